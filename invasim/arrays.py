@@ -1,0 +1,32 @@
+"""Array types, named for their axes. In a rate, an axis of length 1 stands for all its entries."""
+
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Keys: TypeAlias = NDArray[np.uint64]
+
+Counts: TypeAlias = NDArray[Any]
+"""[replicate, site, stage]: int64, or float64 on the expected engine."""
+
+Rates: TypeAlias = Floats
+"""[replicate, site, stage]"""
+
+BySite: TypeAlias = NDArray[Any]
+"""[replicate, site]"""
+
+ByRun: TypeAlias = NDArray[Any]
+"""[replicate]"""
+
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+
+def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
+    """A view through which shared state cannot be changed by accident."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,56 @@
+"""Run invasim from this checkout, with nothing installed but Python.
+
+    python3 launch.py run     any invasim command
+    python3 launch.py test    the tests; further arguments go to pytest
+
+The first call builds `.venv` from the versions pinned in `requirements.txt`.
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+STAMP = ENVIRONMENT / "installed-from"
+OLDEST_PYTHON = (3, 11)
+
+
+def install() -> None:
+    """Build the environment, unless it was built here from these same pins."""
+    pins = ROOT / "requirements.txt"
+    recipe = pins.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)
+    digest = hashlib.sha256(recipe).hexdigest()
+    if PYTHON.exists() and STAMP.exists() and STAMP.read_text() == digest:
+        return
+    print("Installing invasim into .venv. This takes a few minutes, once.", file=sys.stderr)
+    if not PYTHON.exists() or not STAMP.exists():
+        venv.create(ENVIRONMENT, with_pip=True)
+    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    for packages in (["--requirement", str(pins)], ["--editable", str(ROOT)]):
+        done = subprocess.run(
+            [*pip, "--no-deps", *packages], capture_output=True, text=True, check=False
+        )
+        if done.returncode:
+            sys.exit(f"{done.stdout}{done.stderr}The installation failed. Run this again to retry.")
+    STAMP.write_text(digest)
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit(f"invasim needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    install()
+    if arguments[:1] == ["test"]:
+        return subprocess.call([str(PYTHON), "-m", "pytest", *arguments[1:]], cwd=ROOT)
+    return subprocess.call([str(PYTHON), "-m", "invasim", *arguments])
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)
