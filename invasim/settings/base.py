@@ -1,0 +1,107 @@
+"""What every table of a scenario file has in common."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any, Generic, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, model_validator
+from pydantic_core import CoreSchema, core_schema
+
+from invasim.errors import InputError, unknown
+
+Entry = TypeVar("Entry")
+KeyPath = tuple[str | int, ...]
+
+
+class Settings(BaseModel):
+    """A table of keys. Its annotated attributes are the keys that it accepts."""
+
+    model_config = ConfigDict(frozen=True, strict=True, validate_default=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, Mapping) and cls.model_config.get("extra") != "allow":
+            keys = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in table:
+                if key not in keys:
+                    raise unknown("key", key, keys)
+        return table
+
+
+class Value:
+    """A type that parses itself from what is written after a key."""
+
+    @classmethod
+    def parse(cls, written: Any) -> Self:
+        raise NotImplementedError
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.no_info_plain_validator_function(
+            lambda written: written if isinstance(written, cls) else cls.parse(written)
+        )
+
+
+@dataclass(frozen=True)
+class Name(Value):
+    """The name of something that is defined elsewhere in the scenario."""
+
+    name: str
+
+    @classmethod
+    def parse(cls, written: Any) -> Self:
+        if not isinstance(written, str):
+            raise InputError("this must be a name in quotes.")
+        return cls(written)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Registry(Generic[Entry]):
+    """The rules, strategies or the like that a scenario can name, users' own included."""
+
+    def __init__(self, kind: str, *, extensible: bool = True) -> None:
+        self.kind = kind
+        self._hint = "Your own are loaded with --plugin FILE." if extensible else ""
+        self._entries: dict[str, Entry] = {}
+
+    def add(self, name: str, entry: Entry) -> None:
+        # Users' own entries may be replaced, since notebooks define things again.
+        if name in self._entries and self._entries[name].__module__.startswith("invasim."):
+            raise InputError(f'invasim already has the {self.kind} "{name}". Rename yours.')
+        self._entries[name] = entry
+
+    def get(self, name: object) -> Entry:
+        if not isinstance(name, str) or name not in self._entries:
+            raise unknown(self.kind, name, self._entries, self._hint)
+        return self._entries[name]
+
+
+def snake_case(name: str) -> str:
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()
+
+
+def of_kind(table: Any, key: str, registry: Registry[Any]) -> Any:
+    """Read a table as the class that its `key` names."""
+    if not isinstance(table, Mapping) or key not in table:
+        for near in get_close_matches(key, table if isinstance(table, Mapping) else [], n=1):
+            raise unknown("key", near, [key])
+        raise InputError(f'this must be a table with the key "{key}".')
+    settings = {name: value for name, value in table.items() if name != key}
+    return registry.get(table[key]).model_validate(settings)
+
+
+def values_in(settings: object, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Value]]:
+    """Every parsed value inside the settings, with the keys that lead to it."""
+    if isinstance(settings, Value):
+        yield path, settings
+    elif isinstance(settings, Settings | dict):
+        for key, inner in dict(settings).items():
+            yield from values_in(inner, (*path, key))
+    elif isinstance(settings, list):
+        for index, inner in enumerate(settings):
+            yield from values_in(inner, (*path, index))

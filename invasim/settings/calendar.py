@@ -1,0 +1,82 @@
+"""Steps, months and years."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from invasim.errors import InputError, unknown
+from invasim.settings.base import Settings, Value
+
+MAX_YEARS = 10_000
+
+_FULL_NAMES = (
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+)  # fmt: skip
+MONTHS = tuple(name[:3] for name in _FULL_NAMES)
+
+
+def month_named(written: object) -> int | None:
+    """The month (0 for January) written as "jun", "June" or 6, if it is one."""
+    word = str(written).strip().lower()
+    if word.isdecimal():
+        return int(word) - 1 if 1 <= int(word) <= len(MONTHS) else None
+    matches = (i for i, name in enumerate(_FULL_NAMES) if len(word) >= 3 and name.startswith(word))
+    return next(matches, None)
+
+
+@dataclass(frozen=True)
+class Months(Value):
+    """Months of the year, with January as 0. `Months()` means every step."""
+
+    numbers: tuple[int, ...] = ()
+
+    @classmethod
+    def parse(cls, written: Any) -> Self:
+        numbers = []
+        for name in written if isinstance(written, list) else [written]:
+            if (number := month_named(name)) is None:
+                raise unknown("month", name, MONTHS)
+            numbers.append(number)
+        if not numbers:
+            raise InputError("name at least one month, or leave the key out for all of them.")
+        return cls(tuple(numbers))
+
+    def __contains__(self, month: int | None) -> bool:
+        return not self.numbers or month in self.numbers
+
+
+class Calendar(Settings):
+    """The `[time]` table. Steps and years count from 0."""
+
+    step: Literal["month", "year"]
+    start: Months = Months()
+    years: int = Field(ge=1, le=MAX_YEARS)
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        if len(self.start.numbers) > 1:
+            raise InputError("`start` must be one month.")
+        if self.start.numbers and self.step != "month":
+            raise InputError('`start` applies only with step = "month".')
+        return self
+
+    @property
+    def steps_per_year(self) -> int:
+        return len(MONTHS) if self.step == "month" else 1
+
+    @property
+    def steps(self) -> int:
+        return self.years * self.steps_per_year
+
+    def month(self, step: int) -> int | None:
+        """The month in which a step falls, or None if steps are years."""
+        if self.step == "year":
+            return None
+        first = self.start.numbers[0] if self.start.numbers else 0
+        return (first + step) % len(MONTHS)
+
+    def season(self, months: Months) -> list[int]:
+        """The steps of the first year that fall in the given months."""
+        return [step for step in range(self.steps_per_year) if self.month(step) in months]
