@@ -1,0 +1,1 @@
+"""Reading and checking users' maps and tables, and the bundled maps."""

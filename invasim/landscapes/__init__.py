@@ -1,0 +1,1 @@
+"""Where the invasion happens: sites, their layers and the links between them."""

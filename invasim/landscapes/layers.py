@@ -1,0 +1,106 @@
+"""Layers: named values for each site, from the map's columns or from a table joined by id."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from invasim.errors import InputError, counted, listing
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.ids import read_ids
+from invasim.gis_data.tables import Table, read_table
+from invasim.landscapes.landscape import Landscape
+from invasim.settings.base import Settings
+from invasim.settings.calendar import MONTHS, month_named
+
+_NO_ROW = -1
+
+
+@dataclass(frozen=True)
+class Layer:
+    values: NDArray[Any]
+    """[site], or [month, site] from January."""
+
+    @property
+    def is_monthly(self) -> bool:
+        return self.values.ndim == 2
+
+
+class LayerSettings(Settings):
+    """An entry of the `[layers]` table."""
+
+    column: str | None = None
+    file: str | None = None
+    id: str | None = None
+    by: Literal["month"] | None = None
+    fill: float | None = None
+    extra_rows: Literal["error", "ignore"] = "error"
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if (self.column is None) == (self.by is None):
+            raise InputError('give either a `column`, or by = "month" for a column each month.')
+        if self.file is not None and self.id is None:
+            raise InputError("give `id`, the table's column of site ids.")
+        if self.file is None and (stray := self.model_fields_set & {"id", "extra_rows"}):
+            raise InputError(f"`{min(stray)}` applies only to a table. Give its `file`.")
+        return self
+
+    def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
+        if self.file is None:
+            table, rows = landscape.attributes, np.arange(len(landscape))
+        else:
+            table = read_table(inputs.find(self.file))
+            rows = self._rows_of_sites(table, landscape, inputs)
+        if self.column is None:
+            values = np.array([table.numbers(column) for column in _month_columns(table)])
+        else:
+            values = table.values(self.column)
+        if values.dtype.kind == "U":
+            return Layer(np.where(rows == _NO_ROW, "", values[rows]))
+        values = np.where(rows == _NO_ROW, np.nan, values[..., rows])
+        blank = np.isnan(np.atleast_2d(values)).any(axis=0)
+        if not blank.any():
+            return Layer(values)
+        sites = f"{counted(blank.sum(), 'site')}: {listing(landscape.ids[blank])}"
+        if self.fill is None:
+            raise InputError(f"{table.name} has blanks for {sites}. Fill them in, or set `fill`.")
+        inputs.notes.append(f"Filled blanks in {table.name} with {self.fill:g} for {sites}.")
+        return Layer(np.where(np.isnan(values), self.fill, values))
+
+    def _rows_of_sites(self, table: Table, landscape: Landscape, inputs: Inputs) -> NDArray[Any]:
+        row_of = {str(site): row for row, site in enumerate(read_ids(table, self.id or ""))}
+        rows = np.array([row_of.pop(str(site), _NO_ROW) for site in landscape.ids])
+        dropped = set(map(str, landscape.dropped_ids))
+        extra = [site for site in row_of if site not in dropped]
+        problems, fixes = [], ["Correct the ids"]
+        if (rows == _NO_ROW).any() and (self.fill is None or (rows == _NO_ROW).all()):
+            problems.append(f"no row for the site {listing(landscape.ids[rows == _NO_ROW])}")
+            fixes.append("set `fill` for sites with no row")
+        if extra and self.extra_rows == "error":
+            problems.append(f"no site on the map for the id {listing(extra)}")
+            fixes.append('set extra_rows = "ignore"')
+        if problems:
+            raise InputError(
+                f'{table.name} has unmatched ids in "{self.id}": there is '
+                f"{', and '.join(problems)}. {', or '.join(fixes)}."
+            )
+        if extra:
+            ignored = f"{counted(len(extra), 'row')} of {table.name}"
+            inputs.notes.append(f"Ignored {ignored} with no site: {listing(extra)}.")
+        return rows
+
+
+def _month_columns(table: Table) -> list[str]:
+    columns = []
+    for month, name in enumerate(MONTHS):
+        found = [column for column in table.columns if month_named(column) == month]
+        if len(found) != 1:
+            raise InputError(
+                f'{table.name} needs one column for each month, and has {len(found)} for "{name}". '
+                f"Its columns are {listing(table.columns)}."
+            )
+        columns += found
+    return columns
