@@ -1,0 +1,1 @@
+"""The primitives that change a population, on each of the four engines."""

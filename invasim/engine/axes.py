@@ -1,0 +1,59 @@
+"""The three axes of a batch, and the checks on arrays that run along them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from invasim.arrays import Floats, Rates, read_only
+from invasim.errors import InputError
+from invasim.settings.rates import Bounds
+
+
+@dataclass(frozen=True)
+class Axes:
+    """What users call each replicate's parameter set, each site and each stage."""
+
+    parameter_sets: NDArray[Any]
+    sites: NDArray[Any]
+    stages: Sequence[str]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.parameter_sets), len(self.sites), len(self.stages)
+
+    def rates(self, values: ArrayLike, bounds: Bounds, what: str) -> Rates:
+        """Check a number, a list by stage, or a [replicate, site, stage] array."""
+        array = np.asarray(values, dtype=np.float64)
+        if array.ndim < 2:
+            array = array.reshape(1, 1, -1)
+        if not fits(array, self.shape):
+            raise InputError(
+                f"{what} has the shape {np.shape(values)}. It must be a number, a list by stage, "
+                f"or fit [replicate, site, stage], here {self.shape}."
+            )
+        self.require(array, bounds, what)
+        # Always the same layout and flags, so that each kernel is compiled once.
+        return read_only(np.ascontiguousarray(array))
+
+    def require(self, values: Rates, bounds: Bounds, what: str) -> None:
+        least, most = values.min(), values.max()
+        if bounds.low <= least and most <= bounds.high and np.isfinite([least, most]).all():
+            return
+        valid = np.isfinite(values) & (values >= bounds.low) & (values <= bounds.high)
+        replicate, site, stage = np.argwhere(~valid)[0]
+        of_stage = f" for {self.stages[stage]}" if values.shape[2] > 1 else ""
+        elsewhere = " (and every other)" if values.shape[1] < len(self.sites) else ""
+        raise InputError(
+            f"{what} is {values[replicate, site, stage]:.10g}{of_stage} at site {self.sites[site]}"
+            f"{elsewhere} in parameter set {self.parameter_sets[replicate]}, but {bounds.demand}."
+        )
+
+
+def fits(array: Floats, shape: tuple[int, ...]) -> bool:
+    """Whether an array has the axes of `shape`, each at full length or at length 1."""
+    return array.ndim == len(shape) and all(
+        length in (1, full) for length, full in zip(array.shape, shape, strict=True)
+    )

@@ -1,0 +1,122 @@
+"""The invaders that exist one by one, and the register that keeps track of them."""
+
+import random
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from invasim.arrays import Counts, Integers, Keys
+from invasim.engine.axes import Axes
+from invasim.engine.streams import Streams, child
+from invasim.errors import InputError
+
+
+class Cell(NamedTuple):
+    """Positions on the three axes."""
+
+    replicate: int
+    site: int
+    stage: int
+
+
+class Individual:
+    """What the engine needs of an invader. The Mesa agent is built on this."""
+
+    def __init__(self, register: "Register", cell: Cell) -> None:
+        self._register = register
+        self.cell = cell
+        self.serial = register.enrol(self)
+
+    def step(self) -> None:
+        """This individual's own behaviour, once a step, after the rules."""
+
+    def adjust(self, process: str, rate: float) -> float:
+        """This individual's own version of a rate that a rule or a method gives its stage.
+
+        `process` is the name of the rule or method. `rate` is the chance of being taken (so for
+        survival, of dying), the chance of leaving, or the mean number of offspring.
+        """
+        return rate
+
+    def place(self, cell: Cell) -> None:
+        self._register.transfer(self, cell)
+        self.cell = cell
+
+    def remove(self) -> None:
+        self._register.strike_off(self)
+
+
+Birth = Callable[[Cell, Individual | None], Individual]
+"""Makes an individual in a cell, given its parent if that is known."""
+
+
+class Roll(NamedTuple):
+    """The individuals alive at one moment, with their cells and their keys for one draw."""
+
+    members: list[Individual]
+    replicates: Integers
+    sites: Integers
+    stages: Integers
+    keys: Keys
+
+    @property
+    def cells(self) -> tuple[Integers, Integers, Integers]:
+        return self.replicates, self.sites, self.stages
+
+
+class Register:
+    """Every living individual of a batch, in order of birth, and their tally by cell."""
+
+    def __init__(self, axes: Axes, streams: Streams, limit: int) -> None:
+        self.tally: Counts = np.zeros(axes.shape, np.int64)
+        self.alive = [0] * axes.shape[0]
+        self._members: dict[Individual, None] = {}
+        self._born = [0] * axes.shape[0]
+        self._limit = limit
+        # A user's own draws come from their replicate's generators, whatever else is in the batch.
+        seeds = streams.branch("individuals").next_keys().tolist()
+        self.randoms = [random.Random(seed) for seed in seeds]
+        self.rngs = [np.random.default_rng(seed) for seed in seeds]
+
+    def __iter__(self) -> Iterator[Individual]:
+        return iter(list(self._members))
+
+    def __contains__(self, individual: Individual) -> bool:
+        return individual in self._members
+
+    def require_room(self, replicate: int, newcomers: int) -> None:
+        if (needed := self.alive[replicate] + newcomers) > self._limit:
+            raise InputError(
+                f"this needs {needed:,} agents in one run, and run.agent_limit is {self._limit:,}. "
+                "Use the hybrid or counts engine, list plentiful stages in species.counted, or "
+                "raise the limit."
+            )
+
+    def enrol(self, individual: Individual) -> int:
+        """Returns its serial number within its replicate."""
+        replicate = individual.cell.replicate
+        self.require_room(replicate, 1)
+        self._members[individual] = None
+        self.tally[individual.cell] += 1
+        self.alive[replicate] += 1
+        self._born[replicate] += 1
+        return self._born[replicate]
+
+    def transfer(self, individual: Individual, to: Cell) -> None:
+        if individual in self._members:
+            self.tally[individual.cell] -= 1
+            self.tally[to] += 1
+
+    def strike_off(self, individual: Individual) -> None:
+        if individual in self._members:
+            del self._members[individual]
+            self.tally[individual.cell] -= 1
+            self.alive[individual.cell.replicate] -= 1
+
+    def roll(self, replicate_keys: Keys) -> Roll:
+        members = list(self._members)
+        numbers = (number for member in members for number in (*member.cell, member.serial))
+        replicates, sites, stages, serials = np.fromiter(numbers, np.int64).reshape(-1, 4).T
+        keys = child(child(replicate_keys[replicates], sites), serials)
+        return Roll(members, replicates, sites, stages, keys)

@@ -1,0 +1,71 @@
+"""Keyed random streams.
+
+A draw is a pure function of (seed, parameter set, replicate, step, rule, site, stage). So it does
+not depend on threads or on batches, and alternatives share their luck.
+"""
+
+import hashlib
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from invasim.arrays import Floats, Integers, Keys
+
+# The constants of SplitMix64 (Steele, Lea and Flood 2014), with Stafford's 13th mixer.
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+
+
+def child(key: Any, number: Any) -> Any:
+    """An independent key: output `number` of the SplitMix64 generator seeded with `key`.
+
+    It works on arrays here, and is compiled for single values by the samplers.
+    """
+    bits = key + (np.uint64(number) + np.uint64(1)) * _STRIDE
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
+    return bits ^ (bits >> np.uint64(31))
+
+
+def uniform(key: Any) -> Any:
+    """The number strictly between 0 and 1 that a key stands for."""
+    return (np.int64(key >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@cache
+def _number_of(label: str) -> Keys:
+    digest = hashlib.blake2b(label.encode(), digest_size=8).digest()
+    return np.array([int.from_bytes(digest, "little")], dtype=np.uint64)
+
+
+class Streams:
+    """Hands out one key for each replicate of a batch, for whichever process is acting."""
+
+    def __init__(self, runs: Keys) -> None:
+        self._runs = runs
+        self.enter(0, "start")
+
+    @classmethod
+    def seeded(cls, seed: int, parameter_sets: Integers, replicates: Integers) -> "Streams":
+        return cls(child(child(_number_of(f"seed {seed}"), parameter_sets), replicates))
+
+    def branch(self, purpose: str) -> "Streams":
+        """Streams for the same runs that share no draws with these."""
+        return Streams(child(self._runs, _number_of(purpose)))
+
+    def enter(self, step: int, process: str, occurrence: int = 0) -> None:
+        """Switch to a rule's or a method's own stream. Adding a rule changes no other's draws."""
+        self.process = process
+        place = child(_number_of(f"{process} {occurrence}"), np.array([step]))
+        self._keys = child(self._runs, place)
+        self._calls = 0
+
+    def next_keys(self) -> Keys:
+        self._calls += 1
+        return child(self._keys, np.array([self._calls]))
+
+    def uniforms(self, columns: int) -> Floats:
+        """[replicate, column]"""
+        return uniform(child(self.next_keys()[:, None], np.arange(columns)))
