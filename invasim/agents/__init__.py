@@ -1,0 +1,1 @@
+"""Invaders, managers, and the strategies that managers follow."""

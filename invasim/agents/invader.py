@@ -1,0 +1,115 @@
+"""The agent for one individual of the invasive species."""
+
+import random
+from typing import Any, Protocol
+
+import numpy as np
+from mesa_geo import GeoAgent, GeoSpace
+
+from invasim.engine.hybrid import HybridPopulation
+from invasim.engine.individuals import Cell, Individual
+from invasim.rules.step import Step
+from invasim.settings.base import Registry
+
+INVADERS: Registry[type["Invader"]] = Registry("invader class")
+
+
+class Host(Protocol):
+    """What an invader needs of its model."""
+
+    now: Step
+
+    def space_showing(self, replicate: int) -> GeoSpace | None: ...
+
+
+class Invader(Individual, GeoAgent):
+    """One individual. The model makes these, and the scenario's rules act on them.
+
+    A subclass may override `set_traits`, `adjust` and `step`. A scenario names it in
+    `species.invader`.
+    """
+
+    model: Host
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        INVADERS.add(cls.__name__, cls)
+
+    def __init__(
+        self, model: Host, population: HybridPopulation, cell: Cell, parent: "Invader | None"
+    ) -> None:
+        Individual.__init__(self, population.register, cell)
+        self._population = population
+        self._world = model.now.scope.world
+        landscape = self._world.landscape
+        GeoAgent.__init__(self, model, landscape.spot(cell.site, self.serial), landscape.crs)
+        self._enter_space()
+        self.set_traits(parent)
+
+    def set_traits(self, parent: Any) -> None:
+        """Called at birth. `parent` is None for founders, and for those that come out of counts."""
+
+    @property
+    def site(self) -> Any:
+        """The id of its site, which is a node of a river's graph. Set it to move."""
+        return self._world.landscape.ids[self.cell.site].item()
+
+    @site.setter
+    def site(self, site: object) -> None:
+        self.place(self.cell._replace(site=self._world.landscape.position(site)))
+
+    @property
+    def stage(self) -> str:
+        """The name of its stage. Set it to change stage."""
+        return self._world.life_cycle.names[self.cell.stage]
+
+    @stage.setter
+    def stage(self, name: str) -> None:
+        self.place(self.cell._replace(stage=self._world.life_cycle.index(name)))
+
+    @property
+    def crowd(self) -> int:
+        """The number at its site, itself included."""
+        return self._population.number_at(self.cell.replicate, self.cell.site)
+
+    @property
+    def random(self) -> random.Random:
+        return self._register.randoms[self.cell.replicate]
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self._register.rngs[self.cell.replicate]
+
+    def evaluate(self, expression: str) -> float:
+        """A parameter, a layer or any expression, here and now."""
+        values = self.model.now.evaluate(expression)
+        return float(np.broadcast_to(values, self._population.axes.shape)[self.cell])
+
+    def reproduce(self, stage: str | None = None) -> "Invader":
+        """Have one offspring at this site, in the first stage unless another is named."""
+        born = self.cell._replace(stage=self._world.life_cycle.index(stage) if stage else 0)
+        return type(self)(self.model, self._population, born, self)
+
+    def place(self, cell: Cell) -> None:
+        # The space indexes an agent by where it was when added.
+        self._leave_space()
+        super().place(cell)
+        self.geometry = self._world.landscape.spot(cell.site, self.serial)
+        self._enter_space()
+
+    def remove(self) -> None:
+        """Die."""
+        self._leave_space()
+        Individual.remove(self)
+        GeoAgent.remove(self)
+
+    def _enter_space(self) -> None:
+        if (space := self._space()) is not None:
+            space.add_agents(self)
+
+    def _leave_space(self) -> None:
+        if (space := self._space()) is not None:
+            space.remove_agent(self)
+
+    def _space(self) -> GeoSpace | None:
+        return self.model.space_showing(self.cell.replicate) if self in self._register else None

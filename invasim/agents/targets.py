@@ -1,0 +1,77 @@
+"""Targets: rules of thumb that rank sites. The built-in ones follow Thompson (2024), chapter 3."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from invasim.agents.knowledge import Knowledge
+from invasim.arrays import BySite, Flags, Integers
+from invasim.landscapes.river import as_river
+from invasim.settings.base import Registry
+
+Target: TypeAlias = Callable[[Knowledge, str], BySite]
+
+TARGETS: Registry[Target] = Registry("target")
+NEVER = -np.inf
+
+
+def target(function: Target) -> Target:
+    """Make `function(knowledge, method)` a target that a scenario can name.
+
+    It returns a score for each [replicate, site]. The highest are worked first, and those that
+    score NaN or minus infinity never.
+    """
+    TARGETS.add(function.__name__, function)
+    return function
+
+
+@target
+def abundance(knowledge: Knowledge, method: str) -> BySite:
+    """The most individuals."""
+    present = knowledge.abundance(method)
+    return np.where(present > 0, present, NEVER)
+
+
+@target
+def growth(knowledge: Knowledge, method: str) -> BySite:
+    """The highest ratio of next year's expected count, without removal, to today's."""
+    present = knowledge.abundance(method)
+    never = np.full(present.shape, NEVER)
+    with np.errstate(over="ignore"):  # a trace on the expected engine may grow without bound
+        return np.divide(knowledge.forecast(method), present, out=never, where=present > 0)
+
+
+@target
+def edges(knowledge: Knowledge, method: str) -> BySite:
+    """The ends of the invasion, most abundant first; then the ends of what is left, and so on."""
+    present, links = knowledge.abundance(method), as_river(knowledge.landscape).links
+    invaded = present > 0
+    # Each round strips both ends of every chain, so a site lasts as long as its shorter side.
+    rounds = np.minimum(
+        _invaded_before(invaded, links), _invaded_before(invaded, links[::-1, ::-1])
+    )
+    tie_break = present / (2 * present.max(axis=1, keepdims=True) + 1)
+    return np.where(invaded, tie_break - rounds, NEVER)
+
+
+@target
+def downstream(knowledge: Knowledge, method: str) -> BySite:
+    """The nearest to the outlet."""
+    distances = as_river(knowledge.landscape).distance_to_outlet
+    return np.where(knowledge.abundance(method) > 0, -distances, NEVER)
+
+
+@target
+def random(knowledge: Knowledge, method: str) -> BySite:
+    """Any, invaded or not, anew each year."""
+    return knowledge.uniform()
+
+
+def _invaded_before(invaded: Flags, links: Integers) -> BySite:
+    """The most invaded sites on any one path that leads to each site along the ordered links."""
+    by_site = np.ascontiguousarray(invaded.T)
+    before = np.zeros(by_site.shape, np.int64)
+    for start, end in links.tolist():
+        np.maximum(before[end], before[start] + by_site[start], out=before[end])
+    return before.T

@@ -1,0 +1,41 @@
+"""Everything that a model is built from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from invasim.agents.strategies import Strategy
+from invasim.errors import unknown
+from invasim.model.engines import Behaviour, RunSettings
+from invasim.rules.removal import Method
+from invasim.rules.rule import Schedule
+from invasim.rules.scope import World
+from invasim.rules.start import Initial
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """A course of action. It is compared with the others of its `group`."""
+
+    name: str
+    strategy: Strategy
+    group: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Blueprint:
+    world: World
+    schedule: Schedule
+    methods: Mapping[str, Method]
+    initial: Initial
+    counted_stages: tuple[int, ...]
+    behaviour: Behaviour | None
+    alternatives: Mapping[str, Alternative]
+    run: RunSettings
+
+    def alternative(self, name: str | None) -> Alternative:
+        """The named alternative, or the first."""
+        if name is None:
+            return next(iter(self.alternatives.values()))
+        if name not in self.alternatives:
+            raise unknown("alternative", name, self.alternatives)
+        return self.alternatives[name]

@@ -1,0 +1,164 @@
+"""The Mesa model."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import Any, get_args
+
+import geopandas
+import mesa
+import numpy as np
+from mesa_geo import GeoSpace
+from numpy.typing import ArrayLike
+
+from invasim.agents.invader import INVADERS, Invader
+from invasim.agents.manager import Manager
+from invasim.arrays import ByRun, Integers
+from invasim.engine.counts import CountPopulation
+from invasim.engine.expected import ExpectedPopulation
+from invasim.engine.hybrid import HybridPopulation, Switch
+from invasim.engine.individuals import Cell
+from invasim.engine.population import Population
+from invasim.engine.streams import Streams
+from invasim.errors import InputError, located, unknown
+from invasim.model.blueprint import Blueprint
+from invasim.model.engines import Engine, choose_engine
+from invasim.rules.scope import Scope
+from invasim.rules.step import Step
+
+
+class InvasionModel(mesa.Model):
+    """One alternative of a scenario, for one run or for a batch.
+
+    `parameter_set` and `replicate` count from 1. Give a list for either to make a batch. The
+    `datacollector` then records an array with a value for each run, in place of a number.
+    """
+
+    def __init__(
+        self,
+        scenario: Blueprint,
+        alternative: str | None = None,
+        *,
+        parameter_set: ArrayLike = 1,
+        replicate: ArrayLike = 1,
+        engine: Engine | None = None,
+        seed: int | None = None,
+    ) -> None:
+        seed = scenario.run.seed if seed is None else int(seed)
+        super().__init__(rng=seed)
+        self._agent_numbers = count(1)
+        self._space: GeoSpace | None = None
+        self._is_batch = np.ndim(parameter_set) > 0 or np.ndim(replicate) > 0
+        if engine is not None and engine not in get_args(Engine):
+            raise unknown("engine", engine, get_args(Engine))
+        self.engine = choose_engine(
+            engine or scenario.run.engine, scenario.behaviour, ensemble=self._is_batch
+        )
+        self.blueprint = scenario
+        self.alternative = scenario.alternative(alternative)
+        self.landscape = scenario.world.landscape
+
+        sets, replicates = _positions(parameter_set, replicate, len(scenario.world.parameters))
+        scope, streams = Scope(scenario.world, sets), Streams.seeded(seed, sets, replicates)
+        self.manager = Manager(
+            self, self.alternative.strategy, scenario.methods, scenario.schedule, scope
+        )
+        self.now = Step(scope, streams, 0, [self.manager])
+        self.population = self._empty_population()
+        with located("species.initial"):
+            by_chance = self.engine != "expected"
+            start = scenario.initial.draw(scenario.schedule, self.now, seed, by_chance=by_chance)
+            self.population.add(start)
+
+        self._reports = self._report()
+        self.datacollector = mesa.DataCollector(
+            {name: partial(_reported, name) for name in self._reports}
+        )
+        self.datacollector.collect(self)
+
+    def step(self) -> None:
+        """Apply the rules from top to bottom, then let individuals act, then collect data."""
+        self.now.index = self.steps - 1
+        self.blueprint.schedule.apply(self.population, self.now)
+        with located(f"step {self.steps}"):
+            if self.blueprint.behaviour and isinstance(self.population, HybridPopulation):
+                self.now.streams.enter(self.now.index, "individual behaviour")
+                self.population.step_individuals()
+            self._reports = self._report()
+        self.datacollector.collect(self)
+        self.running = self.steps < self.blueprint.world.calendar.steps
+
+    @property
+    def space(self) -> GeoSpace:
+        """The sites, the manager, and the invaders of the first run. It is built on first use."""
+        if self._space is None:
+            landscape = self.landscape
+            self._space = GeoSpace(crs=landscape.crs)
+            sites = {"site": landscape.ids, "geometry": landscape.geometries}
+            self._space.add_layer(geopandas.GeoDataFrame(sites, crs=landscape.crs))
+            self._space.add_agents(
+                [a for a in self.agents if not isinstance(a, Invader) or a.cell.replicate == 0]
+            )
+        return self._space
+
+    def space_showing(self, replicate: int) -> GeoSpace | None:
+        return self._space if replicate == 0 else None
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        super().register_agent(agent)
+        # Mesa 3.3 numbers agents from a global table, which keeps every model alive for ever.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        agent.unique_id = next(self._agent_numbers)
+
+    def _empty_population(self) -> Population:
+        axes, streams, run = self.now.scope.axes, self.now.streams, self.blueprint.run
+        if self.engine == "expected":
+            return ExpectedPopulation(axes, streams)
+        if self.engine == "counts":
+            return CountPopulation(axes, streams)
+        behaviour, counted = self.blueprint.behaviour, self.blueprint.counted_stages
+        kind = INVADERS.get(behaviour.name) if behaviour else Invader
+        if self.engine == "agents":
+            switch = Switch(counted_stages=counted)
+        else:
+            switch = Switch(run.counts_above, run.lower_threshold, counted)
+
+        def birth(cell: Cell, parent: Any) -> Invader:
+            return kind(self, population, cell, parent)
+
+        population = HybridPopulation(axes, streams, birth, switch, run.agent_limit)
+        return population
+
+    def _report(self) -> dict[str, Any]:
+        population, life_cycle = self.population, self.blueprint.world.life_cycle
+        by_stage, occupied_sites = population.census()
+        reports: dict[str, ByRun] = {"abundance": by_stage.sum(axis=1)}
+        for group in life_cycle.groups:
+            stages = life_cycle.indices(group)
+            reports[f"abundance_{group}"] = by_stage.take(stages, axis=1).sum(axis=1)
+        reports |= {
+            "occupied": occupied_sites / len(self.landscape),
+            "escaped": population.escaped.sum(axis=1),
+            "removed": self.manager.total_removed,
+            "cost": self.manager.spent,
+        }
+        if isinstance(population, HybridPopulation):
+            reports["agents"] = np.array(population.register.alive)
+        extract: Callable[[ByRun], Any] = np.copy if self._is_batch else np.ndarray.item
+        return {name: extract(values) for name, values in reports.items()}
+
+
+def _reported(name: str, model: InvasionModel) -> Any:
+    return model._reports[name]
+
+
+def _positions(parameter_set: ArrayLike, replicate: ArrayLike, sets: int) -> list[Integers]:
+    try:
+        numbers = np.broadcast_arrays(np.ravel(parameter_set), np.ravel(replicate))
+    except ValueError:
+        raise InputError("parameter_set and replicate must be lists of the same length.") from None
+    if any(array.dtype.kind not in "iu" or not (array >= 1).all() for array in numbers):
+        raise InputError("parameter_set and replicate are whole numbers that count from 1.")
+    if numbers[0].max() > sets:
+        raise InputError(f"there is no parameter set {numbers[0].max()}: the last is {sets}.")
+    return [array.astype(np.int64) - 1 for array in numbers]

@@ -1,0 +1,1 @@
+"""Growth, dispersal and removal, stated as rates and handed to the engine."""

@@ -1,0 +1,64 @@
+"""The base of all rules, and the order in which a scenario applies them."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar
+
+from invasim.engine.population import Population
+from invasim.errors import located
+from invasim.rules.step import Step
+from invasim.settings.base import Registry, Settings, snake_case
+from invasim.settings.calendar import Months
+
+RULES: Registry[type["Rule"]] = Registry("rule")
+
+
+class Rule(Settings):
+    """Something that happens to the population in each step of the given `months`.
+
+    A subclass `WinterKill` is used as `rule = "winter_kill"`, with its attributes as further keys.
+    """
+
+    kind: ClassVar[str]
+
+    name: str | None = None
+    months: Months = Months()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.kind = snake_case(cls.__name__)
+        RULES.add(cls.kind, cls)
+
+    @property
+    def label(self) -> str:
+        return self.name or self.kind
+
+    @abstractmethod
+    def apply(self, population: Population, step: Step) -> None:
+        """State the rates, and hand them to the population's primitives."""
+
+
+class Schedule:
+    """A scenario's rules, from top to bottom."""
+
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        self._rules = list(rules)
+        seen: Counter[str] = Counter()
+        self._occurrences = []
+        for rule in self._rules:
+            self._occurrences.append(seen[rule.label])
+            seen[rule.label] += 1
+
+    def __iter__(self) -> Iterator[Rule]:
+        return iter(self._rules)
+
+    def __len__(self) -> int:
+        return len(self._rules)
+
+    def apply(self, population: Population, step: Step, part: slice = slice(None)) -> None:
+        for rule, occurrence in zip(self._rules[part], self._occurrences[part], strict=True):
+            if step.month in rule.months:
+                step.streams.enter(step.index, rule.label, occurrence)
+                with located(f'the rule "{rule.label}" in step {step.index + 1}'):
+                    rule.apply(population, step)

@@ -1,0 +1,63 @@
+"""The starting population."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from invasim.arrays import Counts, Rates
+from invasim.engine.counts import CountPopulation
+from invasim.engine.expected import ExpectedPopulation
+from invasim.engine.streams import Streams
+from invasim.errors import InputError
+from invasim.rules.projection import stable_shares
+from invasim.rules.rule import Schedule
+from invasim.rules.scope import Scope
+from invasim.rules.step import Step
+from invasim.settings.base import Settings
+from invasim.settings.rates import NonNegative, PerStage
+from invasim.settings.stages import Stages
+
+STABLE = "stable"
+
+
+def _stage_mix(written: Any) -> Any:
+    if written == STABLE:
+        return STABLE
+    if isinstance(written, str):
+        return Stages.parse(written)
+    return PerStage(NonNegative, written)
+
+
+class Initial(Settings):
+    """The `species.initial` table: a `count` for each site, and how it divides into `stages`."""
+
+    count: NonNegative
+    stages: Annotated[Any, PlainValidator(_stage_mix)] = STABLE
+
+    def draw(self, schedule: Schedule, step: Step, seed: int, *, by_chance: bool) -> Counts:
+        """With chance, the count is rounded to the nearest whole number and split at random."""
+        axes = step.scope.axes
+        stages = len(axes.stages)
+        count = step.evaluate(self.count)
+        population = (CountPopulation if by_chance else ExpectedPopulation)(axes, step.streams)
+        population.add((np.floor(count + 0.5) if by_chance else count) * np.eye(stages)[0])
+        if stages > 1:
+            shares = self._shares(schedule, step, seed)[:, :, None, :]
+            population.transition(np.broadcast_to(shares, (*shares.shape[:2], stages, stages)))
+        return population.counts
+
+    def _shares(self, schedule: Schedule, step: Step, seed: int) -> Rates:
+        if self.stages == STABLE:
+            sets, of_run = np.unique(step.scope.sets, return_inverse=True)
+            streams = Streams.seeded(seed, sets, np.zeros_like(sets)).branch(STABLE)
+            return stable_shares(schedule, Scope(step.scope.world, sets), streams)[of_run]
+        if isinstance(self.stages, Stages):
+            weights = step.evaluate("1", self.stages)
+        else:
+            weights = step.evaluate(self.stages)
+        weights = weights * np.ones(len(step.stages()))
+        total = weights.sum(axis=2, keepdims=True)
+        if not (total > 0).all():
+            raise InputError("the shares of the stages are all 0.")
+        return weights / total
