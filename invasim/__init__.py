@@ -1,0 +1,81 @@
+"""Agent-based models with GIS, for deciding what to do about an invasive species.
+
+The names here are the public API. Each is imported on first use, since Mesa takes seconds to load.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from invasim.version import __version__ as __version__
+
+_HOMES = {
+    "Dispersal": "engine.dispersal",
+    "Expression": "settings.rates",
+    "InputError": "errors",
+    "Invader": "agents.invader",
+    "InvasionModel": "model.invasion",
+    "Knowledge": "agents.knowledge",
+    "Manager": "agents.manager",
+    "Measure": "experiments.measures",
+    "NonNegative": "settings.rates",
+    "Outcome": "experiments.measures",
+    "PerStage": "settings.rates",
+    "Population": "engine.population",
+    "Probability": "settings.rates",
+    "Results": "experiments.results",
+    "Rule": "rules.rule",
+    "Scenario": "experiments.scenario",
+    "Stages": "settings.stages",
+    "Step": "rules.step",
+    "Strategy": "agents.strategies",
+    "check": "commands.check",
+    "consequence_table": "decisions.consequences",
+    "examples": "experiments.examples",
+    "load_results": "experiments.results",
+    "load_scenario": "experiments.scenario",
+    "print_consequences": "viz.terminal",
+    "run": "commands.run",
+    "save_results": "commands.run",
+    "target": "agents.targets",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from invasim.agents.invader import Invader as Invader
+    from invasim.agents.knowledge import Knowledge as Knowledge
+    from invasim.agents.manager import Manager as Manager
+    from invasim.agents.strategies import Strategy as Strategy
+    from invasim.agents.targets import target as target
+    from invasim.commands.check import check as check
+    from invasim.commands.run import run as run
+    from invasim.commands.run import save_results as save_results
+    from invasim.decisions.consequences import consequence_table as consequence_table
+    from invasim.engine.dispersal import Dispersal as Dispersal
+    from invasim.engine.population import Population as Population
+    from invasim.errors import InputError as InputError
+    from invasim.experiments.examples import examples as examples
+    from invasim.experiments.measures import Measure as Measure
+    from invasim.experiments.measures import Outcome as Outcome
+    from invasim.experiments.results import Results as Results
+    from invasim.experiments.results import load_results as load_results
+    from invasim.experiments.scenario import Scenario as Scenario
+    from invasim.experiments.scenario import load_scenario as load_scenario
+    from invasim.model.invasion import InvasionModel as InvasionModel
+    from invasim.rules.rule import Rule as Rule
+    from invasim.rules.step import Step as Step
+    from invasim.settings.rates import Expression as Expression
+    from invasim.settings.rates import NonNegative as NonNegative
+    from invasim.settings.rates import PerStage as PerStage
+    from invasim.settings.rates import Probability as Probability
+    from invasim.settings.stages import Stages as Stages
+    from invasim.viz.terminal import print_consequences as print_consequences
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'invasim' has no attribute {name!r}")
+    return getattr(import_module(f"invasim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

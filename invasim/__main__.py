@@ -1,0 +1,3 @@
+from invasim.cli import main
+
+main()

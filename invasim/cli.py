@@ -1,0 +1,163 @@
+"""The command line. Slow imports wait inside the commands, so that `--help` is quick."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from invasim.errors import InputError, unknown
+from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files, examples
+from invasim.version import __version__
+
+if TYPE_CHECKING:
+    from invasim.experiments.scenario import Scenario
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Given this invader, this map and this budget, what should we do?",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Source = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled example's name.")
+]
+Data = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The folder of the scenario's input files.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key. May be repeated."),
+]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE", help="Run this Python first. May be repeated."),
+]
+Only = Annotated[str | None, typer.Option(metavar="NAME,NAME", help="Just these alternatives.")]
+Engine = Annotated[str | None, typer.Option(help="auto, agents, hybrid, counts or expected.")]
+Replicates = Annotated[int | None, typer.Option(help="Runs for each parameter set.")]
+Seed = Annotated[int | None, typer.Option(help="The same seed gives the same results.")]
+Workers = Annotated[int | None, typer.Option(help="The most cores to use. By default, all.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace other files in the --out folder.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"invasim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command("run")
+def _run(
+    source: Source = DEFAULT_EXAMPLE,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, a new folder in results/.")
+    ] = None,
+    data: Data = None,
+    assignments: Assignments = None,
+    only: Only = None,
+    engine: Engine = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    plugins: Plugins = None,
+    force: Force = False,
+) -> None:
+    """Compare the alternatives of a scenario."""
+    from invasim.commands.run import free_folder, run
+    from invasim.viz.terminal import print_consequences
+
+    scenario = _load(
+        source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
+    )
+    names = _names(scenario, only)
+    out = out or free_folder(scenario, names)
+    results = run(scenario, only=names, out=out, force=force, workers=workers)
+    for note in scenario.notes:
+        typer.echo(note)
+    print_consequences(results)
+    typer.echo(f"Results are in {out}")
+
+
+@app.command("check")
+def _check(
+    source: Source = DEFAULT_EXAMPLE,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the sites, the links and a map here.")
+    ] = None,
+    data: Data = None,
+    assignments: Assignments = None,
+    engine: Engine = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    plugins: Plugins = None,
+    force: Force = False,
+) -> None:
+    """Validate a scenario, and say what was read and repaired."""
+    from invasim.commands.check import check
+
+    scenario = _load(
+        source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
+    )
+    typer.echo(check(scenario, out=out, force=force))
+    typer.echo(
+        f"The sites, the links and a map are in {out}" if out else "For a map, add --out DIR"
+    )
+
+
+@app.command("examples")
+def _examples(
+    name: Annotated[str | None, typer.Argument(help="Print this example's scenario file.")] = None,
+) -> None:
+    """List the bundled examples, or print one to start your own from."""
+    if name is None:
+        for example, description in examples().items():
+            typer.echo(f"{example:<12}{description}")
+    elif name in example_files():
+        typer.echo(example_files()[name].read_text(encoding="utf-8"), nl=False)
+    else:
+        raise unknown("example", name, example_files())
+
+
+def _load(
+    source: str,
+    data: Path | None,
+    assignments: list[str] | None,
+    plugins: list[Path] | None,
+    **run_settings: object,
+) -> "Scenario":
+    from invasim.experiments.documents import parse_assignment
+    from invasim.experiments.scenario import load_scenario
+
+    overrides = dict(map(parse_assignment, assignments or []))
+    overrides |= {f"run.{key}": value for key, value in run_settings.items() if value is not None}
+    return load_scenario(source, data=data, overrides=overrides, plugins=plugins or [])
+
+
+def _names(scenario: "Scenario", only: str | None) -> list[str] | None:
+    if only is None:
+        return None
+    if only in scenario.alternatives:
+        return [only]
+    return [name.strip() for name in only.split(",") if name.strip()]
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="invasim")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)

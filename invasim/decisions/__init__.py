@@ -1,0 +1,1 @@
+"""From results to a choice among alternatives."""

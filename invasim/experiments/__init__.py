@@ -1,0 +1,1 @@
+"""Scenario files, ensembles of runs, and their results."""

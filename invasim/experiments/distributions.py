@@ -1,0 +1,105 @@
+"""The distributions that a parameter can be drawn from."""
+
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import special
+
+from invasim.arrays import Floats
+from invasim.errors import InputError
+from invasim.settings.base import Registry, Settings, snake_case
+
+DISTRIBUTIONS: Registry[type["Distribution"]] = Registry("distribution", extensible=False)
+
+
+class Distribution(Settings):
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        DISTRIBUTIONS.add(snake_case(cls.__name__), cls)
+
+    @model_validator(mode="after")
+    def _range_in_order(self) -> Self:
+        low, high = getattr(self, "min", None), getattr(self, "max", None)
+        if low is not None and high is not None and low >= high:
+            raise InputError("`min` must be below `max`.")
+        return self
+
+    @abstractmethod
+    def quantile(self, probability: Floats) -> Floats: ...
+
+
+class Uniform(Distribution):
+    min: float
+    max: float
+
+    def quantile(self, probability: Floats) -> Floats:
+        return self.min + probability * (self.max - self.min)
+
+
+class Normal(Distribution):
+    """Truncated to `min` and `max`, if given. `mean` and `sd` are those before truncation."""
+
+    mean: float
+    sd: float = Field(gt=0)
+    min: float | None = None
+    max: float | None = None
+
+    def quantile(self, probability: Floats) -> Floats:
+        from scipy.stats import truncnorm  # a slow import
+
+        low = -np.inf if self.min is None else (self.min - self.mean) / self.sd
+        high = np.inf if self.max is None else (self.max - self.mean) / self.sd
+        return truncnorm.ppf(probability, low, high, self.mean, self.sd)
+
+
+class Lognormal(Distribution):
+    meanlog: float
+    sdlog: float = Field(gt=0)
+
+    def quantile(self, probability: Floats) -> Floats:
+        return np.exp(self.meanlog + self.sdlog * special.ndtri(probability))
+
+
+class Beta(Distribution):
+    shape1: float = Field(gt=0)
+    shape2: float = Field(gt=0)
+
+    def quantile(self, probability: Floats) -> Floats:
+        return special.betaincinv(self.shape1, self.shape2, probability)
+
+
+class Gamma(Distribution):
+    shape: float = Field(gt=0)
+    scale: float = Field(gt=0)
+
+    def quantile(self, probability: Floats) -> Floats:
+        return self.scale * special.gammaincinv(self.shape, probability)
+
+
+class Triangular(Distribution):
+    min: float
+    mode: float
+    max: float
+
+    @model_validator(mode="after")
+    def _mode_in_range(self) -> Self:
+        if not self.min <= self.mode <= self.max:
+            raise InputError("`mode` must be from `min` to `max`.")
+        return self
+
+    def quantile(self, probability: Floats) -> Floats:
+        from scipy.stats import triang  # a slow import
+
+        width = self.max - self.min
+        return triang.ppf(probability, (self.mode - self.min) / width, self.min, width)
+
+
+class Choice(Distribution):
+    """One of the `values`, each as likely as another."""
+
+    values: list[float] = Field(min_length=1)
+
+    def quantile(self, probability: Floats) -> Floats:
+        return np.array(self.values)[(probability * len(self.values)).astype(int)]

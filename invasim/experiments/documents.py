@@ -1,0 +1,106 @@
+"""A scenario as plain data: reading it, naming its keys, and overriding them."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from invasim.errors import InputError, located, unknown
+from invasim.gis_data.files import read_text
+
+Document: TypeAlias = dict[str, Any]
+
+
+def read_document(path: Path) -> Document:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}.") from None
+
+
+def plain(value: Any) -> Any:
+    """A copy made only of what a TOML file could hold, from values given in Python."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(inner) for inner in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Path):
+        return str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise InputError(f"a scenario holds numbers, text, lists and tables, and not {value!r}.")
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """Split `dotted.key=value`. A value that is not TOML is taken as text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f'--set needs dotted.key=value, not "{text}".')
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return key.strip(), value.strip()
+
+
+def overridden(document: Document, overrides: Mapping[str, Any]) -> Document:
+    document = deepcopy(document)
+    for key, value in overrides.items():
+        with located(f"cannot set {key}"):
+            *path, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+            table = document
+            for part in path:
+                table = _enter(table, part)
+            table[_slot(table, last)] = plain(value)
+    return document
+
+
+def dotted(document: Document, path: Iterable[str | int]) -> str:
+    """A key as `--set` would take it: rules and alternatives by name where that is clear."""
+    parts: list[str] = []
+    here: Any = document
+    for part in path:
+        name = str(part)
+        if isinstance(here, list) and isinstance(part, int):
+            names = _entry_names(here)
+            name = names[part] if names[part] and names.count(names[part]) == 1 else name
+            here = here[part]
+        else:
+            here = here.get(part) if isinstance(here, dict) else None
+        parts.append(name)
+    return ".".join(parts)
+
+
+def _entry_names(entries: list[Any]) -> list[str]:
+    return [str(e.get("name", e.get("rule", ""))) if isinstance(e, dict) else "" for e in entries]
+
+
+def _enter(table: Any, part: str) -> Any:
+    slot = _slot(table, part)
+    if isinstance(table, dict) and slot not in table:
+        if get_close_matches(part, table, cutoff=0.8):
+            raise unknown("key", part, table)
+        table[slot] = {}
+    return table[slot]
+
+
+def _slot(table: Any, part: str) -> Any:
+    if isinstance(table, dict):
+        return part
+    if not isinstance(table, list):
+        raise InputError(f'{table!r} is a single value, with no "{part}" inside it.')
+    names = _entry_names(table)
+    if names.count(part) == 1:
+        return names.index(part)
+    if part.isdecimal() and int(part) < len(table):
+        return int(part)
+    by_position = f"Positions count from 0 to {len(table) - 1}."
+    if part in names:
+        raise InputError(f'more than one entry is "{part}", so give its position. {by_position}')
+    raise unknown("entry", part, filter(None, names), by_position)

@@ -1,0 +1,129 @@
+"""Running every alternative under every parameter set, in batches."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from invasim.arrays import Floats, Integers
+from invasim.engine.compiled import using_threads
+from invasim.errors import InputError, located
+from invasim.experiments.measures import Measure, Outcome
+from invasim.experiments.provenance import describe_run
+from invasim.experiments.recording import Recording
+from invasim.experiments.results import Results
+from invasim.experiments.scenario import Scenario
+from invasim.experiments.statistics import summarise
+from invasim.model.engines import choose_engine
+from invasim.model.invasion import InvasionModel
+
+Progress = Callable[[str, float], None]
+"""Told the alternative that is running, and the share of all the work that is done."""
+
+# Enough for the kernels to outweigh Python, and few enough to stay in the processor's cache.
+_CELLS_IN_A_BATCH = 300_000
+_RUNS_IN_A_BATCH = 10_000
+_RUNS_IN_A_BATCH_OF_AGENTS = 8
+
+
+def run_ensemble(
+    scenario: Scenario,
+    names: Sequence[str],
+    *,
+    workers: int | None = None,
+    batch_size: int | None = None,
+    progress: Progress = lambda name, done: None,
+) -> Results:
+    """Neither `workers` nor `batch_size` changes the results."""
+    with using_threads(workers), located(scenario.label):
+        return _Ensemble(scenario, names, batch_size or _batch_size(scenario), progress).results()
+
+
+def _batch_size(scenario: Scenario) -> int:
+    engine = choose_engine(scenario.run.engine, scenario.behaviour, ensemble=True)
+    most = _RUNS_IN_A_BATCH_OF_AGENTS if engine in ("agents", "hybrid") else _RUNS_IN_A_BATCH
+    world = scenario.world
+    cells = max(len(world.landscape) * len(world.life_cycle.names), world.calendar.steps)
+    return max(1, min(most, _CELLS_IN_A_BATCH // cells))
+
+
+@dataclass
+class _Ensemble:
+    scenario: Scenario
+    names: Sequence[str]
+    batch_size: int
+    progress: Progress
+    _steps_done: int = field(default=0, init=False)
+
+    def __post_init__(self) -> None:
+        scenario, parameters = self.scenario, self.scenario.world.parameters
+        self._sets, self._replicates = np.divmod(np.arange(scenario.runs), scenario.replicates)
+        self._weights = (parameters.weights / parameters.weights.max())[self._sets]
+        wanted = (measure.baseline for measure in scenario.objectives.values())
+        self._baselines: dict[Any, Floats] = {key: np.empty(0) for key in wanted if key}
+
+    def results(self) -> Results:
+        for name, measure in self._baselines:
+            self._baselines[name, measure] = self._baseline(name, measure)
+        tables = zip(*map(self._alternative, self.names), strict=True)
+        summary, runs, timeseries, maps = (pd.concat(parts, ignore_index=True) for parts in tables)
+        parameters = self.scenario.world.parameters
+        sets = {"parameter_set": parameters.labels, "weight": parameters.weights}
+        record = describe_run(self.scenario, self.names)
+        drawn = {name: values for name, values in parameters.values.items() if name not in sets}
+        return Results(summary, runs, timeseries, maps, pd.DataFrame(sets | drawn), record)
+
+    def _baseline(self, name: str, measure: Measure) -> Floats:
+        """Run in a pass of its own, so that no run's final state has to be kept till later."""
+        values = [self._measure(measure, runs, model) for runs, model in self._batches(name)]
+        return np.concatenate(values).reshape(-1, self.scenario.replicates).mean(axis=1)
+
+    def _alternative(self, name: str) -> list[pd.DataFrame]:
+        objectives = self.scenario.objectives
+        recording = Recording(self.scenario, self._weights)
+        values = {objective: np.empty(self.scenario.runs) for objective in objectives}
+        for runs, model in self._batches(name):
+            recording.add(runs, model)
+            for objective, measure in objectives.items():
+                with located(f"objectives.{objective}"):
+                    values[objective][runs] = self._measure(measure, runs, model)
+        labels = self.scenario.world.parameters.labels[self._sets]
+        tables = [
+            pd.DataFrame({"objective": o, **summarise(values[o], self._weights)} for o in values),
+            pd.DataFrame({"parameter_set": labels, "replicate": self._replicates + 1, **values}),
+            recording.timeseries(),
+            recording.map(),
+        ]
+        for table in tables:
+            table.insert(0, "alternative", name)
+        return tables
+
+    def _batches(self, name: str) -> Iterator[tuple[Integers, InvasionModel]]:
+        scenario = self.scenario
+        passes = len(self.names) + len(self._baselines)
+        all_steps = passes * scenario.runs * scenario.world.calendar.steps
+        for runs in np.array_split(np.arange(scenario.runs), -(-scenario.runs // self.batch_size)):
+            sets, replicates = self._sets[runs] + 1, self._replicates[runs] + 1
+            model = InvasionModel(scenario, name, parameter_set=sets, replicate=replicates)
+            while model.running:
+                with located(f'the alternative "{name}"'):
+                    model.step()
+                self._steps_done += len(runs)
+                self.progress(name, self._steps_done / all_steps)
+            yield runs, model
+            # A model refers to itself, so its arrays would otherwise wait for a full collection.
+            model.remove_all_agents()
+            vars(model).clear()
+
+    def _measure(self, measure: Measure, runs: Integers, model: InvasionModel) -> Floats:
+        baseline = np.zeros(len(runs))
+        if measure.baseline:
+            baseline = self._baselines[measure.baseline][self._sets[runs]]
+        manager = model.manager
+        outcome = Outcome(model.population, model.now, manager.removed, manager.spent, baseline)
+        values = np.asarray(measure.value(outcome), dtype=np.float64)
+        if values.shape != runs.shape or not np.isfinite(values).all():
+            raise InputError("a measure must give one finite number for each replicate.")
+        return values

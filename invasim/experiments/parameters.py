@@ -1,0 +1,99 @@
+"""The `[parameters]` table, and the parameter sets that it gives."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import ConfigDict, Field, PlainValidator, model_validator
+
+from invasim.arrays import Floats
+from invasim.engine.streams import Streams
+from invasim.errors import InputError
+from invasim.experiments.distributions import DISTRIBUTIONS, Distribution
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.ids import read_ids
+from invasim.gis_data.tables import Table, read_table
+from invasim.model.engines import MAX_RUNS
+from invasim.rules.scope import ParameterSets
+from invasim.settings.base import Settings, of_kind
+from invasim.settings.rates import Expression
+
+DEFAULT_SETS = 20
+_LABEL, _WEIGHT = "set", "weight"
+
+
+def _parameter(written: Any) -> Distribution | Expression:
+    if isinstance(written, Mapping):
+        return of_kind(written, "distribution", DISTRIBUTIONS)
+    return Expression.parse(written)
+
+
+class ParameterSettings(Settings):
+    """Every key but `table` and `sets` is a parameter's name."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(_parameter)]]
+
+    table: str | None = None
+    sets: int | None = Field(default=None, ge=1, le=MAX_RUNS)
+
+    @model_validator(mode="after")
+    def _sets_apply(self) -> Self:
+        if self.sets is not None and self.table is not None:
+            raise InputError("`sets` does not apply with a `table`, each row of which is a set.")
+        if self.sets is not None and not self._of_type(Distribution):
+            raise InputError("`sets` does not apply, since no parameter has a distribution.")
+        return self
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.__pydantic_extra__)
+
+    @property
+    def definitions(self) -> dict[str, Expression]:
+        """Constants, and parameters worked out from others."""
+        return self._of_type(Expression)
+
+    def read(self, inputs: Inputs, seed: int) -> ParameterSets:
+        distributions: dict[str, Distribution] = self._of_type(Distribution)
+        if self.table is None:
+            count = self.sets or (DEFAULT_SETS if distributions else 1)
+            labels, weights, values = np.arange(1, count + 1), np.ones(count), {}
+        else:
+            table = read_table(inputs.find(self.table))
+            labels, weights, values = _labels(table), _weights(table), _columns(table)
+            for name in self.names:
+                if values.pop(name, None) is not None:
+                    inputs.notes.append(f"parameters.{name} replaces that column of {table.name}.")
+        sets = np.arange(len(labels))
+        streams = Streams.seeded(seed, sets, np.zeros_like(sets)).branch("parameters")
+        for name, distribution in distributions.items():
+            streams.enter(0, name)
+            values[name] = distribution.quantile(streams.uniforms(1)[:, 0])
+        return ParameterSets(labels, weights / weights.sum(), values)
+
+    def _of_type(self, kind: type) -> dict[str, Any]:
+        entries = self.__pydantic_extra__.items()
+        return {name: entry for name, entry in entries if isinstance(entry, kind)}
+
+
+def _has(table: Table, column: str) -> bool:
+    return column in map(str.lower, table.columns)
+
+
+def _labels(table: Table) -> NDArray[Any]:
+    return read_ids(table, _LABEL) if _has(table, _LABEL) else np.arange(1, len(table.frame) + 1)
+
+
+def _weights(table: Table) -> Floats:
+    weights = table.numbers(_WEIGHT) if _has(table, _WEIGHT) else np.ones(len(table.frame))
+    if (bad := ~(np.isfinite(weights) & (weights > 0))).any():
+        row = table.frame.index[bad][0]
+        raise InputError(f'{table.name}, row {row}: the "{_WEIGHT}" must be a number above 0.')
+    return weights
+
+
+def _columns(table: Table) -> dict[str, NDArray[Any]]:
+    names = [name for name in table.columns if name.lower() not in (_LABEL, _WEIGHT)]
+    return {name: table.values(name) for name in names}

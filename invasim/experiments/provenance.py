@@ -1,0 +1,46 @@
+"""The record of a run: what it takes to repeat it, and to tell it from another."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+from invasim.experiments.documents import overridden
+from invasim.experiments.scenario import Scenario
+from invasim.model.engines import choose_engine
+from invasim.version import __version__
+
+FORMAT_VERSION = 1
+
+_PACKAGES = ("mesa", "mesa-geo", "numba", "numpy", "scipy", "pandas", "shapely", "pyproj")
+
+
+def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
+    run = scenario.run
+    engine = choose_engine(run.engine, scenario.behaviour, ensemble=True)
+    settled = {"run.engine": engine, "run.replicates": scenario.replicates, "run.seed": run.seed}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "name": scenario.name,
+        "seed": run.seed,
+        "engine": engine,
+        "parameter_sets": len(scenario.world.parameters),
+        "replicates": scenario.replicates,
+        "alternatives": [{"name": n, "group": scenario.alternatives[n].group} for n in names],
+        "objectives": [
+            {"name": name, "goal": measure.goal, "unit": measure.unit}
+            for name, measure in scenario.objectives.items()
+        ],
+        "scenario": overridden(scenario.document, settled),
+        "input_hashes": scenario.inputs.hashes,
+        "notes": scenario.notes,
+        "versions": {
+            "invasim": __version__,
+            "python": platform.python_version(),
+            **{package: version(package) for package in _PACKAGES},
+        },
+    }
+    fingerprint = hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
+    return record | {"fingerprint": fingerprint}

@@ -1,0 +1,70 @@
+"""What is kept of an alternative's runs, in memory that does not grow with their number."""
+
+import math
+
+import geopandas
+import numpy as np
+import pandas as pd
+
+from invasim.arrays import Floats, Integers
+from invasim.experiments.scenario import Scenario
+from invasim.experiments.statistics import RunningMean, quantiles
+from invasim.model.invasion import InvasionModel
+from invasim.settings.calendar import MONTHS
+
+_VALUES_FOR_BANDS = 2_000_000
+"""Runs x steps. Past this, a time series' quantiles come from evenly spaced runs."""
+
+
+class Recording:
+    """Time series and maps, averaged as batches of runs finish."""
+
+    def __init__(self, scenario: Scenario, weights: Floats) -> None:
+        self._world = scenario.world
+        self._weights = weights
+        self._spacing = math.ceil(len(weights) * self._world.calendar.steps / _VALUES_FOR_BANDS)
+        self._quantities: list[str] = []
+        self._series = RunningMean()
+        self._sampled: list[Floats] = []
+        self._maps: dict[str, RunningMean] = {}
+
+    def add(self, runs: Integers, model: InvasionModel) -> None:
+        collected = model.datacollector.model_vars
+        self._quantities = list(collected)
+        series = np.array(list(collected.values()), dtype=np.float64).transpose(2, 0, 1)
+        self._series.add(series, self._weights[runs])
+        self._sampled.append(series[runs % self._spacing == 0])
+        present = model.population.total()[..., 0]
+        by_site = {
+            "mean_abundance": present,
+            "probability_invaded": present > 0,
+            "mean_removed": model.manager.removed.sum(axis=2),
+            "mean_years_worked": model.manager.years_worked,
+        }
+        for name, values in by_site.items():
+            self._maps.setdefault(name, RunningMean()).add(values, self._weights[runs])
+
+    def timeseries(self) -> pd.DataFrame:
+        calendar = self._world.calendar
+        steps = np.arange(calendar.steps + 1)
+        months = (calendar.month(step) for step in range(calendar.steps))
+        names = ["", *("" if month is None else MONTHS[month] for month in months)]
+        bands = quantiles(np.concatenate(self._sampled), self._weights[:: self._spacing])
+        repeats = len(self._quantities)
+        return pd.DataFrame(
+            {
+                "quantity": np.repeat(self._quantities, len(steps)),
+                "step": np.tile(steps, repeats),
+                "years": np.tile(steps / calendar.steps_per_year, repeats),
+                "month": names * repeats,
+                "mean": self._series.mean.ravel(),
+                **{name: values.ravel() for name, values in bands.items()},
+            }
+        )
+
+    def map(self) -> geopandas.GeoDataFrame:
+        landscape = self._world.landscape
+        means = {name: running.mean for name, running in self._maps.items()}
+        return geopandas.GeoDataFrame(
+            {"site": landscape.ids, **means, "geometry": landscape.geometries}, crs=landscape.crs
+        )

@@ -1,0 +1,73 @@
+"""The results of a run, and their files."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import pandas as pd
+
+from invasim.errors import InputError
+from invasim.experiments.provenance import FORMAT_VERSION
+from invasim.experiments.scenario import Location
+from invasim.experiments.spreadsheets import read_csv, write_csv
+from invasim.gis_data.files import read_text
+from invasim.gis_data.vectors import read_layers, write_layers
+
+RECORD = "run.json"
+FILES = ("summary.csv", "runs.parquet", "timeseries.csv", "maps.gpkg", "parameter_sets.csv", RECORD)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """What `run` returns and `load_results` reads back. docs/results.md lists the columns."""
+
+    summary: pd.DataFrame
+    runs: pd.DataFrame
+    timeseries: pd.DataFrame
+    maps: geopandas.GeoDataFrame
+    parameter_sets: pd.DataFrame
+    record: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.record['name']!r}: {len(self.runs):,} runs>"
+
+
+def write_results(results: Results, folder: Path) -> None:
+    write_csv(results.summary, folder / "summary.csv")
+    results.runs.to_parquet(folder / "runs.parquet", index=False)
+    write_csv(results.timeseries, folder / "timeseries.csv")
+    write_csv(results.parameter_sets, folder / "parameter_sets.csv")
+    # The number keeps layers in order and distinct, whatever the alternatives are called.
+    layers = {
+        f"{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', name)}": sites
+        for number, (name, sites) in enumerate(results.maps.groupby("alternative", sort=False), 1)
+    }
+    write_layers(layers, folder / "maps.gpkg")
+    text = json.dumps(results.record, indent=2, ensure_ascii=False)
+    (folder / RECORD).write_text(text + "\n", encoding="utf-8")
+
+
+def load_results(folder: Location) -> Results:
+    """Read back a folder that `invasim run` wrote."""
+    folder = Path(folder)
+    if not (folder / RECORD).is_file():
+        raise InputError(f'"{folder}" holds no results: it has no {RECORD}.')
+    try:
+        record = json.loads(read_text(folder / RECORD))
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError("a later version of invasim wrote them. Upgrade to read them")
+        runs = pd.read_parquet(folder / "runs.parquet")
+        text_labels = [] if runs["parameter_set"].dtype.kind == "i" else ["parameter_set"]
+        return Results(
+            summary=read_csv(folder / "summary.csv", ["alternative", "objective"]),
+            runs=runs,
+            timeseries=read_csv(folder / "timeseries.csv", ["alternative", "quantity", "month"]),
+            maps=read_layers(folder / "maps.gpkg"),
+            parameter_sets=read_csv(folder / "parameter_sets.csv", text_labels),
+            record=record,
+        )
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f'cannot read the results in "{folder}": {error}.') from None

@@ -1,0 +1,180 @@
+"""Loading a scenario: its file, its data and the user's own Python."""
+
+import math
+import runpy
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from invasim.errors import InputError, located, unknown
+from invasim.experiments.documents import Document, overridden, plain, read_document
+from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
+from invasim.experiments.measures import Measure
+from invasim.experiments.preflight import names_used, preflight
+from invasim.experiments.schema import ScenarioFile, validate
+from invasim.gis_data.files import Inputs, file_hash
+from invasim.landscapes.layers import Layer
+from invasim.model.blueprint import Blueprint
+from invasim.model.engines import MAX_RUNS, choose_engine
+from invasim.rules.rule import Schedule
+from invasim.rules.scope import World
+from invasim.settings.stages import LifeCycle
+
+Location: TypeAlias = str | PathLike[str]
+Source: TypeAlias = Location | Mapping[str, Any]
+
+DEFAULT_RUNS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario(Blueprint):
+    """A checked scenario with its data, ready to run. `load_scenario` makes one."""
+
+    name: str
+    label: str
+    """What messages call it: its file, or the example's name."""
+    objectives: Mapping[str, Measure]
+    document: Document
+    inputs: Inputs
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {len(self.alternatives)} alternatives>"
+
+    @property
+    def notes(self) -> list[str]:
+        """What was repaired, filled in or left out while reading."""
+        return self.inputs.notes
+
+    @property
+    def replicates(self) -> int:
+        """For each parameter set."""
+        enough = math.ceil(DEFAULT_RUNS / len(self.world.parameters))
+        return self.run.replicates or (1 if self.run.engine == "expected" else enough)
+
+    @property
+    def runs(self) -> int:
+        """For each alternative."""
+        return len(self.world.parameters) * self.replicates
+
+
+def load_scenario(
+    source: Source = DEFAULT_EXAMPLE,
+    *,
+    data: Location | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    plugins: Iterable[Location] = (),
+) -> Scenario:
+    """Read and check a scenario file, a bundled example, or a dict laid out like a file.
+
+    `data` is the folder of its input files. `overrides` maps dotted keys to new values. `plugins`
+    are Python files to run first, which define rules, strategies, targets, measures or invaders.
+    """
+    plugin_hashes = {f"plugin {Path(path).name}": _run_plugin(Path(path)) for path in plugins}
+    path = None if isinstance(source, Mapping) else _find(source)
+    label = "scenario" if path is None else str(source)
+    if data is not None and not Path(data).is_dir():
+        raise InputError(f'--data must be a folder, and there is none at "{data}".')
+    with located(label):
+        written = plain(source if path is None else read_document(path))
+        document = overridden(written, overrides or {})
+        file = validate(document)
+        folder = Path(data) if data is not None else path.parent if path else Path()
+        inputs = Inputs(folder, plugin_hashes, source=file.data_source)
+        if file.data_source and data is None and path in example_files().values():
+            raise InputError(f"this example needs --data DIR. {file.data_source}")
+        scenario = _assemble(file, document, inputs, label)
+        _require_new_parameters_used(file, written)
+    return scenario if file.name or not path else replace(scenario, name=path.stem)
+
+
+def _find(source: Location) -> Path:
+    examples, path = example_files(), Path(source)
+    if path.is_file():
+        return path
+    if str(source) in examples:
+        return examples[str(source)]
+    if path.is_dir():
+        raise InputError(f'"{source}" is a folder. Name the scenario file in it.')
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f'there is no scenario file "{source}".')
+    raise unknown("scenario file or example", source, examples)
+
+
+def _run_plugin(path: Path) -> str:
+    if not path.is_file():
+        raise InputError(f'there is no plugin file "{path}".')
+    runpy.run_path(str(path), run_name=f"invasim_plugin_{path.stem}")
+    return file_hash(path)
+
+
+def _assemble(file: ScenarioFile, document: Document, inputs: Inputs, label: str) -> Scenario:
+    world = _read_world(file, inputs)
+    preflight(file, document, world)
+    species = file.species
+    if species.invader:
+        from invasim.agents.invader import INVADERS  # brings in Mesa, which is slow
+
+        with located("species.invader.class"):
+            INVADERS.get(species.invader.name)
+    with located("run.engine"):
+        choose_engine(file.run.engine, species.invader, ensemble=True)
+    scenario = Scenario(
+        world=world,
+        schedule=Schedule(file.rules),
+        methods=file.methods,
+        initial=species.initial,
+        counted_stages=world.life_cycle.indices(species.counted) if species.counted else (),
+        behaviour=species.invader,
+        alternatives={alternative.name: alternative for alternative in file.every_alternative},
+        run=file.run,
+        name=file.name or label,
+        label=label,
+        objectives=file.objectives,
+        document=document,
+        inputs=inputs,
+    )
+    if scenario.runs > MAX_RUNS:
+        raise InputError(
+            f"run.replicates: with the parameter sets this makes {scenario.runs:,} runs of each "
+            f"alternative, and the limit is {MAX_RUNS:,}."
+        )
+    return scenario
+
+
+def _read_world(file: ScenarioFile, inputs: Inputs) -> World:
+    with located("landscape"):
+        landscape = file.landscape.read(inputs)
+    layers = {}
+    for name, settings in file.layers.items():
+        with located(f"layers.{name}"):
+            if settings.by == "month" and file.time.step != "month":
+                raise InputError('by = "month" applies only with time.step = "month".')
+            layers[name] = settings.read(landscape, inputs)
+    with located("parameters"):
+        parameters = file.parameters.read(inputs, file.run.seed)
+    built_in = {"id": Layer(landscape.ids), "length": Layer(landscape.lengths)}
+    definitions = file.parameters.definitions
+    taken = {*built_in, "area"}
+    for table, names in {
+        "layers": layers,
+        "parameters": [*parameters.values, *definitions],
+    }.items():
+        if clash := taken.intersection(names):
+            raise InputError(
+                f'{table}: the name "{min(clash)}" is taken. Layers and parameters each need their '
+                "own, other than id, area and length."
+            )
+        taken.update(names)
+    if file.landscape.area is not None:
+        definitions["area"] = file.landscape.area
+    life_cycle = LifeCycle(file.species.stages, file.species.groups)
+    return World(landscape, file.time, life_cycle, parameters, layers | built_in, definitions)
+
+
+def _require_new_parameters_used(file: ScenarioFile, written: Document) -> None:
+    """Any name is a valid parameter, so a mistyped override would otherwise do nothing."""
+    used = names_used(file)
+    for name in set(file.parameters.names) - set(written.get("parameters", ())) - used:
+        raise InputError(f"cannot set parameters.{name}: {unknown('parameter', name, used)}")

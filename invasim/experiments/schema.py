@@ -1,0 +1,123 @@
+"""The tables of a scenario file, and the checks that need no data file."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
+
+from invasim.agents.strategies import NoAction
+from invasim.errors import InputError, located, unknown
+from invasim.experiments.alternatives import expand, require_few_enough
+from invasim.experiments.documents import Document, dotted
+from invasim.experiments.measures import MEASURES, Measure
+from invasim.experiments.parameters import ParameterSettings
+from invasim.landscapes.layers import LayerSettings
+from invasim.landscapes.river_builder import RiverSettings
+from invasim.model.blueprint import Alternative
+from invasim.model.engines import Behaviour, RunSettings
+from invasim.rules import dispersal, growth  # noqa: F401 (importing a rule registers it)
+from invasim.rules.removal import Management, Method
+from invasim.rules.rule import RULES, Rule
+from invasim.rules.start import STABLE, Initial
+from invasim.settings.base import Registry, Settings, of_kind
+from invasim.settings.calendar import Calendar
+from invasim.settings.stages import Stages
+
+RUN_COLUMNS = ("alternative", "parameter_set", "replicate")
+
+LANDSCAPES: Registry[type[RiverSettings]] = Registry("kind of landscape", extensible=False)
+LANDSCAPES.add("river", RiverSettings)
+
+
+def _chosen_by(key: str, registry: Registry[Any]) -> PlainValidator:
+    return PlainValidator(lambda table: of_kind(table, key, registry))
+
+
+def _repeated(names: Iterable[str]) -> str | None:
+    return next((name for name, times in Counter(names).items() if times > 1), None)
+
+
+class Species(Settings):
+    stages: list[str] = Field(min_length=1)
+    groups: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
+    initial: Initial
+    counted: Stages | None = None
+    invader: Behaviour | None = None
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        if name := _repeated([*self.stages, *self.groups, STABLE]):
+            raise InputError(f'the name "{name}" is taken. Stages and groups each need their own.')
+        for group, members in self.groups.items():
+            for member in members:
+                if member not in self.stages:
+                    raise InputError(f"groups.{group}: {unknown('stage', member, self.stages)}")
+        return self
+
+
+class ScenarioFile(Settings):
+    name: str | None = None
+    description: str = ""
+    data_source: str = ""
+    time: Calendar
+    landscape: Annotated[RiverSettings, _chosen_by("kind", LANDSCAPES)]
+    layers: dict[str, LayerSettings] = Field(default_factory=dict)
+    species: Species
+    parameters: ParameterSettings = ParameterSettings()
+    methods: dict[str, Method] = Field(default_factory=dict)
+    rules: list[Annotated[Rule, _chosen_by("rule", RULES)]] = Field(default_factory=list)
+    alternatives: list[Annotated[list[Alternative], PlainValidator(expand)]] = Field(min_length=1)
+    objectives: dict[str, Annotated[Measure, _chosen_by("measure", MEASURES)]] = Field(min_length=1)
+    run: RunSettings = RunSettings()
+
+    @property
+    def every_alternative(self) -> list[Alternative]:
+        return [alternative for table in self.alternatives for alternative in table]
+
+    @field_validator("objectives")
+    @classmethod
+    def _free_names(cls, objectives: dict[str, Measure]) -> dict[str, Measure]:
+        if name := _repeated([*RUN_COLUMNS, *objectives]):
+            raise InputError(f'the name "{name}" is taken by a column of the results.')
+        return objectives
+
+    @model_validator(mode="after")
+    def _alternatives_can_run(self) -> Self:
+        with located("alternatives"):
+            require_few_enough(len(self.every_alternative))
+            if name := _repeated(alternative.name for alternative in self.every_alternative):
+                raise InputError(
+                    f'more than one is named "{name}". Put each key that holds a list into the '
+                    'name, as in "{target}-{sites}".'
+                )
+        turns = sum(isinstance(rule, Management) for rule in self.rules)
+        idle = all(isinstance(one.strategy, NoAction) for one in self.every_alternative)
+        if turns > 1 or (turns == 0 and not idle):
+            raise InputError(
+                f'rules: exactly one must be rule = "management", to say when in a step managers '
+                f"act. There are {turns}."
+            )
+        return self
+
+
+def validate(document: Document) -> ScenarioFile:
+    """Raises the first problem only, since the rest often follow from it."""
+    try:
+        return ScenarioFile.model_validate(document)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    problem = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "missing":
+        problem = "this key is missing. Add it."
+    elif error["type"] in ("model_type", "dict_type"):
+        problem = f"this must be a table of keys, not {_shown(error['input'])}."
+    elif error["type"] == "too_short":
+        problem = "this needs at least one entry."
+    elif error["type"] != "value_error":
+        problem = f"{problem.replace('Input should', 'this must')}, not {_shown(error['input'])}."
+    raise InputError(": ".join(filter(None, [dotted(document, error["loc"]), problem])))
+
+
+def _shown(written: object) -> str:
+    return "a table" if isinstance(written, dict) else repr(written)[:60]

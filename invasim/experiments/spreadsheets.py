@@ -1,0 +1,37 @@
+"""CSV files in which users' text stays text when a spreadsheet opens them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+_GUARD = "'"
+_NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", _GUARD)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    _with_text(table, _guarded).to_csv(path, index=False, lineterminator="\n")
+
+
+def read_csv(path: Path, text_columns: Iterable[str]) -> pd.DataFrame:
+    """The named columns stay text even if they read "1" or "NA"."""
+    as_text = dict.fromkeys(text_columns, str)
+    table = pd.read_csv(path, converters=as_text, float_precision="round_trip")
+    return _with_text(table, _unguarded)
+
+
+def _with_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
+    table = table.copy()
+    for name in table:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = table[name].map(change)
+    return table.rename(columns=change)
+
+
+def _guarded(cell: object) -> object:
+    return _GUARD + cell if isinstance(cell, str) and cell.startswith(_NEEDS_GUARD) else cell
+
+
+def _unguarded(cell: object) -> object:
+    return cell.removeprefix(_GUARD) if isinstance(cell, str) else cell
