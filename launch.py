@@ -18,6 +18,9 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = ENVIRONMENT / "installed-from"
 OLDEST_PYTHON = (3, 11)
+COMPILE_KERNELS = (
+    "import invasim; invasim.InvasionModel(invasim.load_scenario(), engine='counts').run_model()"
+)
 
 
 def install() -> None:
@@ -30,11 +33,9 @@ def install() -> None:
     print("Installing invasim into .venv. This takes a few minutes, once.", file=sys.stderr)
     if not PYTHON.exists() or not STAMP.exists():
         venv.create(ENVIRONMENT, with_pip=True)
-    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    for packages in (["--requirement", str(pins)], ["--editable", str(ROOT)]):
-        done = subprocess.run(
-            [*pip, "--no-deps", *packages], capture_output=True, text=True, check=False
-        )
+    pip = ["-m", "pip", "install", "--quiet", "--no-deps"]
+    for step in ([*pip, "-r", str(pins)], [*pip, "-e", str(ROOT)], ["-c", COMPILE_KERNELS]):
+        done = subprocess.run([str(PYTHON), *step], capture_output=True, text=True, check=False)
         if done.returncode:
             sys.exit(f"{done.stdout}{done.stderr}The installation failed. Run this again to retry.")
     STAMP.write_text(digest)

@@ -1,48 +1,55 @@
 """The consequence table: how each alternative does on each objective, and which others beat it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from invasim.arrays import Flags, Floats
 from invasim.experiments.results import Results
 
-SEPARATOR = "; "
-
 
 def consequence_table(results: Results) -> pd.DataFrame:
     """One row for each alternative.
 
     Each objective has the columns `NAME_mean`, `NAME_q025`, `NAME_q975` and `NAME_worst`.
-    `pareto_on_means` and `dominated_on_means_by` say whether a rival is at least as good on every
+    `pareto_on_mean` and `dominated_on_mean_by` say whether a rival is at least as good on every
     objective and better on one. `pareto_on_worst` and `dominated_on_worst_by` do the same for the
     worst run. Rivals are the alternatives of the same `group`, or all if cost is an objective.
     """
-    table = pd.DataFrame(results.record["alternatives"]).rename(columns={"name": "alternative"})
-    objectives = results.record["objectives"]
-    if any(objective["unit"] == "cost" for objective in objectives):
-        table["group"] = "all"
-    summary = results.summary.set_index(["objective", "alternative"])
-    losses: dict[str, list[Floats]] = {"means": [], "worst": []}
-    for objective in objectives:
-        rows = summary.loc[objective["name"]].loc[table["alternative"]]
-        sign = 1 if objective["goal"] == "minimise" else -1
-        rows = rows.assign(worst=rows["max" if sign == 1 else "min"])
+    names = np.array([alternative["name"] for alternative in results.record["alternatives"]])
+    columns: dict[str, Any] = {"alternative": names, "group": _groups(results)}
+    for objective in results.record["objectives"]:
         for statistic in ("mean", "q025", "q975", "worst"):
-            table[f"{objective['name']}_{statistic}"] = rows[statistic].to_numpy()
-        losses["means"].append(sign * rows["mean"].to_numpy())
-        losses["worst"].append(sign * rows["worst"].to_numpy())
+            columns[f"{objective['name']}_{statistic}"] = _values(results, objective, statistic)
+    for statistic in ("mean", "worst"):
+        beaten_by = dominated_by(results, statistic)
+        columns[f"pareto_on_{statistic}"] = ~beaten_by.any(axis=1)
+        columns[f"dominated_on_{statistic}_by"] = ["; ".join(names[row]) for row in beaten_by]
+    return pd.DataFrame(columns)
 
-    groups = table["group"].to_numpy()
-    for criterion, columns in losses.items():
-        beaten_by = dominated_by(np.column_stack(columns)) & (groups[:, None] == groups)
-        table[f"pareto_on_{criterion}"] = ~beaten_by.any(axis=1)
-        table[f"dominated_on_{criterion}_by"] = [
-            SEPARATOR.join(table["alternative"][rivals]) for rivals in beaten_by
+
+def dominated_by(results: Results, statistic: str) -> Flags:
+    """[i, j]: whether alternative j is a rival of i, and dominates it on this statistic."""
+    losses = np.column_stack(
+        [
+            _values(results, objective, statistic) * (1 if objective["goal"] == "minimise" else -1)
+            for objective in results.record["objectives"]
         ]
-    return table
+    )
+    own, rival, groups = losses[:, None], losses[None], np.array(_groups(results))
+    return (rival <= own).all(axis=2) & (rival < own).any(axis=2) & (groups[:, None] == groups)
 
 
-def dominated_by(losses: Floats) -> Flags:
-    """[i, j]: whether j dominates i, given losses by [alternative, objective]."""
-    own, rival = losses[:, None], losses[None]
-    return (rival <= own).all(axis=2) & (rival < own).any(axis=2)
+def _groups(results: Results) -> list[str]:
+    """With cost on the table, a small effort and a large one can be compared fairly."""
+    priced = any(objective["unit"] == "cost" for objective in results.record["objectives"])
+    return ["all" if priced else one["group"] for one in results.record["alternatives"]]
+
+
+def _values(results: Results, objective: dict[str, str], statistic: str) -> Floats:
+    if statistic == "worst":
+        statistic = "max" if objective["goal"] == "minimise" else "min"
+    rows = results.summary[results.summary["objective"] == objective["name"]]
+    names = [alternative["name"] for alternative in results.record["alternatives"]]
+    return rows.set_index("alternative").loc[names, statistic].to_numpy()

@@ -1,5 +1,6 @@
 """The three axes of a batch, and the checks on arrays that run along them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,9 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from invasim.arrays import Floats, Rates, read_only
+from invasim.arrays import ByRun, Floats, Rates, read_only
 from invasim.errors import InputError
 from invasim.settings.rates import Bounds
+
+MAX_INDIVIDUALS = 1e15
+"""In one run. A double holds every whole number up to here, which the samplers need."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,8 @@ class Axes:
         return read_only(np.ascontiguousarray(array))
 
     def require(self, values: Rates, bounds: Bounds, what: str) -> None:
-        least, most = values.min(), values.max()
-        if bounds.low <= least and most <= bounds.high and np.isfinite([least, most]).all():
+        least, most = float(values.min()), float(values.max())
+        if bounds.low <= least and most <= bounds.high and math.isfinite(most - least):
             return
         valid = np.isfinite(values) & (values >= bounds.low) & (values <= bounds.high)
         replicate, site, stage = np.argwhere(~valid)[0]
@@ -50,6 +54,14 @@ class Axes:
             f"{what} is {values[replicate, site, stage]:.10g}{of_stage} at site {self.sites[site]}"
             f"{elsewhere} in parameter set {self.parameter_sets[replicate]}, but {bounds.demand}."
         )
+
+    def require_room(self, individuals: ByRun) -> None:
+        if individuals.max() > MAX_INDIVIDUALS:
+            raise InputError(
+                "the population passes the limit of 10^15 individuals in parameter set "
+                f"{self.parameter_sets[individuals.argmax()]}. Add a `ceiling` rule, or check "
+                "the rates and the starting count."
+            )
 
 
 def fits(array: Floats, shape: tuple[int, ...]) -> bool:

@@ -8,24 +8,26 @@ from typing import Any, TypeVar
 
 import numba
 
+from invasim.engine import streams
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba's cache notices an edit to a kernel's own file, but not to the functions that it calls.
-_CALLEES = b"".join(
-    Path(__file__).with_name(name).read_bytes()
-    for name in ("compiled.py", "streams.py", "samplers.py")
-)
-_REVISION = hashlib.sha256(_CALLEES).hexdigest()[:8]
+_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_REVISION = hashlib.sha256(_SOURCE).hexdigest()[:8]
+
+# No checks for division by zero, and no entry point for Python, which would only slow compiling.
+_CALLED = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-def scalar(function: Function) -> Function:
-    """Compile a function that kernels call."""
-    return numba.njit(error_model="numpy")(function)
+def allocating(function: Function) -> Function:
+    """Compile a function that kernels call, and that makes arrays."""
+    return numba.njit(**_CALLED)(function)
 
 
 def inlined(function: Function) -> Function:
-    """Compile a function into each of its callers."""
-    return numba.njit(error_model="numpy", forceinline=True)(function)
+    """Compile a function into its callers, without the slow counting of references to arrays."""
+    return numba.njit(**_CALLED, forceinline=True, _nrt=False)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -35,6 +37,10 @@ def kernel(function: Function) -> Function:
     rewrites = ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil")
     parallel = {"prange": True, "fusion": False, **dict.fromkeys(rewrites, False)}
     return numba.njit(parallel=parallel, cache=True, error_model="numpy")(function)
+
+
+child = inlined(streams.child)
+uniform = inlined(streams.uniform)
 
 
 @contextmanager

@@ -107,7 +107,7 @@ class HybridPopulation(CountPopulation):
     def _spawn(self, mean: Rates, into: int, via: Dispersal | None) -> None:
         roll = self._roll()
         means = self._own_rates(roll, mean, NON_NEGATIVE)
-        self._require_room(np.bincount(roll.replicates, means, minlength=1))
+        self.axes.require_room(np.bincount(roll.replicates, means, minlength=1))
         super()._spawn(mean, into, via)
 
         # Each parent sends an independent Poisson litter down each of its site's links.

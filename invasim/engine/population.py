@@ -15,9 +15,6 @@ from invasim.engine.streams import Streams
 from invasim.errors import InputError
 from invasim.settings.rates import NON_NEGATIVE, PROBABILITY, Bounds
 
-MAX_INDIVIDUALS = 1e15
-"""In one run. A double holds every whole number up to here, which the samplers need."""
-
 _ROW_SUM = Bounds(0, 1 + ROUNDING, "a stage's transitions may add up to at most 1")
 
 
@@ -62,7 +59,7 @@ class Population(ABC):
         replicates, _, stages = self.axes.shape
         census = Census(np.zeros((replicates, stages)), np.zeros(replicates, np.int64))
         kernels.census(self.counts, *census)
-        self._require_room(census.by_stage.sum(axis=1))
+        self.axes.require_room(census.by_stage.sum(axis=1))
         return census
 
     def whole(self, number: ArrayLike) -> Floats:
@@ -113,7 +110,7 @@ class Population(ABC):
         """Add individuals. Where there is chance, a fraction is the probability of one more."""
         arrivals = self.axes.rates(number, NON_NEGATIVE, "the number to add")
         arrivals = np.broadcast_to(arrivals, self.axes.shape)
-        self._require_room(arrivals.sum(axis=(1, 2)))
+        self.axes.require_room(arrivals.sum(axis=(1, 2)))
         self._add(arrivals)
 
     @abstractmethod
@@ -137,7 +134,7 @@ class Population(ABC):
     def _mean_offspring(self, mean: Rates, via: Dispersal | None) -> tuple[Floats, Floats]:
         """The mean number that land, [replicate, site], and that leave the map, [replicate, 1]."""
         born = self._sum_stages(read_only(self._counts), mean)
-        self._require_room(born.sum(axis=(1, 2)))
+        self.axes.require_room(born.sum(axis=(1, 2)))
         escaped = np.zeros((len(born), 1))
         if via is None:
             return born[..., 0], escaped
@@ -168,11 +165,3 @@ class Population(ABC):
                 f"the dispersal must be for {sites} sites and {replicates} replicates."
             )
         return via
-
-    def _require_room(self, individuals: Floats) -> None:
-        if individuals.max() > MAX_INDIVIDUALS:
-            raise InputError(
-                "the population passes the limit of 10^15 individuals in parameter set "
-                f"{self.axes.parameter_sets[individuals.argmax()]}. Add a `ceiling` rule, or check "
-                "the rates and the starting count."
-            )

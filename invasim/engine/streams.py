@@ -5,7 +5,6 @@ not depend on threads or on batches, and alternatives share their luck.
 """
 
 import hashlib
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
 def child(key: Any, number: Any) -> Any:
     """An independent key: output `number` of the SplitMix64 generator seeded with `key`.
 
-    It works on arrays here, and is compiled for single values by the samplers.
+    It works on arrays here, and is compiled for single values for the kernels.
     """
     bits = key + (np.uint64(number) + np.uint64(1)) * _STRIDE
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
@@ -31,10 +30,9 @@ def child(key: Any, number: Any) -> Any:
 
 def uniform(key: Any) -> Any:
     """The number strictly between 0 and 1 that a key stands for."""
-    return (np.int64(key >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (np.float64(key >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@cache
 def _number_of(label: str) -> Keys:
     digest = hashlib.blake2b(label.encode(), digest_size=8).digest()
     return np.array([int.from_bytes(digest, "little")], dtype=np.uint64)
@@ -58,13 +56,12 @@ class Streams:
     def enter(self, step: int, process: str, occurrence: int = 0) -> None:
         """Switch to a rule's or a method's own stream. Adding a rule changes no other's draws."""
         self.process = process
-        place = child(_number_of(f"{process} {occurrence}"), np.array([step]))
-        self._keys = child(self._runs, place)
+        self._place = f"{process} {occurrence} {step}"
         self._calls = 0
 
     def next_keys(self) -> Keys:
         self._calls += 1
-        return child(self._keys, np.array([self._calls]))
+        return child(self._runs, _number_of(f"{self._place} {self._calls}"))
 
     def uniforms(self, columns: int) -> Floats:
         """[replicate, column]"""

@@ -115,7 +115,7 @@ class _Ensemble:
             yield runs, model
             # A model refers to itself, so its arrays would otherwise wait for a full collection.
             model.remove_all_agents()
-            vars(model).clear()
+            model.__dict__.clear()
 
     def _measure(self, measure: Measure, runs: Integers, model: InvasionModel) -> Floats:
         baseline = np.zeros(len(runs))

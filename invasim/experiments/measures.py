@@ -131,7 +131,7 @@ class Eradicated(Measure):
     stages: Stages = ALL_STAGES
 
     def value(self, outcome: Outcome) -> ByRun:
-        return ~outcome.abundance(self.stages).any(axis=1)
+        return outcome.abundance(self.stages).sum(axis=1) == 0
 
 
 class Escaped(Measure):

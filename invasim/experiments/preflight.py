@@ -37,6 +37,8 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> None:
         for key, table, value in values:
             with located(key):
                 _check_rate(value, table, scope)
+        with located("species.initial"):
+            file.species.initial.check(scope)
 
 
 def names_used(file: ScenarioFile) -> set[str]:
@@ -81,7 +83,9 @@ def _check_reference(value: Value, file: ScenarioFile, world: World) -> None:
 
 def _check_rate(value: Value, table: Settings, scope: Scope) -> None:
     if isinstance(value, Expression | PerStage):
-        stages = getattr(table, "stages", ALL_STAGES) if isinstance(value, PerStage) else ALL_STAGES
+        stages = getattr(table, "stages", None)
+        if not (isinstance(stages, Stages) and isinstance(value, PerStage)):
+            stages = ALL_STAGES
         season = scope.world.calendar.season(getattr(table, "months", Months()))
         for step in season if scope.world.varies_by_month(value) else season[:1]:
             scope.evaluate(value, step, stages)

@@ -1,6 +1,7 @@
 """CSV files in which users' text stays text when a spreadsheet opens them."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,13 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def read_csv(path: Path, text_columns: Iterable[str]) -> pd.DataFrame:
     """The named columns stay text even if they read "1" or "NA"."""
-    as_text = dict.fromkeys(text_columns, str)
-    table = pd.read_csv(path, converters=as_text, float_precision="round_trip")
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for name in table.columns.difference(list(text_columns)):
+        # Not left to pandas' parser, which can be off in the last digit.
+        for kind in (int, float):
+            with suppress(ValueError):
+                table[name] = [kind(cell or "nan") for cell in table[name]]
+                break
     return _with_text(table, _unguarded)
 
 

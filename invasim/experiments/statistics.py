@@ -42,8 +42,9 @@ class RunningMean:
         self._weight = 0.0
 
     def add(self, runs: NDArray[Any], weights: Floats) -> None:
-        for run, weight in zip(runs, weights.tolist(), strict=True):
-            self._total += run * weight
+        weighted = np.ascontiguousarray((runs.T * weights).T)
+        for run, weight in zip(weighted, weights.tolist(), strict=True):
+            self._total += run
             self._weight += weight
 
     @property

@@ -26,7 +26,7 @@ def true_lengths(lines: Geometries, crs: CRS) -> Floats:
     points, part_of = shapely.get_coordinates(parts, return_index=True)
     within = part_of[:-1] == part_of[1:]
     metres = _ground_distance(points[:-1][within], points[1:][within])
-    return np.bincount(owners[part_of[1:][within]], weights=metres, minlength=len(lines))
+    return np.bincount(owners[part_of[1:][within]], metres, len(lines)).astype(np.float64)
 
 
 def in_metres(features: Features) -> Features:

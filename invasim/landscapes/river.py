@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -44,8 +45,8 @@ class Repair:
 
     kind: str
     """One of "reversed", "gap" and "junction"."""
-    site: object
-    other: object = None
+    site: Any
+    other: Any = None
     metres: float = 0.0
     point: tuple[float, float] | None = None
 

@@ -57,7 +57,7 @@ class RiverSettings(Settings):
         river = build_river(features, ids, outlet, self.snap, self.disconnected, inputs.notes)
         river.dropped_ids += blank
         if features.crs != drawn.crs:
-            inputs.notes.append(f"Measured in {features.crs.name}, not in {drawn.crs.name}.")
+            inputs.notes.append(f"Reprojected the map to {features.crs.name}, for true metres.")
         return river
 
 
@@ -83,7 +83,8 @@ def build_river(
     """Sites are sorted by id, so the order of a file's rows never changes a result."""
     order = np.argsort(ids, kind="stable")
     ids, shapes = ids[order], shapely.line_merge(features.geometries[order], directed=True)
-    network = Junctions(*shapely.get_parts(shapes, return_index=True), snap)
+    lines, owners = shapely.get_parts(shapes, return_index=True)
+    network = Junctions(lines, owners, snap)
     mouth = find_mouth(network, ids, outlet)
     distances = nx.single_source_dijkstra_path_length(
         channels(network.pieces), mouth, weight="length"

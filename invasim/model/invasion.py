@@ -1,6 +1,5 @@
 """The Mesa model."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import count
 from typing import Any, get_args
@@ -60,11 +59,17 @@ class InvasionModel(mesa.Model):
 
         sets, replicates = _positions(parameter_set, replicate, len(scenario.world.parameters))
         scope, streams = Scope(scenario.world, sets), Streams.seeded(seed, sets, replicates)
-        self.manager = Manager(
-            self, self.alternative.strategy, scenario.methods, scenario.schedule, scope
-        )
-        self.now = Step(scope, streams, 0, [self.manager])
+        self.now = Step(scope, streams, 0)
         self.population = self._empty_population()
+        self.manager = Manager(
+            self,
+            self.alternative.strategy,
+            scenario.methods,
+            scenario.schedule,
+            self.population,
+            scope,
+        )
+        self.now.managers = [self.manager]
         with located("species.initial"):
             by_chance = self.engine != "expected"
             start = scenario.initial.draw(scenario.schedule, self.now, seed, by_chance=by_chance)
@@ -144,8 +149,7 @@ class InvasionModel(mesa.Model):
         }
         if isinstance(population, HybridPopulation):
             reports["agents"] = np.array(population.register.alive)
-        extract: Callable[[ByRun], Any] = np.copy if self._is_batch else np.ndarray.item
-        return {name: extract(values) for name, values in reports.items()}
+        return {name: v.copy() if self._is_batch else v.item() for name, v in reports.items()}
 
 
 def _reported(name: str, model: InvasionModel) -> Any:

@@ -39,4 +39,5 @@ def river_hops(landscape: Landscape, downstream: Rates) -> Dispersal:
         chance[:, sources] / np.bincount(sources)[sources]
         for chance, sources in ((downward, down[:, 0]), (1 - downward, up[:, 0]))
     ]
-    return Dispersal(len(river), *np.vstack([down, up]).T, np.hstack(shares))
+    links = np.vstack([down, up])
+    return Dispersal(len(river), links[:, 0], links[:, 1], np.hstack(shares))

@@ -39,15 +39,18 @@ def stable_shares(schedule: Schedule, scope: Scope, streams: Streams) -> Rates:
     """
     stages = np.eye(len(scope.axes.stages))
     years = [_Isolated.after_a_year(schedule, scope, streams, start) for start in stages]
-    matrices = np.stack([year.counts for year in years], axis=-1)
-    if (matrices == matrices[:, :1]).all():
-        matrices = matrices[:, :1]
+    matrices = _one_site_if_alike(np.stack([year.counts for year in years], axis=-1))
     growth, vectors = np.linalg.eig(matrices / _TRACE)
     dominant = growth.real.argmax(axis=-1)[..., None, None]
     at_start = np.abs(np.take_along_axis(vectors, dominant, axis=-1)[..., 0])
-    bred = _Isolated.after_a_year(schedule, scope, streams, at_start).after_breeding
+    year = _Isolated.after_a_year(schedule, scope, streams, at_start)
+    bred = _one_site_if_alike(year.after_breeding)
     total = bred.sum(axis=-1, keepdims=True)
     return np.where(total > 0, bred / np.where(total > 0, total, 1), stages[0])
+
+
+def _one_site_if_alike(values: Floats) -> Floats:
+    return values[:, :1] if (values == values[:, :1]).all() else values
 
 
 class _Isolated(ExpectedPopulation):

@@ -1,12 +1,13 @@
 """Removal methods, and the point in a step at which managers use them."""
 
 from dataclasses import dataclass
+from operator import is_not
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
-from invasim.arrays import ByRun, BySite, Counts
+from invasim.arrays import ByRun, BySite, Counts, Rates
 from invasim.engine.population import Population
 from invasim.errors import InputError
 from invasim.rules.rule import Rule
@@ -49,23 +50,43 @@ class Method(Settings):
     passes: NonNegative = NonNegative.parse(1)
     cost: NonNegative = NonNegative.parse(0)
 
-    def remove(self, population: Population, step: Step, effort: BySite) -> Counts:
-        worked = np.nonzero(effort)
-        passes = (effort * step.evaluate(self.passes)[..., 0])[worked]
-        missed = 1 - step.evaluate(self.probability, self.stages)
-        caught = np.zeros(population.axes.shape)
-        caught[worked] = 1 - np.broadcast_to(missed, caught.shape)[worked] ** passes[:, None]
-        return population.thin(caught)
-
-    def spending(self, step: Step, effort: BySite) -> ByRun:
-        return (effort * self._price(step, step.index)).sum(axis=1)
-
     def yearly_price(self, step: Step) -> BySite:
         """The cost of one unit of effort at each site through a whole season."""
-        season = step.scope.world.calendar.season(self.months)
-        total = sum(self._price(step, index) for index in season)
-        return np.broadcast_to(total, step.scope.axes.shape[:2])
-
-    def _price(self, step: Step, index: int) -> BySite:
         evaluate = step.scope.evaluate
-        return (evaluate(self.cost, index) * evaluate(self.passes, index))[..., 0]
+        season = step.scope.world.calendar.season(self.months)
+        total = sum(evaluate(self.cost, index) * evaluate(self.passes, index) for index in season)
+        return np.broadcast_to(np.asarray(total)[..., 0], step.scope.axes.shape[:2])
+
+
+class Campaign:
+    """A year's work with one method, given its effort at each [replicate, site]."""
+
+    def __init__(self, method: Method, effort: BySite) -> None:
+        self.method = method
+        self.effort = effort
+        self._rates: list[Rates] = []
+
+    def work(self, population: Population, step: Step) -> tuple[Counts, ByRun]:
+        """One step of it. Returns the catch and the cost."""
+        method = self.method
+        rates = [
+            step.evaluate(method.probability, method.stages),
+            step.evaluate(method.passes),
+            step.evaluate(method.cost),
+        ]
+        # A rate that has not changed is the very same array.
+        if not self._rates or any(map(is_not, rates, self._rates)):
+            self._rates = rates
+            self._chance, self._cost = self._chance_and_cost(population.axes.shape, *rates)
+        return population.thin(self._chance), self._cost
+
+    def _chance_and_cost(
+        self, shape: tuple[int, int, int], probability: Rates, passes: Rates, cost: Rates
+    ) -> tuple[Rates, ByRun]:
+        made = self.effort * passes[..., 0]
+        worked = np.nonzero(made)
+        chance = np.zeros(shape)
+        chance[worked] = (
+            1 - np.broadcast_to(1 - probability, shape)[worked] ** made[worked][:, None]
+        )
+        return chance, (made * cost[..., 0]).sum(axis=1)

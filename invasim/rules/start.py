@@ -35,6 +35,12 @@ class Initial(Settings):
     count: NonNegative
     stages: Annotated[Any, PlainValidator(_stage_mix)] = STABLE
 
+    def check(self, scope: Scope) -> None:
+        count = np.broadcast_to(scope.evaluate(self.count, 0), (*scope.axes.shape[:2], 1))
+        scope.axes.require_room(count.sum(axis=(1, 2)))
+        if self.stages != STABLE:
+            self._given_shares(scope)
+
     def draw(self, schedule: Schedule, step: Step, seed: int, *, by_chance: bool) -> Counts:
         """With chance, the count is rounded to the nearest whole number and split at random."""
         axes = step.scope.axes
@@ -52,11 +58,14 @@ class Initial(Settings):
             sets, of_run = np.unique(step.scope.sets, return_inverse=True)
             streams = Streams.seeded(seed, sets, np.zeros_like(sets)).branch(STABLE)
             return stable_shares(schedule, Scope(step.scope.world, sets), streams)[of_run]
+        return self._given_shares(step.scope)
+
+    def _given_shares(self, scope: Scope) -> Rates:
         if isinstance(self.stages, Stages):
-            weights = step.evaluate("1", self.stages)
+            weights = scope.evaluate("1", 0, self.stages)
         else:
-            weights = step.evaluate(self.stages)
-        weights = weights * np.ones(len(step.stages()))
+            weights = scope.evaluate(self.stages, 0)
+        weights = weights * np.ones(len(scope.axes.stages))
         total = weights.sum(axis=2, keepdims=True)
         if not (total > 0).all():
             raise InputError("the shares of the stages are all 0.")

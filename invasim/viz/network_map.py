@@ -1,5 +1,7 @@
 """A picture of a river as it was understood."""
 
+import textwrap
+
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -31,15 +33,16 @@ def network_map(river: River, invaded: Flags, title: str) -> Figure:
     marks = {"junction": ("o", _GREEN, "joined in mid-line"), "gap": ("X", _RED, "gap closed")}
     for kind, (marker, colour, label) in marks.items():
         if points := [repair.point for repair in river.repairs if repair.kind == kind]:
-            axes.scatter(*np.transpose(points), 45, colour, marker=marker, label=label, zorder=4)
-    mouths = _along(river.geometries[river.outlets], 1)
-    axes.scatter(*mouths.T, 140, "black", marker="*", label="outlet", zorder=5)
+            x, y = np.array(points).T
+            axes.scatter(x, y, s=45, c=colour, marker=marker, label=label, zorder=4)
+    x, y = _along(river.geometries[river.outlets], 1).T
+    axes.scatter(x, y, s=140, c="black", marker="*", label="outlet", zorder=5)
     if len(river) <= _MOST_LABELS:
         for site, point in zip(river.ids, _along(river.geometries, 0.3), strict=True):
             axes.annotate(
                 str(site), point, (4, 4), textcoords="offset points", size=8, parse_math=False
             )
-    axes.set_title(title, parse_math=False, wrap=True)
+    axes.set_title(textwrap.fill(title, 70), parse_math=False)
     axes.set(aspect="equal", xlabel=f"km east ({river.crs.name})", ylabel="km north")
     axes.margins(0.05)
     axes.set_adjustable("datalim")

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import pandas as pd
 from rich import box, progress
@@ -11,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from invasim.decisions.consequences import consequence_table
+from invasim.decisions.consequences import consequence_table, dominated_by
 from invasim.errors import counted
 from invasim.experiments.results import Results
 
@@ -52,55 +51,64 @@ def print_consequences(results: Results) -> None:
         f"{counted(runs, 'run')} of each alternative ({sets} x {record['replicates']:,}), "
         f"{record['engine']} engine, seed {record['seed']}"
     )
-    out.print("\nMean, with the middle 95% of runs", style="bold")
-    out.print(_table(table, record["objectives"], "mean", "means"))
+    out.print("\nMean, with the middle 95% of runs" if runs > 1 else "\nOutcome", style="bold")
+    means = _table(results, table, "mean", interval_after=" ")
+    if Console(width=_UNWRAPPED).measure(means).maximum > out.width:
+        means = _table(results, table, "mean", interval_after="\n")
+    out.print(means)
     if runs > 1:
         out.print("Worst run", style="bold")
-        out.print(_table(table, record["objectives"], "worst", "worst"))
-    among = " of its group" if table["group"].nunique() > 1 else ""
-    out.print(f"* best{among}. Pareto: no other{among} does better without also doing worse.")
+        out.print(_table(results, table, "worst"))
+    among = " in its group" if table["group"].nunique() > 1 else ""
+    out.print(f"* The best{among}. Pareto: none{among} does better without also doing worse.")
 
 
 def _table(
-    table: pd.DataFrame, objectives: list[dict[str, Any]], statistic: str, criterion: str
+    results: Results, table: pd.DataFrame, statistic: str, interval_after: str = ""
 ) -> Table:
+    objectives = results.record["objectives"]
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    shown.add_column(
-        "alternative", overflow="fold", min_width=min(24, table["alternative"].str.len().max())
-    )
+    shown.add_column(justify="right", style="dim")
+    shown.add_column("alternative", overflow="fold")
     scales = {}
     for objective in objectives:
         name = objective["name"]
         unit, scales[name] = _scale(table[f"{name}_mean"].abs().max(), objective["unit"])
         hints = filter(None, [unit, "more is better" if objective["goal"] == "maximise" else ""])
         shown.add_column(Text("\n".join([name, *hints])), justify="right", overflow="fold")
-    shown.add_column("dominated by", overflow="fold")
+    shown.add_column("dominated\nby", max_width=24)
+
+    beaten_by = dominated_by(results, statistic)
     for group, rows in table.groupby("group", sort=False):
         if table["group"].nunique() > 1 and len(rows) > 1:
-            shown.add_row(Text(group, "dim italic"))
-        for index, row in rows.iterrows():
-            cells = [_cell(rows, index, o, statistic, scales[o["name"]]) for o in objectives]
-            rivals = row[f"dominated_on_{criterion}_by"]
-            verdict = Text(rivals) if rivals else Text("Pareto" if len(rows) > 1 else "-", "green")
-            shown.add_row(Text(row["alternative"]), *cells, verdict)
+            shown.add_row("", Text(group, "italic"))
+        for index, name in rows["alternative"].items():
+            cells = []
+            for objective in objectives:
+                columns = rows.filter(
+                    items=[f"{objective['name']}_{s}" for s in (statistic, "q025", "q975")]
+                )
+                figures = columns / scales[objective["name"]]
+                cells.append(_cell(figures, index, objective["goal"], interval_after))
+            rivals = ", ".join(str(rival + 1) for rival in beaten_by[index].nonzero()[0])
+            verdict = rivals or Text("Pareto" if len(rows) > 1 else "-", "green")
+            shown.add_row(str(index + 1), Text(name), *cells, verdict)
         shown.add_section()
     return shown
 
 
-def _cell(
-    rivals: pd.DataFrame, index: int, objective: dict[str, Any], statistic: str, scale: float
-) -> Text:
-    name = objective["name"]
-    values = rivals[f"{name}_{statistic}"]
-    best = values.min() if objective["goal"] == "minimise" else values.max()
-    is_best = values[index] == best and values.nunique() > 1
-    cell = Text(("*" if is_best else "") + _figure(values[index] / scale, 4), "bold" * int(is_best))
-    low, high = rivals.loc[index, [f"{name}_q025", f"{name}_q975"]]
-    if statistic == "mean" and low != high:
-        between = "-" if low >= 0 else " to "
-        cell.append(
-            f" ({_figure(low / scale, 2)}{between}{_figure(high / scale, 2)})", "dim not bold"
-        )
+def _cell(figures: pd.DataFrame, index: int, goal: str, interval_after: str) -> Text:
+    """`figures` holds the statistic and the interval's two ends, for a group of rivals."""
+    rivals = figures.iloc[:, 0]
+    value, low, high = figures.loc[index]
+    best = rivals.min() if goal == "minimise" else rivals.max()
+    if value == best and rivals.nunique() > 1:
+        cell = Text.assemble((f"*{_figure(value, 4)}", "bold"))
+    else:
+        cell = Text(_figure(value, 4))
+    if interval_after and low != high:
+        interval = ("-" if low >= 0 else " to ").join(_figure(end, 2) for end in (low, high))
+        cell.append(f"{interval_after}({interval})", "dim")
     return cell
 
 
@@ -111,10 +119,8 @@ def _scale(largest: float, unit: str) -> tuple[str, float]:
 
 
 def _figure(value: float, digits: int) -> str:
-    """At most `digits` significant figures after rounding to three decimals."""
-    if value == 0:
-        return "0"
-    if abs(value) < 0.0005:
-        return f"{value:.0e}"
-    decimals = min(3, max(0, digits - 1 - math.floor(math.log10(abs(value)))))
+    """To this many significant figures, but no more than four decimals."""
+    if round(value, 4) == 0:
+        return "<0.0001" if value > 0 else "0"
+    decimals = min(4, max(0, digits - 1 - math.floor(math.log10(abs(value)))))
     return f"{value:,.{decimals}f}"

@@ -1,0 +1,57 @@
+"""Time the whole John Day study beside a NumPy version of it.
+
+python -m benchmarks.john_day FOLDER    (by default $INVASIM_REFERENCE_DATA/john-day)
+"""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+import invasim
+from benchmarks.john_day_numpy import run_study
+from benchmarks.measuring import machine, measure
+
+
+def with_numpy(folder: Path) -> Callable[[], pd.DataFrame]:
+    return lambda: run_study(folder)
+
+
+def with_invasim(folder: Path, workers: int | None) -> Callable[[], pd.DataFrame]:
+    path = folder / "scenario.toml"
+    warm_up = invasim.load_scenario(path, overrides={"run.replicates": 1})
+    invasim.run(warm_up, only="growth-1", progress=False)
+
+    def work() -> pd.DataFrame:
+        summary = invasim.run(path, workers=workers, progress=False).summary
+        return summary.pivot(index="alternative", columns="objective", values="mean")
+
+    return work
+
+
+def main(folder: Path) -> None:
+    print(f"John Day River, 21,000 runs ({machine()})")
+    baseline = measure(with_numpy, folder)
+    timings = {
+        "NumPy, vectorised": baseline,
+        "invasim, all cores": measure(with_invasim, folder, None),
+        "invasim, one core": measure(with_invasim, folder, 1),
+    }
+    for name, timing in timings.items():
+        print(
+            f"{name:<20}{timing.seconds:6.1f} s {baseline.seconds / timing.seconds:5.1f} x"
+            f"{timing.peak_megabytes:6.0f} MB at peak"
+        )
+    gaps = (timings["invasim, all cores"].value - baseline.value).abs().max()
+    print(
+        f"Largest differences in a mean: suppression {gaps['suppression'] / 1e6:.3f} million, "
+        f"containment {100 * gaps['containment']:.2f} points, "
+        f"prevention {gaps['prevention'] / 1e6:.3f} million"
+    )
+
+
+if __name__ == "__main__":
+    default = Path(os.environ.get("INVASIM_REFERENCE_DATA", ""), "john-day")
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else default)

@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.support import FORK, write_lines
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = os.environ.get("INVASIM_REFERENCE_DATA")
+    if not folder or not Path(folder).is_dir():
+        reason = "set INVASIM_REFERENCE_DATA to the folder of other people's data"
+        (pytest.fail if os.environ.get("CI") and folder else pytest.skip)(reason)
+    return Path(folder).resolve()
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    """Every test runs in a folder of its own."""
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _small_river(tmp_path_factory):
+    FORK.path = tmp_path_factory.mktemp("river") / "fork.gpkg"
+    write_lines(FORK.path, FORK.lines, depth=[1.0, 2.0, 3.0, 4.0, 5.0], creek=list("AABCC"))

@@ -1,0 +1,205 @@
+from pathlib import Path
+
+import geopandas
+import networkx as nx
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from pyproj import Transformer
+
+from invasim import InputError
+from invasim.gis_data.files import Inputs
+from invasim.landscapes.river_builder import RiverSettings
+from tests.support import FORK, ORIGIN, write_lines
+
+FORK_LINKS = {(1, 2), (2, 4), (3, 4), (4, 5)}
+
+
+def read(file, **settings):
+    inputs = Inputs(Path())
+    return RiverSettings(file=str(file), **settings).read(inputs), "\n".join(inputs.notes)
+
+
+def build(lines, **settings):
+    return read(write_lines("river.gpkg", lines), id="id", **settings)
+
+
+def links(river):
+    return set(river.graph.edges)
+
+
+def test_clean_lines_need_no_outlet_and_no_repair():
+    river, notes = build(FORK.lines)
+    assert (links(river), notes) == (FORK_LINKS, "")
+    assert river.ids[river.outlets].tolist() == [5]
+    assert river.lengths == pytest.approx([1000, 1000, 2000, 1000, 1000], rel=1e-3)
+    assert river.distance_to_outlet.tolist() == [3000, 2000, 2000, 1000, 0]
+
+
+def test_reversed_lines_are_turned_and_reported():
+    river, notes = build(FORK.lines | {n: FORK.lines[n][::-1] for n in (2, 5)}, outlet=5)
+    assert links(river) == FORK_LINKS
+    assert notes == "Reversed 2 lines drawn upstream: 2, 5."
+    assert shapely.equals_exact(river.geometries, build(FORK.lines)[0].geometries).all()
+
+
+def test_a_gap_is_closed_up_to_snap_and_listed_beyond_it():
+    lines = FORK.lines | {1: [(0, 4000), (0, 3030)]}
+    river, notes = build(lines, outlet=5, snap="0.05 km")
+    assert (links(river), notes) == (FORK_LINKS, "Closed 1 gap: 1 to 2 (30.0 m).")
+    with pytest.raises(InputError, match=r"1 \(30.0 m away\). Raise `snap`"):
+        build(lines, outlet=5, snap=20)
+    river, notes = build(lines, outlet=5, snap=20, disconnected="drop")
+    assert river.ids.tolist() == [2, 3, 4, 5]
+    assert "1 (30.0 m away)" in notes
+
+
+@pytest.mark.parametrize("miss", [0, 15, -15])
+def test_a_tributary_that_ends_in_mid_line_flows_into_that_line(miss):
+    river, notes = build(FORK.lines | {3: [(2000, 2500), (miss, 2500)]}, outlet=5, snap=20)
+    assert links(river) == {(1, 2), (3, 2), (2, 4), (4, 5)}
+    assert "in mid-line: 3 to 2" in notes
+    assert river.distance_to_outlet[2] == 2500
+
+
+def test_a_near_miss_at_a_confluence_does_not_join_one_arm_to_the_other():
+    river, _ = build(FORK.lines | {3: [(2000, 2000), (1, 2006)]}, outlet=5, snap=20)
+    assert links(river) == FORK_LINKS
+
+
+def test_a_generous_snap_never_ties_headwaters_into_a_loop():
+    river, notes = build(FORK.lines | {3: [(50, 4000), (500, 3000), (0, 2000)]}, snap=500)
+    assert (links(river), notes) == (FORK_LINKS, "")
+
+
+def test_the_parts_of_one_line_are_one_site():
+    parts = [[(0, 2400), (0, 2000)], [(0, 3000), (0, 2500)]]
+    river, notes = build(FORK.lines | {2: parts}, outlet=5)
+    assert links(river) == FORK_LINKS
+    assert "within 2 (100.0 m)" in notes
+
+
+@pytest.mark.parametrize("outlet", [None, list(ORIGIN)])
+def test_two_lines_may_share_the_mouth(outlet):
+    river, _ = build({1: [(0, 900), (0, 0)], 2: [(900, 0), (0, 0)]}, outlet=outlet)
+    assert (links(river), river.outlets.tolist()) == (set(), [0, 1])
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_braid_keeps_both_channels(way):
+    lines = FORK.lines | {6: [(0, 2000), (300, 1500), (0, 1000)]}
+    river, _ = build({site: points[::way] for site, points in lines.items()}, outlet=5)
+    assert links(river) == FORK_LINKS | {(2, 6), (3, 6), (6, 5)}
+
+
+def test_a_side_channel_that_would_flow_in_a_circle_is_explained():
+    with pytest.raises(InputError, match="Split that line"):
+        build(FORK.lines | {6: [(0, 1800), (300, 1500), (0, 1200)]}, outlet=5)
+
+
+@pytest.mark.parametrize("crs", [4326, 3857, 2286])  # degrees, Web Mercator, feet
+def test_any_crs_gives_the_same_river_in_true_metres(crs):
+    lines = FORK.lines | {3: [(2000, 2500), (15, 2500)]}
+    mouth = Transformer.from_crs(32611, crs, always_xy=True).transform(*ORIGIN)
+    other, notes = read(write_lines("other.gpkg", lines, crs), id="id", outlet=[*mouth], snap=16)
+    river, _ = build(lines, snap=16)
+    assert links(other) == links(river)
+    assert other.lengths == pytest.approx(river.lengths, rel=1e-4)
+    assert "(15.0 m)" in notes
+
+
+def test_the_order_of_rows_does_not_matter():
+    river, _ = build(dict(reversed(FORK.lines.items())))
+    assert river.ids.tolist() == river.attributes.numbers("id").tolist() == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"outlet": 9}, "outlet 9 is not among"),
+        ({"outlet": 4}, "other lines at both its ends"),
+        ({"outlet": [0, 0]}, "km from the nearest end"),
+        ({"layer": "lakes"}, 'unknown layer "lakes"'),
+        ({"crs": "EPSG:4326"}, "labelled as degrees"),
+        ({"crs": "nonsense"}, "unknown crs"),
+    ],
+)
+def test_wrong_settings_are_explained(settings, message):
+    with pytest.raises(InputError, match=message):
+        build(FORK.lines, **settings)
+
+
+def test_lines_drawn_both_ways_need_an_outlet():
+    with pytest.raises(InputError, match="set `outlet`"):
+        build(FORK.lines | {3: FORK.lines[3][::-1]})
+
+
+def test_a_shapefile_with_no_prj_asks_for_its_crs():
+    write_lines("river.shp", FORK.lines)
+    Path("river.prj").unlink()
+    with pytest.raises(InputError, match=r"\.prj"):
+        read("river.shp")
+    assert links(read("river.shp", crs="EPSG:32611")[0]) == FORK_LINKS
+
+
+def test_polygons_and_broken_files_are_not_rivers():
+    geopandas.GeoSeries([shapely.box(0, 0, 999, 999)], crs=32611).to_file("lake.gpkg")
+    with pytest.raises(InputError, match="holds Polygons"):
+        read("lake.gpkg")
+    Path("broken.gpkg").write_text("not a map")
+    with pytest.raises(InputError, match="cannot read"):
+        read("broken.gpkg")
+
+
+@given(st.integers(0, 10**6))
+def test_a_random_tree_is_recovered_from_jittered_and_reversed_lines(seed):
+    rng = np.random.default_rng(seed)
+    grid = nx.grid_2d_graph(4, 4)
+    nx.set_edge_attributes(grid, {edge: rng.random() for edge in grid.edges}, "weight")
+    below = dict(nx.bfs_predecessors(nx.minimum_spanning_tree(grid), (0, 0))) | {(0, 0): (0, -1)}
+    ids = {node: number for number, node in enumerate(below)}
+    lines = {}
+    for node, lower in below.items():
+        ends = 1000 * np.array([node, lower]) + rng.uniform(-5, 5, (2, 2)) * rng.integers(2)
+        lines[ids[node]] = [*map(tuple, ends)][:: rng.choice([1, -1])]
+    river, _ = build(lines, outlet=ids[0, 0], snap=20)
+    assert links(river) == {
+        (ids[node], ids[lower]) for node, lower in below.items() if lower in ids
+    }
+
+
+def test_the_methow_gives_its_own_link_column():
+    river, _ = read("bundled:methow.gpkg", id="reach", outlet=10)
+    stated = zip(river.ids, river.attributes.numbers("flows_into"), strict=True)
+    assert links(river) == {(site, below) for site, below in stated if site != 10}
+    assert round(river.lengths.sum() / 1000) == 1187
+
+
+def test_the_john_day_is_repaired(reference_data):
+    file = reference_data / "john-day/JDR_20km_initpop.shp"
+    river, notes = read(file, id="Segment", outlet=22, snap="200 m")
+    confluences = {26: 6, 28: 25, 33: 8, 35: 31}
+    assert links(river) == {(s, confluences.get(s, s + 1)) for s in range(1, 36) if s != 22}
+    assert "drawn upstream: 29, 30, 31, 32, 33." in notes
+    assert "24 to 23 (175.9 m)" in notes
+
+
+def test_the_braids_of_new_hope_creek_match_its_node_columns(reference_data):
+    river, _ = read(reference_data / "new-hope/new_hope.gpkg", id="COMID", snap=10)
+    table = river.attributes.frame
+    pairs = table.merge(table, left_on="ToNode", right_on="FromNode")
+    assert links(river) == set(zip(pairs["COMID_x"], pairs["COMID_y"], strict=True))
+    assert (len(river), len(river.links)) == (746, 831)
+
+
+def test_a_network_drawn_upstream_with_loops_drains_to_its_outlet(reference_data):
+    river, _ = read(reference_data / "messy-rivers/abstreams0.gpkg", outlet=[532505, 5044404])
+    (outlet,) = river.ids[river.outlets]
+    assert len(nx.ancestors(river.graph, outlet)) == 205
+
+
+def test_a_file_of_two_layers_needs_one_named(reference_data):
+    with pytest.raises(InputError, match="reaches, survey2016"):
+        read(reference_data / "john-day/full_basin.gpkg")

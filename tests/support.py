@@ -1,0 +1,146 @@
+"""Small inputs and statistical checks that many tests share."""
+
+import json
+from pathlib import Path
+from types import SimpleNamespace
+
+import geopandas
+import numpy as np
+import shapely
+from scipy import stats
+
+import invasim
+
+ENGINES = ["agents", "hybrid", "counts", "expected"]
+CHANCE_ENGINES = ENGINES[:3]
+
+# Seeds are fixed, so a test's verdict is too. A right sampler falls below this once in 10,000.
+SIGNIFICANCE = 1e-4
+
+ORIGIN = (500_000, 5_000_000)
+
+#  1 -> 2 \
+#          4 -> 5 -> off the map
+#       3 /
+FORK = SimpleNamespace(
+    lines={
+        1: [(0, 4000), (0, 3000)],
+        2: [(0, 3000), (0, 2000)],
+        3: [(2000, 2000), (0, 2000)],
+        4: [(0, 2000), (0, 1000)],
+        5: [(0, 1000), (0, 0)],
+    }
+)
+
+
+def shape(points):
+    if isinstance(points[0], list):
+        return shapely.MultiLineString([shape(part) for part in points])
+    return shapely.LineString(np.add(points, ORIGIN))
+
+
+def write_lines(path, lines, to_crs=None, **columns):
+    geometry = [shape(points) for points in lines.values()]
+    frame = geopandas.GeoDataFrame({"id": list(lines), **columns}, geometry=geometry, crs=32611)
+    frame.to_crs(to_crs or frame.crs).to_file(path)
+    return path
+
+
+def document(**tables):
+    """One year of nothing happening on the forked river, with these tables replaced."""
+    return {
+        "time": {"step": "year", "years": 1},
+        "landscape": {"kind": "river", "file": str(FORK.path), "id": "id", "area": 100},
+        "species": {"stages": ["adult"], "initial": {"count": 100}},
+        "alternatives": [{"name": "none"}],
+        "objectives": {"abundance": {"measure": "abundance"}},
+        "run": {"replicates": 2},
+    } | tables
+
+
+def invasion(**tables):
+    """A small invasion that uses every rule."""
+    stages = ["young", "adult", "old"]
+    return (
+        document(
+            time={"step": "month", "start": "may", "years": 2},
+            layers={"depth": {"column": "depth"}},
+            species={
+                "stages": stages,
+                "groups": {"grown": stages[1:]},
+                "initial": {"count": "14 * (id <= 2)", "stages": [2, 3, 1]},
+            },
+            parameters={"brood": 4, "catch": 0.1},
+            methods={
+                "traps": {
+                    "stages": "grown",
+                    "months": ["may", "jul"],
+                    "probability": "catch",
+                    "passes": 2,
+                    "cost": "depth",
+                }
+            },
+            rules=[
+                {"rule": "management"},
+                {"rule": "survival", "probability": [0.93, 0.97, 0.9]},
+                {"rule": "ageing", "months": ["jun"]},
+                {"rule": "reproduction", "months": ["jun"], "offspring": [0, "brood", 2]},
+                {"rule": "ceiling", "capacity": "15 * depth", "first": "random"},
+                {"rule": "river_movement", "stages": "grown", "leave": 0.2, "downstream": 0.7},
+            ],
+            alternatives=[
+                {"name": "none"},
+                {"name": "trap", "method": "traps", "target": "abundance", "sites": 2},
+            ],
+            objectives={
+                "abundance": {"measure": "abundance"},
+                "occupied": {"measure": "occupied", "above": 3},
+                "escaped": {"measure": "escaped"},
+                "removed": {"measure": "removed"},
+            },
+            run={"replicates": 4, "counts_above": 12, "agents_at": 8},
+        )
+        | tables
+    )
+
+
+def finished(scenario, alternative=None, runs=1, engine="expected", **overrides):
+    """A batch model, run to its end."""
+    if isinstance(scenario, dict):
+        scenario = invasim.load_scenario(scenario, overrides=overrides)
+    model = invasim.InvasionModel(
+        scenario, alternative, replicate=range(1, runs + 1), engine=engine
+    )
+    model.run_model()
+    return model
+
+
+def write_scenario(tables, path="scenario.toml"):
+    def toml(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{json.dumps(k)} = {toml(v)}" for k, v in value.items()) + "}"
+        return f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value)
+
+    Path(path).write_text("".join(f"{key} = {toml(value)}\n" for key, value in tables.items()))
+    return str(path)
+
+
+def fit(sample, distribution, bins=40):
+    """The p-value of a chi-squared test of whole numbers against a frozen scipy distribution."""
+    low, high = distribution.support()
+    assert low <= sample.min()
+    assert sample.max() <= high
+    # Any cut points give a valid test. These reach into both tails.
+    cuts = np.unique(np.floor(distribution.mean() + np.linspace(-4, 4, bins) * distribution.std()))
+    below = distribution.cdf(cuts)
+    keep = np.minimum(below, 1 - below) * len(sample) >= 10
+    expected = np.diff([0, *below[keep], 1]) * len(sample)
+    observed = np.bincount(np.searchsorted(cuts[keep], sample), minlength=len(expected))
+    assert len(expected) > 1
+    return stats.chisquare(observed, expected).pvalue
+
+
+def likeness(first, second):
+    """The p-value of the hypothesis that two samples have one distribution."""
+    by_shape = stats.ks_2samp(first, second, method="asymp").pvalue
+    return min(by_shape, stats.mannwhitneyu(first, second).pvalue)
