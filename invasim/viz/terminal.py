@@ -79,7 +79,9 @@ def _table(
     shown.add_column("dominated\nby", max_width=24)
 
     beaten_by = dominated_by(results, statistic)
-    for group, rows in table.groupby("group", sort=False):
+    groups = table.groupby("group", sort=False)
+    numbers = groups.ngroup().rank(method="first").astype(int)
+    for group, rows in groups:
         if table["group"].nunique() > 1 and len(rows) > 1:
             shown.add_row("", Text(group, "italic"))
         for index, name in rows["alternative"].items():
@@ -90,9 +92,9 @@ def _table(
                 )
                 figures = columns / scales[objective["name"]]
                 cells.append(_cell(figures, index, objective["goal"], interval_after))
-            rivals = ", ".join(str(rival + 1) for rival in beaten_by[index].nonzero()[0])
+            rivals = ", ".join(map(str, numbers[beaten_by[index]]))
             verdict = rivals or Text("Pareto" if len(rows) > 1 else "-", "green")
-            shown.add_row(str(index + 1), Text(name), *cells, verdict)
+            shown.add_row(str(numbers[index]), Text(name), *cells, verdict)
         shown.add_section()
     return shown
 
