@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 from invasim.version import __version__ as __version__
 
 _HOMES = {
-    "Dispersal": "engine.dispersal",
+    "Links": "engine.links",
     "Expression": "settings.rates",
     "InputError": "errors",
     "Invader": "agents.invader",
     "InvasionModel": "model.invasion",
     "Knowledge": "agents.knowledge",
     "Manager": "agents.manager",
-    "Measure": "experiments.measures",
+    "Measure": "experiments.outcomes",
     "NonNegative": "settings.rates",
-    "Outcome": "experiments.measures",
+    "Outcome": "experiments.outcomes",
     "PerStage": "settings.rates",
     "Population": "engine.population",
     "Probability": "settings.rates",
@@ -31,6 +31,7 @@ _HOMES = {
     "check": "commands.check",
     "consequence_table": "decisions.consequences",
     "examples": "experiments.examples",
+    "kernel": "rules.dispersal.shapes",
     "load_results": "experiments.results",
     "load_scenario": "experiments.scenario",
     "print_consequences": "viz.terminal",
@@ -50,17 +51,18 @@ if TYPE_CHECKING:
     from invasim.commands.run import run as run
     from invasim.commands.run import save_results as save_results
     from invasim.decisions.consequences import consequence_table as consequence_table
-    from invasim.engine.dispersal import Dispersal as Dispersal
+    from invasim.engine.links import Links as Links
     from invasim.engine.population import Population as Population
     from invasim.errors import InputError as InputError
     from invasim.experiments.examples import examples as examples
-    from invasim.experiments.measures import Measure as Measure
-    from invasim.experiments.measures import Outcome as Outcome
+    from invasim.experiments.outcomes import Measure as Measure
+    from invasim.experiments.outcomes import Outcome as Outcome
     from invasim.experiments.results import Results as Results
     from invasim.experiments.results import load_results as load_results
     from invasim.experiments.scenario import Scenario as Scenario
     from invasim.experiments.scenario import load_scenario as load_scenario
     from invasim.model.invasion import InvasionModel as InvasionModel
+    from invasim.rules.dispersal.shapes import kernel as kernel
     from invasim.rules.rule import Rule as Rule
     from invasim.rules.step import Step as Step
     from invasim.settings.rates import Expression as Expression

@@ -30,3 +30,8 @@ def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def sum_in_order(values: BySite) -> ByRun:
+    """Over sites. Unlike `sum`, its rounding does not depend on which zeros are among them."""
+    return values.cumsum(axis=1)[:, -1] if values.shape[1] else np.zeros(len(values))

@@ -113,9 +113,7 @@ def _check(
         source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
     )
     typer.echo(check(scenario, out=out, force=force))
-    typer.echo(
-        f"The sites, the links and a map are in {out}" if out else "For a map, add --out DIR"
-    )
+    typer.echo(f"The sites and a map are in {out}" if out else "For a map, add --out DIR")
 
 
 @app.command("examples")
@@ -125,7 +123,7 @@ def _examples(
     """List the bundled examples, or print one to start your own from."""
     if name is None:
         for example, description in examples().items():
-            typer.echo(f"{example:<12}{description}")
+            typer.echo(f"{example:<20}{description}")
     elif name in example_files():
         typer.echo(example_files()[name].read_text(encoding="utf-8"), nl=False)
     else:
@@ -158,6 +156,6 @@ def _names(scenario: "Scenario", only: str | None) -> list[str] | None:
 def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="invasim")
-    except InputError as error:
+    except (InputError, OSError) as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(BAD_INPUT)

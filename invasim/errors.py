@@ -20,9 +20,9 @@ def located(where: object) -> Iterator[None]:
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
-    words = [str(item) for item in items]
-    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
+    things = list(items)
+    rest = f" and {len(things) - most:,} more" if len(things) > most else ""
+    return ", ".join(map(str, things[:most])) + rest
 
 
 def counted(number: SupportsInt, noun: str) -> str:

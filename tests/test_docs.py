@@ -5,10 +5,10 @@ import pytest
 
 import invasim
 from invasim.agents.targets import TARGETS
-from invasim.experiments.distributions import DISTRIBUTIONS
 from invasim.experiments.measures import MEASURES
 from invasim.experiments.schema import LANDSCAPES
 from invasim.rules.rule import RULES
+from invasim.settings.distributions import DISTRIBUTIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

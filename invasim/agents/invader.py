@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from mesa_geo import GeoAgent, GeoSpace
 
+from invasim.agents.manager import Manager
 from invasim.engine.hybrid import HybridPopulation
 from invasim.engine.individuals import Cell, Individual
 from invasim.rules.step import Step
@@ -18,6 +19,7 @@ class Host(Protocol):
     """What an invader needs of its model."""
 
     now: Step
+    manager: Manager
 
     def space_showing(self, replicate: int) -> GeoSpace | None: ...
 
@@ -82,8 +84,8 @@ class Invader(Individual, GeoAgent):
 
     def evaluate(self, expression: str) -> float:
         """A parameter, a layer or any expression, here and now."""
-        values = self.model.now.evaluate(expression)
-        return float(np.broadcast_to(values, self._population.axes.shape)[self.cell])
+        now = self.model.now
+        return float(np.broadcast_to(now.map_wide(expression), now.scope.axes.shape)[self.cell])
 
     def reproduce(self, stage: str | None = None) -> "Invader":
         """Have one offspring at this site, in the first stage unless another is named."""
@@ -113,3 +115,13 @@ class Invader(Individual, GeoAgent):
 
     def _space(self) -> GeoSpace | None:
         return self.model.space_showing(self.cell.replicate) if self in self._register else None
+
+
+class TrapShy(Invader):
+    """Its boldness scales its chance of being caught, from 0 to 1. Its young inherit it."""
+
+    def set_traits(self, parent: Any) -> None:
+        self.boldness: float = parent.boldness if parent else self.random.random()
+
+    def adjust(self, process: str, rate: float) -> float:
+        return rate * self.boldness if process in self.model.manager.methods else rate

@@ -1,32 +1,32 @@
-"""What a manager knows when it plans the year."""
+"""What a manager knows when it plans a season."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from invasim.arrays import BySite, Counts
+from invasim.arrays import BySite
 from invasim.engine.population import Population
 from invasim.errors import unknown
 from invasim.landscapes.landscape import Landscape
+from invasim.rules.methods import Method, MethodName
 from invasim.rules.projection import next_year
-from invasim.rules.removal import Method, MethodName
 from invasim.rules.rule import Schedule
+from invasim.rules.scope import Written
 from invasim.rules.step import Step
-from invasim.settings.rates import Expression
 
 
+@dataclass(frozen=True)
 class Knowledge:
     """The true state of a whole batch. Each method returns [replicate, site]."""
 
-    def __init__(
-        self, population: Population, step: Step, schedule: Schedule, methods: Mapping[str, Method]
-    ) -> None:
-        self._population = population
-        self._step = step
-        self._schedule = schedule
-        self._methods = methods
+    _population: Population
+    _step: Step
+    _schedule: Schedule
+    _methods: Mapping[str, Method]
+    _threshold: BySite | None = None
 
     @property
     def landscape(self) -> Landscape:
@@ -37,20 +37,29 @@ class Knowledge:
         """Whole years since the start."""
         return self._step.year
 
+    def noticing_only(self, above: Written) -> "Knowledge":
+        """The same, but blind to sites with no more individuals than this."""
+        return replace(self, _threshold=self.evaluate(above))
+
     def abundance(self, method: MethodName | str) -> BySite:
-        """The number at each site of the stages that a method catches."""
-        return self._catchable(self._population.counts, method)
+        """The number at each site of the stages that a method works on."""
+        present = self._population.total(self._stages(method))[..., 0]
+        return present if self._threshold is None else present * (present > self._threshold)
 
     def forecast(self, method: MethodName | str) -> BySite:
-        """The same as it is expected to be in a year, with no removal."""
+        """The same as it is expected to be in a year, if nothing is done."""
         counts = next_year(self._population.counts, self._schedule, self._step)
-        return self._catchable(counts, method)
+        return sum((counts[..., stage] for stage in self._stages(method)), np.zeros(1))
 
     def price(self, method: MethodName | str) -> BySite:
-        """The cost of working each site with a method for the year."""
+        """The cost of working each site with a method for the season."""
         return self._method(method).yearly_price(self._step)
 
-    def evaluate(self, expression: Expression | str) -> BySite:
+    def access(self, method: MethodName | str) -> BySite:
+        """Whether a method can be used at each site."""
+        return self.evaluate(self._method(method).access) != 0
+
+    def evaluate(self, expression: Written) -> BySite:
         return self._by_site(self._step.evaluate(expression))
 
     def uniform(self) -> BySite:
@@ -60,9 +69,8 @@ class Knowledge:
     def _by_site(self, values: NDArray[Any]) -> BySite:
         return np.broadcast_to(values[..., 0], self._population.axes.shape[:2])
 
-    def _catchable(self, counts: Counts, method: MethodName | str) -> BySite:
-        stages = self._step.stages(self._method(method).stages)
-        return sum((counts[..., stage] for stage in stages), np.zeros(counts.shape[:2]))
+    def _stages(self, method: MethodName | str) -> tuple[int, ...]:
+        return self._step.stages(self._method(method).stages)
 
     def _method(self, method: MethodName | str) -> Method:
         if str(method) not in self._methods:

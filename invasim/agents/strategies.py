@@ -2,34 +2,35 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import PlainValidator, field_validator, model_validator
+from pydantic import Field, PlainValidator
 
 from invasim.agents.knowledge import Knowledge
-from invasim.agents.targets import NEVER, TARGETS
-from invasim.arrays import BySite, Flags
+from invasim.arrays import BySite
 from invasim.errors import InputError
-from invasim.rules.removal import MethodName
-from invasim.settings.base import Registry, Settings, snake_case
-from invasim.settings.rates import Expression, Total
+from invasim.landscapes.landscape import Landscape
+from invasim.rules.methods import Method
+from invasim.settings.base import Registry, Settings, of_kind, snake_case
 
 Plan: TypeAlias = Mapping[Any, ArrayLike]
-"""For each method's name, the year's effort at each [replicate, site]. 1 is the method as given."""
+"""For each method's name, the effort at each [replicate, site]. 1 is the method as written."""
 
 STRATEGIES: Registry[type["Strategy"]] = Registry("strategy")
-
-_PENNY_ROUNDING = 1 + 1e-12  # so that three sites at 0.1 fit a budget of 0.3
+DEFAULT_STRATEGY = "priority"
 
 
 class Strategy(Settings):
-    """A way of choosing the year's work.
+    """A way of choosing a season's work, `every` so many years after a `delay`.
 
     A subclass `AboveThreshold` is used as `strategy = "above_threshold"` in an alternative, with
     its attributes as further keys.
     """
+
+    every: int = Field(default=1, ge=1)
+    delay: int = Field(default=0, ge=0)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -42,7 +43,14 @@ class Strategy(Settings):
 
     @abstractmethod
     def decide(self, knowledge: Knowledge) -> Plan:
-        """Called once a year, as the season opens, for all replicates at once."""
+        """Called as a season opens, for all replicates at once."""
+
+    def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
+        """Before any run: raise `InputError` if this cannot work."""
+
+    def plan(self, knowledge: Knowledge) -> Plan:
+        years_on = knowledge.year - self.delay
+        return self.decide(knowledge) if years_on >= 0 and years_on % self.every == 0 else {}
 
 
 class NoAction(Strategy):
@@ -56,65 +64,26 @@ class NoAction(Strategy):
         return {}
 
 
-def _number_of_sites(written: Any) -> Any:
-    if written in (None, "all") or (type(written) is int and written >= 0):
-        return written
-    raise InputError('this must be a whole number, 0 or more, or "all".')
+def _action(table: Any) -> Strategy:
+    keys = {"strategy": DEFAULT_STRATEGY, **table} if isinstance(table, Mapping) else table
+    return of_kind(keys, "strategy", STRATEGIES)
 
 
-class Priority(Strategy):
-    """Work down a target's ranking, to a number of `sites` or as far as a yearly `budget` goes."""
+class Combined(Strategy):
+    """Several `actions` at once, each with its own keys."""
 
-    method: MethodName
-    target: str
-    sites: Annotated[Any, PlainValidator(_number_of_sites)] = None
-    budget: Total | None = None
-    within: Expression = Expression.parse(1)
-
-    @field_validator("target")
-    @classmethod
-    def _known_target(cls, name: str) -> str:
-        TARGETS.get(name)
-        return name
-
-    @model_validator(mode="after")
-    def _limited(self) -> Self:
-        if self.sites is None and self.budget is None:
-            raise InputError('say how much is done each year: `sites` (or "all"), or a `budget`.')
-        return self
-
-    @property
-    def effort_level(self) -> str:
-        sites = "" if self.sites is None else f"{self.sites} site{'' if self.sites == 1 else 's'}"
-        budget = "" if self.budget is None else f"budget {self.budget.text}"
-        return ", ".join(filter(None, [sites, budget]))
+    actions: dict[str, Annotated[Strategy, PlainValidator(_action)]] = Field(min_length=1)
 
     def decide(self, knowledge: Knowledge) -> Plan:
-        allowed = knowledge.evaluate(self.within) != 0
-        scores = by_site(
-            TARGETS.get(self.target)(knowledge, str(self.method)), allowed.shape, "the target"
-        )
-        ranking = np.argsort(-scores, axis=1, kind="stable")
-        picked = np.take_along_axis(allowed & (scores > NEVER), ranking, axis=1)
-        if self.budget is not None:
-            prices = np.take_along_axis(knowledge.price(self.method), ranking, axis=1)
-            picked = _affordable(picked, prices, knowledge.evaluate(self.budget)[:, 0])
-        if isinstance(self.sites, int):
-            picked &= picked.cumsum(axis=1) <= self.sites
-        effort = np.zeros(picked.shape)
-        np.put_along_axis(effort, ranking, picked, axis=1)
-        return {self.method: effort}
+        efforts: dict[str, Any] = {}
+        for action in self.actions.values():
+            for method, effort in action.plan(knowledge).items():
+                efforts[str(method)] = efforts.get(str(method), 0.0) + np.asarray(effort)
+        return efforts
 
-
-def _affordable(wanted: Flags, prices: BySite, budget: BySite) -> Flags:
-    """Go down the ranking, passing over each site that costs more than is left."""
-    bought = np.zeros_like(wanted)
-    left = budget * _PENNY_ROUNDING
-    while (wanted := wanted & ~bought & (prices <= left[:, None])).any():
-        buying = wanted & (np.cumsum(prices * wanted, axis=1) <= left[:, None])
-        left = left - (prices * buying).sum(axis=1)
-        bought |= buying
-    return bought
+    def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
+        for action in self.actions.values():
+            action.check(landscape, methods)
 
 
 def by_site(values: ArrayLike, shape: tuple[int, ...], source: str) -> BySite:

@@ -6,8 +6,9 @@ from typing import TypeAlias
 import numpy as np
 
 from invasim.agents.knowledge import Knowledge
-from invasim.arrays import BySite, Flags, Integers
-from invasim.landscapes.river import as_river
+from invasim.arrays import BySite, Flags, Floats, Integers, sum_in_order
+from invasim.engine.kernels import PRESENT
+from invasim.landscapes.river import River
 from invasim.settings.base import Registry
 
 Target: TypeAlias = Callable[[Knowledge, str], BySite]
@@ -44,9 +45,15 @@ def growth(knowledge: Knowledge, method: str) -> BySite:
 
 @target
 def edges(knowledge: Knowledge, method: str) -> BySite:
-    """The ends of the invasion, most abundant first; then the ends of what is left, and so on."""
-    present, links = knowledge.abundance(method), as_river(knowledge.landscape).links
-    invaded = present > 0
+    """The furthest from the middle of the invasion.
+
+    On a river: its ends, most abundant first; then the ends of what is left, and so on.
+    """
+    present, landscape = knowledge.abundance(method), knowledge.landscape
+    invaded = present > PRESENT
+    if not isinstance(landscape, River):
+        return _outermost(present * invaded, landscape.centres)
+    links = landscape.links
     # Each round strips both ends of every chain, so a site lasts as long as its shorter side.
     rounds = np.minimum(
         _invaded_before(invaded, links), _invaded_before(invaded, links[::-1, ::-1])
@@ -58,14 +65,31 @@ def edges(knowledge: Knowledge, method: str) -> BySite:
 @target
 def downstream(knowledge: Knowledge, method: str) -> BySite:
     """The nearest to the outlet."""
-    distances = as_river(knowledge.landscape).distance_to_outlet
-    return np.where(knowledge.abundance(method) > 0, -distances, NEVER)
+    distances = River.required(knowledge.landscape).distance_to_outlet
+    return np.where(knowledge.abundance(method) > PRESENT, -distances, NEVER)
 
 
 @target
 def random(knowledge: Knowledge, method: str) -> BySite:
     """Any, invaded or not, anew each year."""
     return knowledge.uniform()
+
+
+@target
+def everywhere(knowledge: Knowledge, method: str) -> BySite:
+    """All alike, invaded or not: for a zone, a ring or a barrier."""
+    return np.zeros((1, 1))
+
+
+def _outermost(present: BySite, centres: Floats) -> BySite:
+    sites = np.flatnonzero(present.any(axis=0))
+    numbers, scores = present[:, sites], np.full(present.shape, NEVER)
+    total = np.maximum(sum_in_order(numbers), PRESENT)
+    east, north = (
+        axis - (sum_in_order(numbers * axis) / total)[:, None] for axis in centres[sites].T
+    )
+    scores[:, sites] = np.where(numbers > 0, np.hypot(east, north), NEVER)
+    return scores
 
 
 def _invaded_before(invaded: Flags, links: Integers) -> BySite:

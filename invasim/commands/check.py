@@ -11,14 +11,13 @@ from invasim.arrays import Floats
 from invasim.errors import counted, listing
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.folders import OutputFolder
+from invasim.experiments.preflight import first_step
 from invasim.experiments.scenario import Location, Scenario, Source, load_scenario
 from invasim.experiments.spreadsheets import write_csv
-from invasim.landscapes.river import as_river
-from invasim.rules.scope import Scope
-from invasim.settings.rates import Expression
+from invasim.landscapes.river import River
 
 _FILES = ("sites.csv", "links.csv", "map.png", "check.json")
-_SETS_AVERAGED = 100
+_CELLS_AVERAGED = 1_000_000  # an area that differs among parameter sets is the mean of the first
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,40 +41,47 @@ def check(
     """Validate a scenario. With `out`, also write its sites, its links and a map."""
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
-    river = as_river(scenario.world.landscape)
-    area = scenario.world.definitions.get("area")
-    areas = np.nan if area is None else _typical(scenario, area)
-    start = _typical(scenario, scenario.initial.count)
+    world, landscape = scenario.world, scenario.world.landscape
+    step = first_step(
+        world, np.arange(min(len(world.parameters), _CELLS_AVERAGED // len(landscape) + 1))
+    )
+    by_chance = scenario.run.engine != "expected"
+    counts = scenario.initial.by_site(step, by_chance=by_chance)
+    start = np.broadcast_to(counts[0, :, 0], len(landscape))
+    sizes = {
+        column: step.evaluate(name).mean(axis=0)[:, 0] if name in world.names else np.nan
+        for column, name in (("area_m2", "area"), ("length_m", "length"))
+    }
+    pairs = landscape.links if isinstance(landscape, River) else np.empty((0, 2), np.int64)
     inspection = Inspection(
-        sites=pd.DataFrame({"site": river.ids, "area_m2": areas, "length_m": river.lengths}),
-        links=pd.DataFrame(sorted(river.graph.edges), columns=["site", "downstream"]),
+        sites=pd.DataFrame({"site": landscape.labels}).assign(
+            **{column: np.broadcast_to(size, len(landscape)) for column, size in sizes.items()}
+        ),
+        links=pd.DataFrame(
+            landscape.labels[np.unique(pairs, axis=0)], columns=["site", "downstream"]
+        ),
         summary=_summary(scenario, start),
     )
     if out is not None:
-        from invasim.viz.network_map import network_map  # brings in matplotlib, which is slow
+        from invasim.viz.site_map import site_map  # brings in matplotlib, which is slow
 
         # Every check has one fingerprint: it is cheap to repeat, so a later one may replace it.
-        with OutputFolder(Path(out), _FILES, "check", force).writing() as staging:
+        folder = OutputFolder(
+            Path(out), _FILES, "check", set(scenario.inputs.hashes.values()), force
+        )
+        with folder.writing() as staging:
             write_csv(inspection.sites, staging / "sites.csv")
             write_csv(inspection.links, staging / "links.csv")
-            network_map(river, start > 0, scenario.name).savefig(staging / "map.png")
+            site_map(landscape, start > 0, scenario.name).savefig(staging / "map.png")
             record = {"fingerprint": "check", "summary": inspection.summary}
             (staging / "check.json").write_text(json.dumps(record, indent=2) + "\n")
     return inspection
 
 
-def _typical(scenario: Scenario, expression: Expression) -> Floats:
-    """By site, in the first step, averaged over the first parameter sets."""
-    world = scenario.world
-    scope = Scope(world, np.arange(min(len(world.parameters), _SETS_AVERAGED)))
-    return np.broadcast_to(scope.evaluate(expression, 0).mean(axis=0)[:, 0], len(world.landscape))
-
-
 def _summary(scenario: Scenario, start: Floats) -> list[str]:
-    world, river = scenario.world, as_river(scenario.world.landscape)
+    world = scenario.world
     facts = {
-        "River": f"{counted(len(river), 'site')}, {counted(len(river.links), 'link')}, "
-        f"{river.lengths.sum() / 1000:,.1f} km; outlet {listing(river.ids[river.outlets])}",
+        "Landscape": world.landscape.describe(),
         "Layers": listing(world.layers),
         "Stages": listing(world.life_cycle.names),
         "Start": f"{start.sum():,.0f} individuals in {counted(np.count_nonzero(start), 'site')}",

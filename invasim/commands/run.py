@@ -80,7 +80,8 @@ def _chosen(scenario: Scenario, only: Iterable[str] | str | None) -> list[str]:
 
 
 def _folder(out: Location, record: dict[str, Any], force: bool) -> OutputFolder:
-    return OutputFolder(Path(out), (_CONSEQUENCES, *FILES), record["fingerprint"], force)
+    files, inputs = (_CONSEQUENCES, *record["maps"], *FILES), set(record["input_hashes"].values())
+    return OutputFolder(Path(out), files, record["fingerprint"], inputs, force)
 
 
 def _holds_other_values(path: Path, results: Results) -> bool:

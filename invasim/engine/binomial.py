@@ -13,6 +13,7 @@ import numpy as np
 
 from invasim.arrays import Floats, Integers, Keys
 from invasim.engine.compiled import allocating, child, inlined, uniform
+from invasim.engine.series import decays, polynomial, squared
 from invasim.engine.stirling import log_binomial_ratio
 
 _SMALL_MEAN = 10.0  # the least for which the rejection method is proved
@@ -20,7 +21,6 @@ _MOST_BY_INVERSION = 100  # P(more) is below 1e-60 for a small mean
 _SHORT_PRODUCT = 18  # terms, each below 10^15, that cannot overflow
 _REJECTED, _UNDECIDED, _ACCEPTED = 0.0, 1.0, 2.0
 _ATANH_SERIES = 1.0 / np.arange(31, 0, -2)
-_EXP_SERIES = np.array([1 / math.factorial(power) for power in range(11, -1, -1)])
 # Makes (key, key x this) an even lattice in the square (Steele and Vigna 2022).
 _PAIRING = np.uint64(0xD1342543DE82EF95)
 
@@ -101,37 +101,15 @@ def _by_inversion(n: Floats, chance: Floats, keys: Keys, tickets: Keys, drawn: I
 
 @allocating
 def _chances_of_none(n: Floats, p: Floats) -> Floats:
-    """(1 - p)^n to 13 digits, for p up to 1/2 and a small mean, from the series of log and exp."""
+    """(1 - p)^n, for p up to 1/2 and a small mean. -log(1 - p) is 2 atanh(p / (2 - p))."""
     z, x = np.empty(len(n)), np.empty(len(n))
     for i in range(len(n)):
         z[i] = p[i] / (2.0 - p[i])
         x[i] = z[i] * z[i]
-    series = _polynomial(_ATANH_SERIES, x)
+    series = polynomial(_ATANH_SERIES, x)
     for i in range(len(n)):
-        x[i] = n[i] * z[i] * series[i] * (-2 / 64)
-    powers = _polynomial(_EXP_SERIES, x)
-    for i in range(len(n)):
-        powers[i] = _squared(powers[i], 6)
-    return powers
-
-
-@allocating
-def _polynomial(coefficients: Floats, x: Floats) -> Floats:
-    """Highest power first, four at a time."""
-    total = np.zeros(len(x))
-    for first in range(0, len(coefficients), 4):
-        a, b, c, d = coefficients[first : first + 4]
-        for i in range(len(x)):
-            square = x[i] * x[i]
-            total[i] = (total[i] * square + (a * x[i] + b)) * square + (c * x[i] + d)
-    return total
-
-
-@inlined
-def _squared(x: float, times: int) -> float:
-    for _ in range(times):
-        x *= x
-    return x
+        x[i] = 2.0 * n[i] * z[i] * series[i]
+    return decays(x)
 
 
 @allocating
@@ -189,8 +167,8 @@ def _squeeze(n: float, p: float, k: float, height: float) -> float:
     fall = 0.5 * distance * ratio
     slack = ratio * (((distance * (1 / 3) + 0.625) * distance + 1 / 6) * precision + 0.5)
     is_near = distance < 0.5 * variance - 1.0
-    below = is_near & (height <= _squared(max(1.0 - (fall + slack), 0.0), 6))
-    above = is_near & (height * _squared(max(1.0 + (fall - slack), 0.0), 6) > 1.0)
+    below = is_near & (height <= squared(max(1.0 - (fall + slack), 0.0), 6))
+    above = is_near & (height * squared(max(1.0 + (fall - slack), 0.0), 6) > 1.0)
     verdict = _ACCEPTED if below else _UNDECIDED
     return _REJECTED if above | (k < 0.0) | (k > n) else verdict
 

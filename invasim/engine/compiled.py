@@ -39,15 +39,25 @@ def kernel(function: Function) -> Function:
     return numba.njit(parallel=parallel, cache=True, error_model="numpy")(function)
 
 
+def serial_kernel(function: Function) -> Function:
+    """Compile a function for one thread, and keep the result on disk."""
+    function.__qualname__ += f"_{_REVISION}"
+    return numba.njit(cache=True, error_model="numpy")(function)
+
+
+def threads() -> int:
+    return numba.get_num_threads()
+
+
 child = inlined(streams.child)
 uniform = inlined(streams.uniform)
 
 
 @contextmanager
-def using_threads(threads: int | None) -> Iterator[None]:
+def using_threads(most: int | None) -> Iterator[None]:
     """Run kernels on at most this many threads, or on all cores."""
-    before = numba.get_num_threads()
-    numba.set_num_threads(min(threads or before, numba.config.NUMBA_NUM_THREADS))
+    before = threads()
+    numba.set_num_threads(min(most or before, numba.config.NUMBA_NUM_THREADS))
     try:
         yield
     finally:

@@ -1,11 +1,14 @@
 """The counts engine: whole numbers by site and stage, drawn exactly by the kernels."""
 
+from functools import cached_property
+
 import numpy as np
 
-from invasim.arrays import Counts, Floats, Integers, Keys, Rates, read_only
+from invasim.arrays import Counts, Floats, Integers, Rates, read_only
 from invasim.engine import kernels, thinning
 from invasim.engine.dispersal import ROUNDING, Dispersal
-from invasim.engine.population import Population
+from invasim.engine.poisson import poissons
+from invasim.engine.population import Parents, Population
 from invasim.engine.streams import child
 
 
@@ -13,16 +16,22 @@ class CountPopulation(Population):
     dtype = np.int64
 
     def _thin(self, probability: Rates) -> Counts:
-        return _thin(self._counts, probability, self._streams.next_keys())
+        return self._thin_counted(probability)
+
+    def _thin_counted(self, probability: Rates) -> Counts:
+        with self.window.editing(self._counts) as counts:
+            return thinning.thin(counts, probability, self._streams.next_keys(), self.window.sites)
 
     def _take(self, quota: Rates, stages: Integers, at_random: bool) -> Counts:
-        return self._take_from(self._counts, quota, stages, at_random)
+        with self.window.editing(self._counts) as counts:
+            return self._take_from(counts, quota, stages, at_random)
 
     def _take_from(self, counts: Counts, quota: Rates, stages: Integers, at_random: bool) -> Counts:
+        quota = self._rounded(quota)
         taken = np.zeros(counts.shape, np.int64)
         if at_random:
-            pool = np.ascontiguousarray(counts.take(stages, axis=2))
-            taken[..., stages] = _sample(pool, quota, self._streams.next_keys())
+            pool, keys = counts.take(stages, axis=2), self._streams.next_keys()
+            taken[..., stages] = thinning.sample(pool, quota, keys, self.window.sites)
             counts -= taken
         else:
             kernels.take_in_order(counts, quota, stages, taken)
@@ -32,61 +41,63 @@ class CountPopulation(Population):
         # One draw for each size of jump, so ageing takes two however many stages there are.
         stages = np.arange(shares.shape[3])
         keys, chances = self._streams.next_keys(), _conditional(shares)
-        after = np.zeros(self._counts.shape, np.int64)
         starts, ends = np.nonzero(shares.any(axis=(0, 1)))
-        for jump in np.unique(ends - starts):
-            able = stages[(stages + jump >= 0) & (stages + jump < len(stages))]
-            chance = np.zeros(shares.shape[:3])
-            chance[..., able] = chances[..., able, able + jump]
-            going = _thin(self._counts, chance, child(keys, np.array([jump + len(stages)])))
-            after[..., able[0] + jump : able[-1] + jump + 1] += going[..., able[0] : able[-1] + 1]
-        self._counts = after
+        with self.window.editing(self._counts) as counts:
+            after = np.zeros(counts.shape, np.int64)
+            for jump in np.unique(ends - starts):
+                able = stages[(stages + jump >= 0) & (stages + jump < len(stages))]
+                chance = np.zeros(shares.shape[:3])
+                chance[..., able] = chances[..., able, able + jump]
+                own_keys = child(keys, np.array([jump + len(stages)]))
+                going = thinning.thin(counts, chance, own_keys, self.window.sites)
+                first, last = able[0], able[-1] + 1
+                after[..., first + jump : last + jump] += going[..., first:last]
+            counts[...] = after
 
-    def _spawn(self, mean: Rates, into: int, via: Dispersal | None) -> None:
+    def _spawn(self, parents: Parents, mean: Rates, into: int, via: Dispersal | None) -> None:
+        born = self._mean_births(parents, mean)
+        if via is None:
+            self._add_poisson(born[..., 0], into)
+            return
         # Poisson offspring that disperse independently arrive as Poisson counts: one draw a site.
-        landing, escaping = self._mean_offspring(mean, via)
-        self._counts[..., into] += self._poisson(landing)
-        self._escaped[:, into] += self._poisson(escaping)[:, 0]
+        escaping = np.zeros((len(born), 1))
+        means = self._arrivals()._replace(landed=self._landing, escaped=escaping)
+        via.sow(self._leavers(born), self._arrivals(into), means)
+        self.window.refresh()
+        with self.window.editing(self._landing) as landing:
+            self._add_poisson(landing[..., 0], into)
+            landing[...] = 0
+        self._escaped[:, into] += poissons(escaping, self._streams.next_keys(), np.zeros(1, int))[
+            :, 0
+        ]
 
     def _move(self, probability: Rates, via: Dispersal) -> None:
-        links = via.first_link, via.destinations, via.chances
-        thinning.move(self._counts, probability, *links, self._streams.next_keys(), self._escaped)
+        via.scatter(self._leavers(self._thin_counted(probability)), self._arrivals())
 
-    def _add(self, number: Rates) -> None:
-        whole = number.astype(np.int64)
-        one_more = np.ones(whole.shape, np.int64)
-        self._counts += whole + _thin(one_more, number - whole, self._streams.next_keys())
+    def _add(self, number: Rates, poisson: bool) -> None:
+        if poisson:
+            for stage in range(number.shape[2]):
+                self._add_poisson(number[..., stage], stage)
+        else:
+            with self.window.editing(self._counts) as counts:
+                counts += self._rounded(number).astype(np.int64)
 
-    def _poisson(self, means: Floats) -> Integers:
-        drawn = np.empty(means.shape, np.int64)
-        kernels.draw_poisson(np.ascontiguousarray(means), self._streams.next_keys(), drawn)
-        return drawn
+    def _add_poisson(self, means: Floats, into: int) -> None:
+        with self.window.editing(self._counts) as counts:
+            counts[..., into] += poissons(means, self._streams.next_keys(), self.window.sites)
 
+    def _rounded(self, number: Rates) -> Rates:
+        """Up or down by chance, which keeps the mean."""
+        keys, whole = self._streams.next_keys(), np.floor(number)
+        if not np.array_equal(whole, number):
+            ones = np.ones((len(keys), len(self.window.sites), number.shape[2]), np.int64)
+            whole = whole + thinning.thin(ones, number - whole, keys, self.window.sites)
+        return read_only(np.ascontiguousarray(whole))
 
-def _thin(counts: Counts, probability: Rates, keys: Keys) -> Counts:
-    taken = np.zeros(counts.shape, np.int64)
-    thinning.thin(counts, read_only(np.ascontiguousarray(probability)), keys, taken)
-    return taken
-
-
-def _sample(pool: Counts, quota: Rates, keys: Keys) -> Counts:
-    """A multivariate hypergeometric draw at each site, exact at any size.
-
-    Each round marks the pool with the chance wanted / pool, which treats all individuals alike.
-    If too many are marked, they are the next pool. If not, they are taken.
-    """
-    taken = np.zeros_like(pool)
-    wanted = np.minimum(quota, pool.sum(axis=2, keepdims=True))
-    while wanted.any():
-        keys = child(keys, np.array([0]))
-        chance = wanted / np.maximum(pool.sum(axis=2, keepdims=True), 1)
-        marked = _thin(pool, chance, child(keys, np.array([1])))
-        too_many = marked.sum(axis=2, keepdims=True) > wanted
-        pool = np.where(too_many, marked, pool)
-        marked *= ~too_many
-        taken += marked
-        wanted -= marked.sum(axis=2, keepdims=True)
-    return taken
+    @cached_property
+    def _landing(self) -> Floats:
+        """Kept between steps, all zeros, so that no step has to clear the whole map."""
+        return np.zeros((*self._counts.shape[:2], 1))
 
 
 def _conditional(shares: Floats) -> Floats:

@@ -1,56 +1,127 @@
-"""The operator that says where leavers land."""
+"""Operators that say where leavers land, and the ways of combining them."""
 
-from functools import cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from invasim.arrays import Floats, Integers
-from invasim.errors import InputError
-from invasim.landscapes.landscape import OFF_MAP
+from invasim.arrays import Counts, Floats, Integers, Keys
+from invasim.engine.routing import Arrivals
+from invasim.engine.streams import child, uniform
+from invasim.engine.thinning import thin
 
 ROUNDING = 1e-9
 """How far from 1 a sum of shares may be and still count as 1."""
 
 
-class Dispersal:
-    """Links between sites, with the share of a site's leavers that takes each link.
+class Leavers(NamedTuple):
+    numbers: Counts
+    """[replicate, column, stage]"""
+    sites: Integers
+    """Each column's position on the map."""
+    runs: Integers
+    """The replicates to be dealt with."""
+    keys: Keys
 
-    Sites are positions on the site axis, and the destination -1 is off the map. `shares` is
-    [link] or [replicate, link]. Each site's shares add up to 1; a site with no link keeps its own.
-    """
+    def branch(self, number: int, numbers: Counts) -> "Leavers":
+        """Other leavers from the same places, with luck of their own."""
+        return self._replace(numbers=numbers, keys=child(self.keys, np.array([2**40 + number])))
 
-    def __init__(
-        self, sites: int, sources: ArrayLike, destinations: ArrayLike, shares: ArrayLike
-    ) -> None:
-        starts, ends = np.asarray(sources, np.int64), np.asarray(destinations, np.int64)
-        weights = np.atleast_2d(np.asarray(shares, np.float64))
-        if weights.ndim != 2 or not starts.shape == ends.shape == weights.shape[1:]:
-            raise InputError("a dispersal needs one source, destination and share for each link.")
-        if ((starts < 0) | (starts >= sites) | (ends < OFF_MAP) | (ends >= sites)).any():
-            raise InputError(f"a dispersal's sites must be positions from 0 to {sites - 1}.")
-        unlinked = np.flatnonzero(np.bincount(starts, minlength=sites) == 0)
-        starts, ends = np.append(starts, unlinked), np.append(ends, unlinked)
-        weights = np.hstack([weights, np.ones((len(weights), len(unlinked)))])
 
-        order = np.argsort(starts, kind="stable")
-        self.sites = sites
-        self.first_link: Integers = np.searchsorted(starts[order], np.arange(sites + 1))
-        self.destinations: Integers = ends[order]
-        self.shares: Floats = np.ascontiguousarray(weights[:, order])
-        sums = np.add.reduceat(self.shares, self.first_link[:-1], axis=1)
-        if not ((self.shares >= 0).all() and (np.abs(sums - 1) <= ROUNDING).all()):
-            raise InputError("a dispersal's shares must be 0 or more and add up to 1 at each site.")
+class Dispersal(ABC):
+    """Where an individual that leaves a site lands. Each does so independently of the rest."""
 
-    @cached_property
-    def chances(self) -> Floats:
-        """[replicate, link]: the chance of taking a link, for one that took no earlier link.
+    def suits(self, replicates: int, sites: int) -> bool:
+        return True
 
-        It is exactly 1 for each site's last link in use, so that no leaver is lost to rounding.
-        """
-        remaining = self.shares.copy()
-        degrees = np.diff(self.first_link)
-        for from_last in range(2, degrees.max() + 1):
-            links = self.first_link[1:][degrees >= from_last] - from_last
-            remaining[:, links] += remaining[:, links + 1]
-        return np.divide(self.shares, remaining, out=np.ones_like(remaining), where=remaining > 0)
+    @abstractmethod
+    def spread(self, leavers: Leavers, arrivals: Arrivals) -> None:
+        """Add the mean number that arrive."""
+
+    @abstractmethod
+    def scatter(self, leavers: Leavers, arrivals: Arrivals) -> None:
+        """Draw where whole numbers of leavers land."""
+
+    @abstractmethod
+    def sow(self, leavers: Leavers, drawn: Arrivals, means: Arrivals) -> None:
+        """For Poisson numbers with these means: scatter them, or spread the means to draw later."""
+
+    @abstractmethod
+    def pick(self, replicates: Integers, sites: Integers, keys: Keys) -> Integers:
+        """A destination for each of some individuals."""
+
+
+class PerRun(Dispersal):
+    """An operator for each group of replicates, whose parameters differ."""
+
+    def __init__(self, operators: Sequence[Dispersal], group_of: Integers) -> None:
+        self.operators = operators
+        self.group_of = group_of
+
+    def spread(self, leavers: Leavers, arrivals: Arrivals) -> None:
+        for operator, some in self._groups(leavers):
+            operator.spread(some, arrivals)
+
+    def scatter(self, leavers: Leavers, arrivals: Arrivals) -> None:
+        for operator, some in self._groups(leavers):
+            operator.scatter(some, arrivals)
+
+    def sow(self, leavers: Leavers, drawn: Arrivals, means: Arrivals) -> None:
+        for operator, some in self._groups(leavers):
+            operator.sow(some, drawn, means)
+
+    def pick(self, replicates: Integers, sites: Integers, keys: Keys) -> Integers:
+        return _pick_by(self.operators, self.group_of[replicates], replicates, sites, keys)
+
+    def _groups(self, leavers: Leavers) -> Iterator[tuple[Dispersal, Leavers]]:
+        groups = self.group_of[leavers.runs]
+        for group in np.unique(groups):
+            yield self.operators[group], leavers._replace(runs=leavers.runs[groups == group])
+
+
+class Mixture(Dispersal):
+    """Each leaver goes by one of several operators. `shares` is [operator, replicate]."""
+
+    def __init__(self, operators: Sequence[Dispersal], shares: Floats) -> None:
+        self._operators = operators
+        self._shares = shares / shares.sum(axis=0)
+        self._remaining = self._shares[::-1].cumsum(axis=0)[::-1]
+
+    def spread(self, leavers: Leavers, arrivals: Arrivals) -> None:
+        for operator, some in self._means(leavers):
+            operator.spread(some, arrivals)
+
+    def scatter(self, leavers: Leavers, arrivals: Arrivals) -> None:
+        left = leavers.numbers.copy()
+        chances = self._shares / np.where(self._remaining > 0, self._remaining, 1)
+        for number, (operator, chance) in enumerate(zip(self._operators, chances, strict=True)):
+            keys = leavers.branch(2 * number, left).keys
+            going = thin(left, chance[:, None, None], keys, leavers.sites)
+            operator.scatter(leavers.branch(2 * number + 1, going), arrivals)
+
+    def sow(self, leavers: Leavers, drawn: Arrivals, means: Arrivals) -> None:
+        for operator, some in self._means(leavers):
+            operator.sow(some, drawn, means)
+
+    def pick(self, replicates: Integers, sites: Integers, keys: Keys) -> Integers:
+        chosen = (self._remaining[1:, replicates] > uniform(keys)).sum(axis=0)
+        return _pick_by(self._operators, chosen, replicates, sites, child(keys, np.array([0])))
+
+    def _means(self, leavers: Leavers) -> Iterator[tuple[Dispersal, Leavers]]:
+        for number, (operator, share) in enumerate(zip(self._operators, self._shares, strict=True)):
+            yield operator, leavers.branch(number, leavers.numbers * share[:, None, None])
+
+
+def _pick_by(
+    operators: Sequence[Dispersal],
+    chosen: Integers,
+    replicates: Integers,
+    sites: Integers,
+    keys: Keys,
+) -> Integers:
+    destinations = np.empty_like(sites)
+    for number in np.unique(chosen):
+        own = chosen == number
+        destinations[own] = operators[number].pick(replicates[own], sites[own], keys[own])
+    return destinations

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from invasim.arrays import Counts, Floats, Integers, Rates
 from invasim.engine import kernels
 from invasim.engine.dispersal import Dispersal
-from invasim.engine.population import Population
+from invasim.engine.population import Parents, Population
 
 
 class ExpectedPopulation(Population):
@@ -16,36 +16,42 @@ class ExpectedPopulation(Population):
         return np.asarray(number, dtype=np.float64)
 
     def _thin(self, probability: Rates) -> Counts:
-        taken = self._counts * probability
-        self._counts -= taken
-        return taken
+        with self.window.editing(self._counts) as counts:
+            taken = counts * probability
+            counts -= taken
+            return taken
 
     def _take(self, quota: Rates, stages: Integers, at_random: bool) -> Counts:
-        taken = np.zeros_like(self._counts)
-        if at_random:
-            present = self.total(stages.tolist())
-            share = np.minimum(quota, present) / np.where(present > 0, present, 1)
-            taken[..., stages] = self._counts[..., stages] * share
-            self._counts -= taken
-        else:
-            kernels.take_in_order(self._counts, quota, stages, taken)
-        return taken
+        with self.window.editing(self._counts) as counts:
+            taken = np.zeros(counts.shape)
+            if at_random:
+                present = self._total(stages)
+                share = np.minimum(quota, present) / np.where(present > 0, present, 1)
+                taken[..., stages] = counts[..., stages] * share
+                counts -= taken
+            else:
+                kernels.take_in_order(counts, quota, stages, taken)
+            return taken
 
     def _transition(self, shares: Floats) -> None:
         # Not a matrix product, whose rounding would depend on the size of the batch.
-        after = np.zeros_like(self._counts)
-        for stage, to in np.argwhere(shares.any(axis=(0, 1))):
-            after[..., to] += self._counts[..., stage] * shares[..., stage, to]
-        self._counts = after
+        with self.window.editing(self._counts) as counts:
+            after = np.zeros(counts.shape)
+            for stage, to in np.argwhere(shares.any(axis=(0, 1))):
+                after[..., to] += counts[..., stage] * shares[..., stage, to]
+            counts[...] = after
 
-    def _spawn(self, mean: Rates, into: int, via: Dispersal | None) -> None:
-        landing, escaping = self._mean_offspring(mean, via)
-        self._counts[..., into] += landing
-        self._escaped[:, into] += escaping[:, 0]
+    def _spawn(self, parents: Parents, mean: Rates, into: int, via: Dispersal | None) -> None:
+        born = self._mean_births(parents, mean)
+        if via is None:
+            with self.window.editing(self._counts) as counts:
+                counts[..., into] += born[..., 0]
+        else:
+            via.spread(self._leavers(born), self._arrivals(into))
 
     def _move(self, probability: Rates, via: Dispersal) -> None:
-        links = via.first_link, via.destinations, via.shares
-        kernels.spread(self._thin(probability), *links, self._counts, self._escaped)
+        via.spread(self._leavers(self._thin(probability)), self._arrivals())
 
-    def _add(self, number: Rates) -> None:
-        self._counts += number
+    def _add(self, number: Rates, poisson: bool) -> None:
+        with self.window.editing(self._counts) as counts:
+            counts += number

@@ -12,16 +12,20 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from invasim.arrays import Counts, Flags, Floats, Integers, Rates, read_only
-from invasim.engine import kernels
+from invasim.arrays import Counts, Flags, Floats, Integers, Keys, Rates
 from invasim.engine.axes import Axes
 from invasim.engine.counts import CountPopulation
 from invasim.engine.dispersal import Dispersal
 from invasim.engine.individuals import Birth, Cell, Individual, Register, Roll
+from invasim.engine.poisson import poissons
+from invasim.engine.population import Parents
 from invasim.engine.streams import Streams, child, uniform
 from invasim.errors import InputError
 from invasim.landscapes.landscape import OFF_MAP
 from invasim.settings.rates import NON_NEGATIVE, PROBABILITY, Bounds
+
+_MOST_FOLLOWED = 1_000_000
+"""Of one run's offspring at once. More disperse as numbers, and their parents are not known."""
 
 Litters = Mapping[Cell, list[tuple[Individual, int]]]
 """The parents of each cell's newborn, with the number that each had."""
@@ -44,123 +48,138 @@ class HybridPopulation(CountPopulation):
         self, axes: Axes, streams: Streams, birth: Birth, switch: Switch, agent_limit: int
     ) -> None:
         super().__init__(axes, streams)
-        self.register = Register(axes, streams, agent_limit)
+        self.register = Register(self.window, streams, agent_limit)
         self.counted_sites: Flags = np.zeros(axes.shape[:2], dtype=bool)
         self._birth = birth
         self._switch = switch
         self._counted_stages = np.isin(np.arange(len(axes.stages)), switch.counted_stages)
-
-    @property
-    def counts(self) -> Counts:
-        return read_only(self._counts + self.register.tally)
 
     def number_at(self, replicate: int, site: int) -> int:
         return int((self._counts[replicate, site] + self.register.tally[replicate, site]).sum())
 
     def step_individuals(self) -> None:
         """Give each individual its turn, in random order."""
-        roll = self._roll()
-        for index in np.argsort(roll.keys):
+        roll, keys = self._roll()
+        for index in np.argsort(keys):
             if roll.members[index] in self.register:
                 roll.members[index].step()
         self._settle()
 
+    def _present(self) -> Counts:
+        return self.window.select(self._counts) + self.window.select(self.register.tally)
+
+    def _parents(self) -> Parents:
+        return super()._parents()._replace(individuals=self.register.roll())
+
     def _thin(self, probability: Rates) -> Counts:
         taken = super()._thin(probability)
-        roll = self._roll()
-        chances = self._own_rates(roll, probability, PROBABILITY)
-        for index in np.flatnonzero(uniform(roll.keys) < chances):
-            taken[roll.members[index].cell] += 1
+        roll, keys = self._roll()
+        hit = uniform(keys) < self._own_rates(roll, probability, PROBABILITY)
+        np.add.at(taken, roll.cells, hit)
+        for index in np.flatnonzero(hit):
             roll.members[index].remove()
         self._settle()
         return taken
 
     def _take(self, quota: Rates, stages: Integers, at_random: bool) -> Counts:
         self._settle()  # so that no cell is part agents and part count
-        taken = self._take_from(self.counts.copy(), quota, stages, at_random)
-        from_counts = np.minimum(taken, self._counts)
-        self._counts -= from_counts
-        owed = taken - from_counts
-        roll = self._roll()
+        taken = self._take_from(self._present(), quota, stages, at_random)
+        with self.window.editing(self._counts) as counts:
+            owed = np.maximum(taken - counts, 0)
+            counts -= taken - owed
+        roll, keys = self._roll()
         candidates = np.flatnonzero(owed[roll.cells])
-        for index in candidates[np.argsort(roll.keys[candidates])]:
-            if owed[roll.members[index].cell]:
-                owed[roll.members[index].cell] -= 1
+        for index in candidates[np.argsort(keys[candidates])]:
+            cell = tuple(axis[index] for axis in roll.cells)
+            if owed[cell]:
+                owed[cell] -= 1
                 roll.members[index].remove()
         self._settle()
         return taken
 
     def _transition(self, shares: Floats) -> None:
         super()._transition(shares)
-        roll = self._roll()
-        stages = len(self.axes.stages)
-        rows = np.broadcast_to(shares, (*self.axes.shape, stages))[roll.cells]
-        fates = (uniform(roll.keys)[:, None] >= rows.cumsum(axis=1)).sum(axis=1)
+        roll, keys = self._roll()
+        fates = (uniform(keys)[:, None] >= _of_each(roll, shares).cumsum(axis=1)).sum(axis=1)
         for index in np.flatnonzero(fates != roll.stages):
             member = roll.members[index]
-            if fates[index] == stages:
+            if fates[index] == len(self.axes.stages):
                 member.remove()
             else:
                 member.place(member.cell._replace(stage=int(fates[index])))
         self._settle()
 
-    def _spawn(self, mean: Rates, into: int, via: Dispersal | None) -> None:
-        roll = self._roll()
+    def _spawn(self, parents: Parents, mean: Rates, into: int, via: Dispersal | None) -> None:
+        roll: Roll = parents.individuals
+        keys = roll.keys(self._streams.next_keys())
         means = self._own_rates(roll, mean, NON_NEGATIVE)
         self.axes.require_room(np.bincount(roll.replicates, means, minlength=1))
-        super()._spawn(mean, into, via)
+        sizes = poissons(means[:, None], keys, np.zeros(1, np.int64))[:, 0]
+        mothers, sites = np.arange(len(sizes)), roll.sites
+        if via is not None:
+            mothers, sites = self._disperse_litters(roll, sizes, keys, into, via)
+            sizes = np.ones(len(mothers), np.int64)
+        super()._spawn(parents, mean, into, via)
 
-        # Each parent sends an independent Poisson litter down each of its site's links.
-        parents, sites, shares = _routes(roll, np.flatnonzero(means), via)
-        sizes = np.empty((len(parents), 1), np.int64)
-        keys = child(roll.keys[parents], _rank_in_group(parents))
-        kernels.draw_poisson((means[parents] * shares)[:, None], keys, sizes)
         litters = defaultdict(list)
-        for route in np.flatnonzero(sizes):
-            parent, size = roll.members[parents[route]], int(sizes[route, 0])
-            cell = Cell(parent.cell.replicate, int(sites[route]), into)
+        for litter in np.flatnonzero(sizes):
+            parent, size = roll.members[mothers[litter]], int(sizes[litter])
+            cell = Cell(parent.cell.replicate, int(sites[litter]), into)
             if cell.site == OFF_MAP:
                 self._escaped[cell.replicate, into] += size
             else:
                 self._counts[cell] += size
                 litters[cell].append((parent, size))
+        self.window.include(sites[sites != OFF_MAP])
         self._settle(litters)
 
+    def _disperse_litters(
+        self, roll: Roll, sizes: Integers, keys: Keys, into: int, via: Dispersal
+    ) -> tuple[Integers, Integers]:
+        """Each followed offspring's parent and destination. The rest are landed here."""
+        too_many = np.bincount(roll.replicates, sizes)[roll.replicates] > _MOST_FOLLOWED
+        followed = np.where(too_many | self._counted_stages[into], 0, sizes)
+        unfollowed = np.zeros((len(self._counts), len(self.window.sites), 1), np.int64)
+        np.add.at(unfollowed, (roll.replicates, roll.columns, 0), sizes - followed)
+        via.scatter(self._leavers(unfollowed), self._arrivals(into))
+        mothers = np.repeat(np.arange(len(sizes)), followed)
+        siblings = np.arange(len(mothers)) - np.searchsorted(mothers, mothers)
+        own_keys = child(keys[mothers], siblings + 1)
+        return mothers, via.pick(roll.replicates[mothers], roll.sites[mothers], own_keys)
+
     def _move(self, probability: Rates, via: Dispersal) -> None:
+        roll, keys = self._roll()
+        leavers = np.flatnonzero(uniform(keys) < self._own_rates(roll, probability, PROBABILITY))
+        own_keys = child(keys[leavers], np.array([0]))
+        sites = via.pick(roll.replicates[leavers], roll.sites[leavers], own_keys)
         super()._move(probability, via)
-        roll = self._roll()
-        chances = self._own_rates(roll, probability, PROBABILITY)
-        leavers, sites, shares = _routes(roll, np.flatnonzero(uniform(roll.keys) < chances), via)
-        # A race: each link gets an exponential time with its share as the rate, and the first wins.
-        luck = uniform(child(roll.keys[leavers], _rank_in_group(leavers)))
-        by_speed = np.lexsort((shares / np.log(luck), leavers))
-        for route in by_speed[_rank_in_group(leavers) == 0]:
-            member = roll.members[leavers[route]]
-            if sites[route] == OFF_MAP:
+        for index, site in zip(leavers.tolist(), sites.tolist(), strict=True):
+            member = roll.members[index]
+            if site == OFF_MAP:
                 self._escaped[member.cell.replicate, member.cell.stage] += 1
                 member.remove()
-            else:
-                member.place(member.cell._replace(site=int(sites[route])))
+            elif site != member.cell.site:
+                member.place(member.cell._replace(site=site))
         self._settle()
 
-    def _add(self, number: Rates) -> None:
-        super()._add(number)
+    def _add(self, number: Rates, poisson: bool) -> None:
+        super()._add(number, poisson)
         self._settle()
 
-    def _roll(self) -> Roll:
-        return self.register.roll(self._streams.next_keys())
+    def _roll(self) -> tuple[Roll, Keys]:
+        roll = self.register.roll()
+        return roll, roll.keys(self._streams.next_keys())
 
     def _own_rates(self, roll: Roll, rates: Rates, bounds: Bounds) -> Floats:
         """Each individual's rate, after it has had its say."""
-        process = self._streams.process
-        given = np.broadcast_to(rates, self.axes.shape)[roll.cells].tolist()
-        pairs = zip(roll.members, given, strict=True)
+        process, axes = self._streams.process, self.window.map_axes
+        pairs = zip(roll.members, _of_each(roll, rates).tolist(), strict=True)
         own = np.array([member.adjust(process, rate) for member, rate in pairs], dtype=np.float64)
         for index in np.flatnonzero(~(np.isfinite(own) & (own >= 0) & (own <= bounds.high))):
             raise InputError(
                 f"{type(roll.members[index]).__name__}.adjust gave {own[index]:.10g} at site "
-                f"{self.axes.sites[roll.sites[index]]} in parameter set "
-                f"{self.axes.parameter_sets[roll.replicates[index]]}, but {bounds.demand}."
+                f"{axes.sites[roll.sites[index]]} in parameter set "
+                f"{axes.parameter_sets[roll.replicates[index]]}, but {bounds.demand}."
             )
         return own
 
@@ -169,44 +188,39 @@ class HybridPopulation(CountPopulation):
 
         Newcomers arrive as counts, so a flood of them never has to be made into agents first.
         """
-        crowd = self.total(np.flatnonzero(~self._counted_stages).tolist())[..., 0]
-        threshold = np.where(self.counted_sites, self._switch.down, self._switch.up)
-        self.counted_sites = crowd > threshold
-        counted = self.counted_sites[..., None] | self._counted_stages
-        if self.register.tally.any(where=counted):
-            for member in self.register:
-                if counted[member.cell]:
-                    self._counts[member.cell] += 1
-                    member.remove()
-        if self._counts.any(where=~counted):
-            self._make_agents(np.where(counted, 0, self._counts), litters or {})
+        window = self.window
+        window.refresh()
+        crowd = self._total(np.flatnonzero(~self._counted_stages))[..., 0]
+        with window.editing(self.counted_sites) as dense:
+            dense[...] = crowd > np.where(dense, self._switch.down, self._switch.up)
+            counted = dense[..., None] | self._counted_stages
+        if window.select(self.register.tally).any(where=counted):
+            roll = self.register.roll()
+            for index in np.flatnonzero(counted[roll.cells]):
+                self._counts[roll.members[index].cell] += 1
+                roll.members[index].remove()
+        counts = window.select(self._counts)
+        if counts.any(where=~counted):
+            self._make_agents(np.where(counted, 0, counts), litters or {})
 
     def _make_agents(self, numbers: Counts, litters: Litters) -> None:
         for replicate, newcomers in enumerate(numbers.sum(axis=(1, 2)).tolist()):
             self.register.require_room(replicate, newcomers)
-        for cell in map(Cell._make, np.argwhere(numbers).tolist()):
-            for parent in islice(_parents(litters.get(cell, [])), numbers[cell]):
+        sites = self.window.sites
+        for replicate, column, stage in np.argwhere(numbers).tolist():
+            cell = Cell(replicate, int(sites[column]), stage)
+            for parent in islice(
+                _parents(litters.get(cell, [])), numbers[replicate, column, stage]
+            ):
                 self._counts[cell] -= 1
                 self._birth(cell, parent)
+
+
+def _of_each(roll: Roll, rates: Floats) -> Floats:
+    lengths = rates.shape[:3]
+    return rates[tuple(axis * (n > 1) for axis, n in zip(roll.cells, lengths, strict=True))]
 
 
 def _parents(litters: list[tuple[Individual, int]]) -> Iterator[Individual | None]:
     """The parent of each newborn in turn, then None for all who came out of counts."""
     return chain(*(repeat(parent, size) for parent, size in litters), repeat(None))
-
-
-def _routes(
-    roll: Roll, chosen: Integers, via: Dispersal | None
-) -> tuple[Integers, Integers, Floats]:
-    """Every link open to the chosen individuals: whose it is, where it leads, and its share."""
-    if via is None:
-        return chosen, roll.sites[chosen], np.ones(len(chosen))
-    owners = np.repeat(chosen, np.diff(via.first_link)[roll.sites[chosen]])
-    links = via.first_link[roll.sites[owners]] + _rank_in_group(owners)
-    rows = np.minimum(roll.replicates[owners], len(via.shares) - 1)
-    return owners, via.destinations[links], via.shares[rows, links]
-
-
-def _rank_in_group(ascending: Integers) -> Integers:
-    """[3, 3, 5, 8, 8, 8] gives [0, 1, 0, 0, 1, 2]."""
-    return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)

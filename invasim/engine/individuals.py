@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from invasim.arrays import Counts, Integers, Keys
-from invasim.engine.axes import Axes
 from invasim.engine.streams import Streams, child
+from invasim.engine.window import Window
 from invasim.errors import InputError
 
 
@@ -52,23 +52,29 @@ Birth = Callable[[Cell, Individual | None], Individual]
 
 
 class Roll(NamedTuple):
-    """The individuals alive at one moment, with their cells and their keys for one draw."""
+    """The individuals alive at one moment, and where they were."""
 
     members: list[Individual]
     replicates: Integers
     sites: Integers
     stages: Integers
-    keys: Keys
+    serials: Integers
+    columns: Integers
+    """Their sites' places in the window."""
 
     @property
     def cells(self) -> tuple[Integers, Integers, Integers]:
-        return self.replicates, self.sites, self.stages
+        return self.replicates, self.columns, self.stages
+
+    def keys(self, replicate_keys: Keys) -> Keys:
+        return child(child(replicate_keys[self.replicates], self.sites), self.serials)
 
 
 class Register:
     """Every living individual of a batch, in order of birth, and their tally by cell."""
 
-    def __init__(self, axes: Axes, streams: Streams, limit: int) -> None:
+    def __init__(self, window: Window, streams: Streams, limit: int) -> None:
+        axes, self._window = window.map_axes, window
         self.tally: Counts = np.zeros(axes.shape, np.int64)
         self.alive = [0] * axes.shape[0]
         self._members: dict[Individual, None] = {}
@@ -98,7 +104,7 @@ class Register:
         replicate = individual.cell.replicate
         self.require_room(replicate, 1)
         self._members[individual] = None
-        self.tally[individual.cell] += 1
+        self._enter(individual.cell)
         self.alive[replicate] += 1
         self._born[replicate] += 1
         return self._born[replicate]
@@ -106,7 +112,7 @@ class Register:
     def transfer(self, individual: Individual, to: Cell) -> None:
         if individual in self._members:
             self.tally[individual.cell] -= 1
-            self.tally[to] += 1
+            self._enter(to)
 
     def strike_off(self, individual: Individual) -> None:
         if individual in self._members:
@@ -114,9 +120,13 @@ class Register:
             self.tally[individual.cell] -= 1
             self.alive[individual.cell.replicate] -= 1
 
-    def roll(self, replicate_keys: Keys) -> Roll:
+    def roll(self) -> Roll:
         members = list(self._members)
         numbers = (number for member in members for number in (*member.cell, member.serial))
-        replicates, sites, stages, serials = np.fromiter(numbers, np.int64).reshape(-1, 4).T
-        keys = child(child(replicate_keys[replicates], sites), serials)
-        return Roll(members, replicates, sites, stages, keys)
+        replicates, sites, stages, serials = np.fromiter(numbers, np.int64).reshape(-1, 4).T.copy()
+        columns = np.searchsorted(self._window.sites, sites)
+        return Roll(members, replicates, sites, stages, serials, columns)
+
+    def _enter(self, cell: Cell) -> None:
+        self.tally[cell] += 1
+        self._window.include(cell.site)

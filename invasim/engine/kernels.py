@@ -1,7 +1,4 @@
-"""Loops over a batch that NumPy would be slow at. Replicates run in parallel.
-
-`keys` holds one key for each replicate. A rate's axes may have length 1.
-"""
+"""Loops over a batch that NumPy would be slow at. A rate's axes may have length 1."""
 
 from typing import Any
 
@@ -9,14 +6,18 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
-from invasim.arrays import Counts, Floats, Integers, Keys, Rates
-from invasim.engine.compiled import child, inlined, kernel
-from invasim.engine.poisson import poisson
+from invasim.arrays import Counts, Flags, Floats, Integers, Rates
+from invasim.engine.compiled import inlined, kernel
+
+PRESENT = 0.5
+"""A site with more than this is invaded. On the expected engine, traces reach everywhere."""
+
+_SITES_IN_A_BLOCK = 4096
 
 
 @inlined
-def entry(length: int, index: int) -> int:
-    return np.int64(index) if length > 1 else 0  # type: ignore[return-value]
+def entry(length: int, index: Any) -> int:
+    return int(np.int64(index)) if length > 1 else 0
 
 
 @inlined
@@ -25,11 +26,25 @@ def _rate(rates: Rates, replicate: int, site: int, stage: int) -> float:
     return rates[entry(replicates, replicate), entry(sites, site), entry(stages, stage)]
 
 
+@inlined
+def blocks(array: NDArray[Any]) -> int:
+    """Replicates are cut into blocks of sites, so that one large map keeps all threads busy."""
+    return len(array) * -(-array.shape[1] // _SITES_IN_A_BLOCK)
+
+
+@inlined
+def block(array: NDArray[Any], number: int) -> tuple[int, int, int]:
+    """A block's replicate, its first site, and the site after its last."""
+    replicate, part = divmod(int(np.int64(number)), -(-array.shape[1] // _SITES_IN_A_BLOCK))
+    first = part * _SITES_IN_A_BLOCK
+    return replicate, first, min(first + _SITES_IN_A_BLOCK, array.shape[1])
+
+
 @kernel
 def take_in_order(counts: Counts, quota: Rates, order: Integers, taken: Counts) -> None:
-    replicates, sites, _ = counts.shape
-    for replicate in prange(replicates):
-        for site in range(sites):
+    for number in prange(blocks(counts)):
+        replicate, first, last = block(counts, number)
+        for site in range(first, last):
             wanted = _rate(quota, replicate, site, 0)
             if wanted > 0:
                 for stage in order:
@@ -40,60 +55,29 @@ def take_in_order(counts: Counts, quota: Rates, order: Integers, taken: Counts) 
 
 
 @kernel
-def spread(
-    leaving: Floats,
-    first_link: Integers,
-    destinations: Integers,
-    shares: Floats,
-    arrived: Floats,
-    escaped: Floats,
-) -> None:
-    """Add the mean flow along every link to `arrived` and `escaped`."""
-    replicates, sites, stages = leaving.shape
-    for replicate in prange(replicates):
-        row = entry(shares.shape[0], replicate)
-        for site in range(sites):
-            for stage in range(stages):
-                if leaving[replicate, site, stage] == 0:
-                    continue
-                for link in range(first_link[site], first_link[site + 1]):
-                    flow = leaving[replicate, site, stage] * shares[row, link]
-                    if destinations[link] < 0:
-                        escaped[replicate, stage] += flow
-                    else:
-                        arrived[replicate, destinations[link], stage] += flow
-
-
-@kernel
-def draw_poisson(means: Floats, keys: Keys, drawn: Integers) -> None:
-    """One draw for each entry of `means[row, column]`, with a key for each row."""
-    rows, columns = means.shape
-    for row in prange(rows):
-        for column in range(columns):
-            mean = means[row, column]
-            drawn[row, column] = poisson(mean, child(keys[row], column)) if mean > 0 else 0
-
-
-@kernel
 def sum_stages(counts: Counts, weights: Rates, sums: Floats) -> None:
-    """NumPy is many times slower at summing over a short last axis."""
-    replicates, sites, stages = counts.shape
-    for replicate in prange(replicates):
-        for site in range(sites):
+    for number in prange(blocks(counts)):
+        replicate, first, last = block(counts, number)
+        for site in range(first, last):
             total = 0.0
-            for stage in range(stages):
+            for stage in range(counts.shape[2]):
                 total += counts[replicate, site, stage] * _rate(weights, replicate, site, stage)
             sums[replicate, site, 0] = total
 
 
 @kernel
-def census(counts: Counts, by_stage: NDArray[Any], occupied: Integers) -> None:
+def census(counts: Counts, by_stage: Floats, occupied: Integers, is_held: Flags) -> None:
+    """Sums run in order of site, so that empty sites cannot change their rounding."""
     replicates, sites, stages = counts.shape
     for replicate in prange(replicates):
+        held = 0
         for site in range(sites):
-            found = False
+            total = 0.0
             for stage in range(stages):
                 if counts[replicate, site, stage] > 0:
                     by_stage[replicate, stage] += counts[replicate, site, stage]
-                    found = True
-            occupied[replicate] += found
+                    total += counts[replicate, site, stage]
+            if total:
+                held += total > PRESENT
+                is_held[site] = True
+        occupied[replicate] = held

@@ -1,41 +1,88 @@
-"""An exact Poisson draw from a key: inversion for small means, else Hörmann's PTRS (1993)."""
+"""Exact Poisson draws, each a pure function of its key.
+
+Small means use inversion, many at a time as for the binomial. Large ones use Hörmann's transformed
+rejection (PTRS, 1993).
+"""
 
 import math
 
 import numpy as np
+from numba import prange
 
-from invasim.engine.compiled import child, inlined, uniform
+from invasim.arrays import Floats, Integers, Keys
+from invasim.engine.compiled import allocating, child, inlined, kernel, uniform
+from invasim.engine.kernels import block, blocks
+from invasim.engine.series import decays
 from invasim.engine.stirling import log_poisson_mass
 
-_SMALL_MEAN = 10.0  # the least for which the rejection method is proved
+_SMALL_MEAN = 24.0
+_MOST_BY_INVERSION = 160  # P(more) is below 1e-60 for a small mean
+
+
+def poissons(means: Floats, keys: Keys, labels: Integers) -> Integers:
+    """From `means[row, column]`, with a key for each row and a label for each column."""
+    drawn = np.zeros(means.shape, np.int64)
+    _draw(np.require(means, np.float64, "CW"), keys, labels, drawn)
+    return drawn
+
+
+@kernel
+def _draw(means: Floats, keys: Keys, labels: Integers, drawn: Integers) -> None:
+    for number in prange(blocks(means)):
+        row, first, last = block(means, number)
+        _draw_some(means[row, first:last], keys[row], labels[first:last], drawn[row, first:last])
+
+
+@allocating
+def _draw_some(means: Floats, stream: np.uint64, labels: Integers, drawn: Integers) -> None:
+    waiting, u = np.empty(len(means)), np.empty(len(means))
+    places, size = np.empty(len(means), np.uint64), 0
+    for i in range(len(means)):
+        if means[i] > 0.0:
+            key = child(stream, labels[i])
+            if means[i] >= _SMALL_MEAN:
+                drawn[i] = _by_rejection(means[i], key)
+            elif uniform(key) > 1.0 - means[i]:  # otherwise it is below P(0)
+                at = np.uint64(size)
+                waiting[at], u[at], places[at] = means[i], uniform(key), i
+                size += 1
+    if size:
+        _by_inversion(waiting[:size], u[:size], places[:size], drawn)
+
+
+@allocating
+def _by_inversion(means: Floats, u: Floats, places: Keys, drawn: Integers) -> None:
+    mass, k = decays(means), np.zeros(len(means))
+    for first in range(0, _MOST_BY_INVERSION, 4):
+        unfinished = 0
+        for i in range(len(means)):
+            left, step, passed = u[i], mass[i], 0.0
+            for j in range(4):
+                left -= step
+                passed += 1.0 if left > 0.0 else 0.0
+                step *= means[i] * (1.0 / (first + j + 1))
+            u[i], mass[i], k[i] = left, step, k[i] + passed
+            unfinished += left > 0.0
+        if not unfinished:
+            break
+    for i in range(len(means)):
+        # Rounding can leave a sliver of u, 1e-13 at most, beyond all the mass.
+        drawn[places[i]] = k[i] if k[i] < _MOST_BY_INVERSION else means[i]
 
 
 @inlined
-def poisson(mean: float, key: np.uint64) -> int:
-    if mean < _SMALL_MEAN:
-        return _by_inversion(mean, uniform(key))
+def _by_rejection(mean: float, key: np.uint64) -> int:
     b = 0.931 + 2.53 * math.sqrt(mean)
     a = -0.059 + 0.02483 * b
     while True:
         u, v = uniform(key) - 0.5, uniform(child(key, 0))
-        key = child(key, 1)
         margin = 0.5 - abs(u)
         k = np.floor((2.0 * a / margin + b) * u + mean + 0.43)
         if margin >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2.0):
             return int(k)
+        key = child(key, 1)
         if k < 0.0 or (margin < 0.013 and v > margin):
             continue
         height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)
         if math.log(height) <= log_poisson_mass(k, mean):
             return int(k)
-
-
-@inlined
-def _by_inversion(mean: float, u: float) -> int:
-    mass = math.exp(-mean)
-    k = 0
-    while u > mass and mass > 0.0:
-        u -= mass
-        k += 1
-        mass *= mean / k
-    return k

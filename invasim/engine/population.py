@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from invasim.arrays import Counts, Floats, Integers, Rates, read_only
 from invasim.engine import kernels
 from invasim.engine.axes import Axes, fits
-from invasim.engine.dispersal import ROUNDING, Dispersal
+from invasim.engine.dispersal import ROUNDING, Dispersal, Leavers
+from invasim.engine.routing import Arrivals
 from invasim.engine.streams import Streams
+from invasim.engine.window import Window
 from invasim.errors import InputError
 from invasim.settings.rates import NON_NEGATIVE, PROBABILITY, Bounds
 
@@ -25,24 +27,37 @@ class Census(NamedTuple):
     """[replicate]"""
 
 
+class Parents(NamedTuple):
+    """A population as it stood at one moment."""
+
+    counted: Counts
+    sites: Integers
+    individuals: Any = None
+
+
 class Population(ABC):
     """The invaders of a batch of replicates.
 
-    A rate is a number, a list by stage, or an array that fits [replicate, site, stage].
+    A rate is a number, a list by stage, or an array that fits [replicate, site, stage]. Subclasses
+    implement each primitive on the window alone.
     """
 
     dtype: ClassVar[type[np.generic]]
 
     def __init__(self, axes: Axes, streams: Streams) -> None:
-        self.axes = axes
+        self.window = Window(axes)
         self._streams = streams
         self._counts: Counts = np.zeros(axes.shape, self.dtype)
         self._escaped: NDArray[Any] = np.zeros((axes.shape[0], axes.shape[2]), self.dtype)
 
     @property
+    def axes(self) -> Axes:
+        return self.window.axes
+
+    @property
     def counts(self) -> Counts:
         """[replicate, site, stage], read-only. Copy it to keep it past the next primitive."""
-        return read_only(self._counts)
+        return read_only(self.window.offer(self._present()))
 
     @property
     def escaped(self) -> NDArray[Any]:
@@ -51,16 +66,22 @@ class Population(ABC):
 
     def total(self, stages: Sequence[int] | None = None) -> Rates:
         """[replicate, site, 1]: the number of the given stages, or of all, at each site."""
-        chosen = np.zeros((1, 1, len(self.axes.stages)))
-        chosen[..., self._stage_positions(stages)] = 1
-        return self._sum_stages(self.counts, read_only(chosen))
+        return self.window.offer(self._total(self._stage_positions(stages)))
 
     def census(self) -> Census:
+        """This also lets the window go of sites that have emptied."""
         replicates, _, stages = self.axes.shape
         census = Census(np.zeros((replicates, stages)), np.zeros(replicates, np.int64))
-        kernels.census(self.counts, *census)
+        sites = self.window.sites
+        is_held = np.zeros(len(sites), dtype=bool)
+        kernels.census(read_only(self._present()), *census, is_held)
         self.axes.require_room(census.by_stage.sum(axis=1))
+        self.window.keep_only(is_held)
         return census
+
+    def parents(self) -> Parents:
+        """Those alive now, to `spawn` from after a `thin` or a `transition`."""
+        return self._parents()._replace(counted=self.window.select(self._counts).copy())
 
     def whole(self, number: ArrayLike) -> Floats:
         """Round down to whole individuals, unless this engine deals in fractions."""
@@ -68,16 +89,20 @@ class Population(ABC):
 
     def thin(self, probability: ArrayLike) -> Counts:
         """Take each individual with this probability. Returns those taken."""
-        return self._thin(self.axes.rates(probability, PROBABILITY, "the probability"))
+        chance = self._rates(probability, PROBABILITY, "the probability")
+        return self.window.offer(self._thin(chance))
 
     def take(
         self, number: ArrayLike, stages: Sequence[int] | None = None, *, at_random: bool = False
     ) -> Counts:
-        """Take up to `number` a site, from `stages` in their order or at random. Returns them."""
-        quota = self.axes.rates(self.whole(number), NON_NEGATIVE, "the number to take")
+        """Take up to `number` a site, from `stages` in their order or at random. Returns them.
+
+        Where there is chance, a fraction is the probability of one more.
+        """
+        quota = self._rates(number, NON_NEGATIVE, "the number to take")
         if quota.shape[2] != 1:
             raise InputError("the number to take is for a whole site, so it cannot vary by stage.")
-        return self._take(quota, self._stage_positions(stages), at_random)
+        return self.window.offer(self._take(quota, self._stage_positions(stages), at_random))
 
     def transition(self, matrix: ArrayLike) -> None:
         """Change each individual's stage, by [from, to] or [replicate, site, from, to].
@@ -94,24 +119,42 @@ class Population(ABC):
             )
         self.axes.require(shares.min(axis=3), PROBABILITY, "a transition")
         self.axes.require(shares.sum(axis=3), _ROW_SUM, "the sum of transitions")
-        self._transition(shares)
+        self._transition(self.window.accept(shares))
 
-    def spawn(self, mean: ArrayLike, into: int = 0, via: Dispersal | None = None) -> None:
+    def spawn(
+        self,
+        mean: ArrayLike,
+        into: int = 0,
+        via: Dispersal | None = None,
+        parents: Parents | None = None,
+    ) -> None:
         """Give each individual Poisson offspring of stage `into`, at home or dispersed `via`."""
-        means = self.axes.rates(mean, NON_NEGATIVE, "the mean number of offspring")
+        means = self._rates(mean, NON_NEGATIVE, "the mean number of offspring")
         (stage,) = self._stage_positions([into])
-        self._spawn(means, int(stage), via if via is None else self._fitting(via))
+        if parents is not None and not np.array_equal(parents.sites, self.window.sites):
+            raise InputError("parents() cannot be kept past a move, or a spawn that disperses.")
+        via = via if via is None else self._fitting(via)
+        self._spawn(parents or self._parents(), means, int(stage), via)
+        self.window.refresh()
 
     def move(self, probability: ArrayLike, via: Dispersal) -> None:
         """Have each individual leave with this probability. All sites move at once."""
-        self._move(self.axes.rates(probability, PROBABILITY, "the probability"), self._fitting(via))
+        self._move(self._rates(probability, PROBABILITY, "the probability"), self._fitting(via))
+        self.window.refresh()
 
-    def add(self, number: ArrayLike) -> None:
-        """Add individuals. Where there is chance, a fraction is the probability of one more."""
+    def add(self, number: ArrayLike, *, poisson: bool = False) -> None:
+        """Add individuals: a Poisson number with this mean, or just this many.
+
+        Where there is chance, a fraction is the probability of one more.
+        """
         arrivals = self.axes.rates(number, NON_NEGATIVE, "the number to add")
-        arrivals = np.broadcast_to(arrivals, self.axes.shape)
+        if not self.window.focused:
+            is_wanted = np.broadcast_to(arrivals.any(axis=0).any(axis=1), self.window.size)
+            self.window.include(np.flatnonzero(is_wanted))
+        shape = (self.axes.shape[0], len(self.window.sites), self.axes.shape[2])
+        arrivals = np.broadcast_to(self.window.accept(arrivals), shape)
         self.axes.require_room(arrivals.sum(axis=(1, 2)))
-        self._add(arrivals)
+        self._add(arrivals, poisson)
 
     @abstractmethod
     def _thin(self, probability: Rates) -> Counts: ...
@@ -123,29 +166,41 @@ class Population(ABC):
     def _transition(self, shares: Floats) -> None: ...
 
     @abstractmethod
-    def _spawn(self, mean: Rates, into: int, via: Dispersal | None) -> None: ...
+    def _spawn(self, parents: Parents, mean: Rates, into: int, via: Dispersal | None) -> None: ...
 
     @abstractmethod
     def _move(self, probability: Rates, via: Dispersal) -> None: ...
 
     @abstractmethod
-    def _add(self, number: Rates) -> None: ...
+    def _add(self, number: Rates, poisson: bool) -> None: ...
 
-    def _mean_offspring(self, mean: Rates, via: Dispersal | None) -> tuple[Floats, Floats]:
-        """The mean number that land, [replicate, site], and that leave the map, [replicate, 1]."""
-        born = self._sum_stages(read_only(self._counts), mean)
+    def _present(self) -> Counts:
+        """Everyone in the window, however they are held."""
+        return self.window.select(self._counts)
+
+    def _parents(self) -> Parents:
+        return Parents(self.window.select(self._counts), self.window.sites)
+
+    def _total(self, stages: Integers) -> Rates:
+        chosen = np.zeros((1, 1, len(self.axes.stages)))
+        chosen[..., stages] = 1
+        return _sum_stages(self._present(), chosen)
+
+    def _mean_births(self, parents: Parents, mean: Rates) -> Rates:
+        born = _sum_stages(parents.counted, mean)
         self.axes.require_room(born.sum(axis=(1, 2)))
-        escaped = np.zeros((len(born), 1))
-        if via is None:
-            return born[..., 0], escaped
-        landed = np.zeros_like(born)
-        kernels.spread(born, via.first_link, via.destinations, via.shares, landed, escaped)
-        return landed[..., 0], escaped
+        return born
 
-    def _sum_stages(self, counts: Counts, weights: Rates) -> Rates:
-        sums = np.empty((*self.axes.shape[:2], 1))
-        kernels.sum_stages(counts, weights, sums)
-        return sums
+    def _leavers(self, numbers: Counts) -> Leavers:
+        runs = np.arange(len(numbers))
+        return Leavers(numbers, self.window.sites, runs, self._streams.next_keys())
+
+    def _arrivals(self, first_stage: int = 0) -> Arrivals:
+        window = self.window
+        return Arrivals(self._counts, self._escaped, first_stage, window.marks, window.shift)
+
+    def _rates(self, values: ArrayLike, bounds: Bounds, what: str) -> Rates:
+        return read_only(self.window.accept(self.axes.rates(values, bounds, what)))
 
     def _stage_positions(self, stages: Sequence[int] | None) -> Integers:
         # Kernels do not check their indices.
@@ -159,9 +214,13 @@ class Population(ABC):
         return np.array(chosen, dtype=np.int64)
 
     def _fitting(self, via: Dispersal) -> Dispersal:
-        replicates, sites, _ = self.axes.shape
-        if via.sites != sites or len(via.shares) not in (1, replicates):
-            raise InputError(
-                f"the dispersal must be for {sites} sites and {replicates} replicates."
-            )
+        replicates, sites, _ = self._counts.shape
+        if not via.suits(replicates, sites):
+            raise InputError(f"the links must be for {sites} sites and {replicates} replicates.")
         return via
+
+
+def _sum_stages(counts: Counts, weights: Rates) -> Rates:
+    sums = np.empty((*counts.shape[:2], 1))
+    kernels.sum_stages(read_only(counts), read_only(weights), sums)
+    return sums

@@ -5,6 +5,8 @@ not depend on threads or on batches, and alternatives share their luck.
 """
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -56,13 +58,21 @@ class Streams:
     def enter(self, step: int, process: str, occurrence: int = 0) -> None:
         """Switch to a rule's or a method's own stream. Adding a rule changes no other's draws."""
         self.process = process
-        self._place = f"{process} {occurrence} {step}"
+        self.moment = self._place = f"{process} {occurrence} {step}"
         self._calls = 0
+
+    @contextmanager
+    def aside(self, purpose: str) -> Iterator[None]:
+        """Draws made in here leave the keys that follow as they would have been."""
+        place, calls = self._place, self._calls
+        self._place = f"{place} {purpose}"
+        yield
+        self._place, self._calls = place, calls
 
     def next_keys(self) -> Keys:
         self._calls += 1
         return child(self._runs, _number_of(f"{self._place} {self._calls}"))
 
-    def uniforms(self, columns: int) -> Floats:
-        """[replicate, column]"""
-        return uniform(child(self.next_keys()[:, None], np.arange(columns)))
+    def uniforms(self, labels: Integers) -> Floats:
+        """[replicate, label]"""
+        return uniform(child(self.next_keys()[:, None], labels))

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
-from invasim.agents.strategies import STRATEGIES
+from invasim.agents import priority  # noqa: F401 (importing a strategy registers it)
+from invasim.agents.strategies import DEFAULT_STRATEGY, STRATEGIES
 from invasim.errors import InputError, unknown
 from invasim.model.blueprint import Alternative
 
@@ -36,7 +37,8 @@ def require_few_enough(alternatives: int) -> None:
 def _alternative(keys: dict[str, Any]) -> Alternative:
     own = ("name", "group", "strategy")
     settings = {key: value for key, value in keys.items() if key not in own}
-    kind = STRATEGIES.get(keys.get("strategy", "priority" if settings else "no_action"))
+    implied = "combined" if "actions" in keys else DEFAULT_STRATEGY if settings else "no_action"
+    kind = STRATEGIES.get(keys.get("strategy", implied))
     for key in settings:
         if key not in kind.model_fields:
             raise unknown("key", key, [*own, *kind.model_fields])

@@ -1,6 +1,6 @@
 """Running every alternative under every parameter set, in batches."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,13 +9,14 @@ import pandas as pd
 
 from invasim.arrays import Floats, Integers
 from invasim.engine.compiled import using_threads
-from invasim.errors import InputError, located
-from invasim.experiments.measures import Measure, Outcome
+from invasim.errors import located
+from invasim.experiments.outcomes import Measure
 from invasim.experiments.provenance import describe_run
 from invasim.experiments.recording import Recording
 from invasim.experiments.results import Results
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.statistics import summarise
+from invasim.experiments.tracking import Tracker
 from invasim.model.engines import choose_engine
 from invasim.model.invasion import InvasionModel
 
@@ -44,6 +45,8 @@ def run_ensemble(
 def _batch_size(scenario: Scenario) -> int:
     engine = choose_engine(scenario.run.engine, scenario.behaviour, ensemble=True)
     most = _RUNS_IN_A_BATCH_OF_AGENTS if engine in ("agents", "hybrid") else _RUNS_IN_A_BATCH
+    if scenario.behaviour:
+        return 1  # so that `model.space` and `model.agents` hold only an invader's own run
     world = scenario.world
     cells = max(len(world.landscape) * len(world.life_cycle.names), world.calendar.steps)
     return max(1, min(most, _CELLS_IN_A_BATCH // cells))
@@ -72,23 +75,22 @@ class _Ensemble:
         parameters = self.scenario.world.parameters
         sets = {"parameter_set": parameters.labels, "weight": parameters.weights}
         record = describe_run(self.scenario, self.names)
-        drawn = {name: values for name, values in parameters.values.items() if name not in sets}
+        drawn = {name + "_value" * (name in sets): v for name, v in parameters.values.items()}
         return Results(summary, runs, timeseries, maps, pd.DataFrame(sets | drawn), record)
 
     def _baseline(self, name: str, measure: Measure) -> Floats:
         """Run in a pass of its own, so that no run's final state has to be kept till later."""
-        values = [self._measure(measure, runs, model) for runs, model in self._batches(name)]
+        values = [found[name] for *_, found in self._batches(name, {name: measure})]
         return np.concatenate(values).reshape(-1, self.scenario.replicates).mean(axis=1)
 
     def _alternative(self, name: str) -> list[pd.DataFrame]:
         objectives = self.scenario.objectives
         recording = Recording(self.scenario, self._weights)
         values = {objective: np.empty(self.scenario.runs) for objective in objectives}
-        for runs, model in self._batches(name):
+        for runs, model, found in self._batches(name, objectives):
             recording.add(runs, model)
-            for objective, measure in objectives.items():
-                with located(f"objectives.{objective}"):
-                    values[objective][runs] = self._measure(measure, runs, model)
+            for objective in objectives:
+                values[objective][runs] = found[objective]
         labels = self.scenario.world.parameters.labels[self._sets]
         tables = [
             pd.DataFrame({"objective": o, **summarise(values[o], self._weights)} for o in values),
@@ -100,30 +102,28 @@ class _Ensemble:
             table.insert(0, "alternative", name)
         return tables
 
-    def _batches(self, name: str) -> Iterator[tuple[Integers, InvasionModel]]:
+    def _batches(
+        self, name: str, measures: Mapping[str, Measure]
+    ) -> Iterator[tuple[Integers, InvasionModel, dict[str, Floats]]]:
         scenario = self.scenario
         passes = len(self.names) + len(self._baselines)
         all_steps = passes * scenario.runs * scenario.world.calendar.steps
         for runs in np.array_split(np.arange(scenario.runs), -(-scenario.runs // self.batch_size)):
             sets, replicates = self._sets[runs] + 1, self._replicates[runs] + 1
             model = InvasionModel(scenario, name, parameter_set=sets, replicate=replicates)
+            trackers = {
+                objective: Tracker(objective, measure, model, self._baseline_of(measure, runs))
+                for objective, measure in measures.items()
+            }
             while model.running:
                 with located(f'the alternative "{name}"'):
                     model.step()
                 self._steps_done += len(runs)
                 self.progress(name, self._steps_done / all_steps)
-            yield runs, model
-            # A model refers to itself, so its arrays would otherwise wait for a full collection.
-            model.remove_all_agents()
-            model.__dict__.clear()
+            yield runs, model, {objective: one.value() for objective, one in trackers.items()}
+            model.release()
 
-    def _measure(self, measure: Measure, runs: Integers, model: InvasionModel) -> Floats:
-        baseline = np.zeros(len(runs))
-        if measure.baseline:
-            baseline = self._baselines[measure.baseline][self._sets[runs]]
-        manager = model.manager
-        outcome = Outcome(model.population, model.now, manager.removed, manager.spent, baseline)
-        values = np.asarray(measure.value(outcome), dtype=np.float64)
-        if values.shape != runs.shape or not np.isfinite(values).all():
-            raise InputError("a measure must give one finite number for each replicate.")
-        return values
+    def _baseline_of(self, measure: Measure, runs: Integers) -> Floats:
+        if measure.baseline is None:
+            return np.zeros(len(runs))
+        return self._baselines[measure.baseline][self._sets[runs]]

@@ -4,35 +4,33 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from invasim.errors import InputError, listing
+from invasim.experiments.maps import MAP_FILE
+from invasim.gis_data.files import file_hash, require_plain_path
 
 
 @dataclass(frozen=True)
 class OutputFolder:
     """Where a command will put its `files`. The last is a JSON record that holds `fingerprint`.
 
-    Files of those names are replaced only if they have the same fingerprint, or by `force`.
-    Nothing else in the folder is touched.
+    Files of those names are replaced only if they have the same fingerprint, or by `force`, and
+    never if they are among the `inputs`, which are hashes. Nothing of the user's is touched.
     """
 
     path: Path
     files: Sequence[str]
     fingerprint: str
+    inputs: Collection[str]
     force: bool = False
 
     def in_the_way(self) -> list[str]:
-        try:
-            record = json.loads((self.path / self.files[-1]).read_bytes())
-            if record["fingerprint"] == self.fingerprint:
-                return []
-        except (OSError, ValueError, KeyError, TypeError):
-            pass
-        return [name for name in self.files if os.path.lexists(self.path / name)]
+        return [] if self._record().get("fingerprint") == self.fingerprint else self._present()
 
     def require_free(self) -> None:
         """Call this before the work, so that none is wasted."""
@@ -44,27 +42,60 @@ class OutputFolder:
         """Gives an empty folder to fill. Its files are moved into place if nothing fails."""
         with self._staging() as staging:
             yield staging
-            if not self.path.exists():
+            if self.path.exists():
+                self._swap_in(staging)
+            else:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 staging.rename(self.path)
-                return
-            # The record goes first and comes last, so a mixed folder never passes for a whole one.
-            (self.path / self.files[-1]).unlink(missing_ok=True)
-            for name in self.files:
-                (staging / name).replace(self.path / name)
 
-    @contextmanager
-    def _staging(self) -> Iterator[Path]:
-        nearest = next(p for p in (self.path, *self.path.absolute().parents) if os.path.lexists(p))
-        if not nearest.is_dir():
-            raise InputError(f'cannot write in "{self.path}": "{nearest}" is not a folder.')
+    def _record(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads((self.path / self.files[-1]).read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {}
+
+    def _present(self) -> list[str]:
+        """The record first, and with it the maps of an earlier run that had other alternatives."""
+        maps = [name for name in self._record().get("maps", []) if MAP_FILE.fullmatch(str(name))]
+        names = dict.fromkeys([*reversed(self.files), *maps])
+        return [name for name in names if os.path.lexists(self.path / name)]
+
+    def _swap_in(self, staging: Path) -> None:
+        """The record goes first and comes last, so a mixed folder never passes for a whole one."""
+        (aside := staging / "replaced").mkdir()
+        moves = [(self.path / name, aside / name) for name in self._present()]
+        moves += [(staging / name, self.path / name) for name in self.files]
+        for done, (source, target) in enumerate(moves):
+            try:
+                source.rename(target)
+            except BaseException:
+                for earlier_source, earlier_target in reversed(moves[:done]):
+                    earlier_target.rename(earlier_source)
+                raise
+
+    def _require_replaceable(self) -> None:
+        for path in (self.path / name for name in self._present()):
+            if path.is_dir() or (path.exists() and file_hash(path) in self.inputs):
+                what = "a folder" if path.is_dir() else "one of the scenario's inputs"
+                raise InputError(
+                    f'"{path}" is {what}, and would be replaced. Choose another --out.'
+                )
         if not self.force and (others := self.in_the_way()):
             raise InputError(
                 f'"{self.path}" already holds {listing(others)} from something else. Choose '
                 "another --out, or pass --force to replace them."
             )
+
+    @contextmanager
+    def _staging(self) -> Iterator[Path]:
+        require_plain_path(self.path.absolute())
+        nearest = next(p for p in (self.path, *self.path.absolute().parents) if os.path.lexists(p))
         staging = nearest / f".invasim-{uuid.uuid4().hex}"
         try:
+            if not nearest.is_dir():
+                raise InputError(f'cannot write in "{self.path}": "{nearest}" is not a folder.')
+            self.path.exists()  # raises for a name that is too long
+            self._require_replaceable()
             staging.mkdir()
             yield staging
         except OSError as error:

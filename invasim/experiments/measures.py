@@ -1,84 +1,73 @@
-"""What an objective can measure at the end of a run."""
+"""The built-in measures."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from invasim.arrays import ByRun, BySite, Counts
-from invasim.engine.population import Population
-from invasim.rules.step import Step
-from invasim.settings.base import Name, Registry, Settings, snake_case
-from invasim.settings.rates import Expression, NonNegative
-from invasim.settings.stages import ALL_STAGES, Selection, Stages
+from invasim.arrays import ByRun, BySite, Flags, Floats, sum_in_order
+from invasim.engine.kernels import PRESENT
+from invasim.errors import InputError
+from invasim.experiments.outcomes import MEASURES, Goal, Measure, Outcome
+from invasim.rules.rule import RuleName
+from invasim.settings.base import Name, Settings
+from invasim.settings.rates import Expression, NonNegative, PerStage
+from invasim.settings.stages import ALL_STAGES, Stages
 
-MEASURES: Registry[type["Measure"]] = Registry("measure")
+__all__ = ["MEASURES", "AlternativeName"]
 
-Goal = Literal["minimise", "maximise"]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How a batch of runs ended."""
-
-    _population: Population
-    _step: Step
-    _removed: Counts
-    cost: ByRun
-    baseline: ByRun
-    """What the measure's `baseline` came to in each run's parameter set."""
-
-    def abundance(self, stages: Selection = ALL_STAGES) -> BySite:
-        """[replicate, site]"""
-        return self._population.total(self._step.stages(stages))[..., 0]
-
-    def removed(self, stages: Selection = ALL_STAGES) -> BySite:
-        """[replicate, site]: all that managers took."""
-        return self._removed.take(self._step.stages(stages), axis=2).sum(axis=2)
-
-    def escaped(self, stages: Selection = ALL_STAGES) -> ByRun:
-        """[replicate]: all that left the map."""
-        return self._population.escaped.take(self._step.stages(stages), axis=1).sum(axis=1)
-
-    def evaluate(self, expression: Expression | str) -> BySite:
-        """[replicate, site]"""
-        values = self._step.evaluate(expression)[..., 0]
-        return np.broadcast_to(values, self._population.axes.shape[:2])
+Discount = Annotated[float, Field(ge=0, le=1)]
 
 
-class Measure(Settings):
-    """One number for each run.
+class Zonal(Measure, base=True):
+    """Of some `stages`, in the sites where `within` is true."""
 
-    A subclass `LengthInvaded` is used as `measure = "length_invaded"` in an objective, with its
-    attributes as further keys.
-    """
+    local = True
 
-    unit: ClassVar[Literal["number", "share", "cost"]] = "number"
+    stages: Stages = ALL_STAGES
+    within: Expression = Expression.parse(1)
 
-    goal: Goal = "minimise"
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        MEASURES.add(snake_case(cls.__name__), cls)
-
-    @property
-    def baseline(self) -> tuple[str, "Measure"] | None:
-        """An alternative and a measure, whose mean in each parameter set this one needs."""
-        return None
-
-    @abstractmethod
-    def value(self, outcome: Outcome) -> ByRun: ...
+    def present(self, outcome: Outcome) -> BySite:
+        return outcome.abundance(self.stages) * (outcome.evaluate(self.within) != 0)
 
 
-class Abundance(Measure):
+class Abundance(Zonal):
     """Individuals at the end."""
+
+    def value(self, outcome: Outcome) -> ByRun:
+        return sum_in_order(self.present(outcome))
+
+
+class Eradicated(Zonal):
+    """1 if none is left at the end, and otherwise 0."""
+
+    unit = "share"
+
+    goal: Goal = "maximise"
+
+    def value(self, outcome: Outcome) -> ByRun:
+        return sum_in_order(self.present(outcome)) <= PRESENT
+
+
+class Removed(Zonal):
+    """Individuals that managers took."""
+
+    local = False
+
+    goal: Goal = "maximise"
+
+    def value(self, outcome: Outcome) -> ByRun:
+        return (outcome.removed(self.stages) * (outcome.evaluate(self.within) != 0)).sum(axis=1)
+
+
+class Escaped(Measure):
+    """Individuals that left the map."""
 
     stages: Stages = ALL_STAGES
 
     def value(self, outcome: Outcome) -> ByRun:
-        return outcome.abundance(self.stages).sum(axis=1)
+        return outcome.escaped(self.stages)
 
 
 @dataclass(frozen=True)
@@ -99,13 +88,10 @@ def _threshold(written: Any) -> Any:
     return NonNegative.parse(written)
 
 
-class Occupied(Measure):
-    """The share of sites that end with more individuals than the threshold `above`."""
+class Extent(Zonal, base=True):
+    """Of the sites that hold more individuals than the threshold `above`."""
 
-    unit = "share"
-
-    stages: Stages = ALL_STAGES
-    above: Annotated[Any, PlainValidator(_threshold)] = 0
+    above: Annotated[Any, PlainValidator(_threshold)] = PRESENT
 
     @property
     def baseline(self) -> tuple[str, Measure] | None:
@@ -113,50 +99,106 @@ class Occupied(Measure):
             return str(self.above.of), Abundance(stages=self.stages)
         return None
 
-    def value(self, outcome: Outcome) -> ByRun:
-        present = outcome.abundance(self.stages)
+    def invaded(self, outcome: Outcome) -> Flags:
         if isinstance(self.above, RelativeThreshold):
-            threshold = self.above.share * outcome.baseline[:, None] / present.shape[1]
+            threshold = self.above.share * outcome.baseline[:, None] / len(outcome.landscape)
         else:
             threshold = outcome.evaluate(self.above)
-        return (present > threshold).mean(axis=1)
+        return self.present(outcome) > threshold
 
 
-class Eradicated(Measure):
-    """1 if none is left at the end, and otherwise 0."""
+class Occupied(Extent):
+    """The share of sites that are invaded at the end."""
 
     unit = "share"
+    local = False
+
+    def value(self, outcome: Outcome) -> ByRun:
+        sites = np.count_nonzero(outcome.evaluate(self.within), axis=1)
+        if not sites.all():
+            raise InputError("no site is `within`.")
+        return self.invaded(outcome).sum(axis=1) / sites
+
+
+class AreaInvaded(Extent):
+    """Square metres, at the end."""
+
+    area: NonNegative = NonNegative.parse("area")
+
+    def value(self, outcome: Outcome) -> ByRun:
+        return sum_in_order(self.invaded(outcome) * outcome.evaluate(self.area))
+
+
+class TimeToReach(Extent):
+    """Years until a site `within` is first invaded, or the length of the run if none ever is."""
 
     goal: Goal = "maximise"
-    stages: Stages = ALL_STAGES
+    within: Expression
+
+    def observe(self, outcome: Outcome) -> ByRun:
+        return self.invaded(outcome).any(axis=1)
 
     def value(self, outcome: Outcome) -> ByRun:
-        return outcome.abundance(self.stages).sum(axis=1) == 0
+        return np.where(outcome.history, np.c_[outcome.times], outcome.times[-1]).min(axis=0)
 
 
-class Escaped(Measure):
-    """Individuals that left the map."""
+class SpreadRate(Extent):
+    """Metres a year: the trend, over the second half of the run, in how far the invasion reaches.
 
-    stages: Stages = ALL_STAGES
+    That is the distance of the furthest invaded site from the nearest that was invaded first.
+    """
+
+    def observe(self, outcome: Outcome) -> ByRun:
+        invaded, reach = self.invaded(outcome), np.zeros(len(outcome.cost))
+        for run in np.flatnonzero(invaded.any(axis=1)):
+            sites = outcome.sites[invaded[run]]
+            if run not in outcome.memory:
+                if (origin := sites.tobytes()) not in outcome.memory:
+                    outcome.memory[origin] = outcome.landscape.nearest(sites).metres
+                outcome.memory[run] = outcome.memory[origin]
+            metres = outcome.memory[run][sites]
+            reach[run] = metres.max(initial=0, where=np.isfinite(metres))
+        return reach
 
     def value(self, outcome: Outcome) -> ByRun:
-        return outcome.escaped(self.stages)
+        half = (len(outcome.times) - 1) // 2
+        years = np.array(outcome.times[half:]) - np.mean(outcome.times[half:])
+        return sum_in_order(outcome.history[half:].T * years) / (years**2).sum()
 
 
-class Removed(Measure):
-    """Individuals that managers took."""
+def _present_value(amounts: Floats, years: list[float], discount: float) -> ByRun:
+    return sum_in_order(amounts.T * (1 + discount) ** -np.array(years))
 
-    goal: Goal = "maximise"
-    stages: Stages = ALL_STAGES
+
+class Damage(Zonal):
+    """What individuals do, summed over steps. They are counted at each end, or `after` a rule."""
+
+    per_individual: PerStage[NonNegative]
+    after: RuleName | None = None
+    discount: Discount = 0
+
+    @property
+    def moment(self) -> str | None:
+        return str(self.after) if self.after else None
+
+    def observe(self, outcome: Outcome) -> ByRun:
+        damage = outcome.abundance(self.stages, self.per_individual)
+        return sum_in_order(damage * (outcome.evaluate(self.within) != 0))
 
     def value(self, outcome: Outcome) -> ByRun:
-        return outcome.removed(self.stages).sum(axis=1)
+        first = 0 if self.after else 1
+        return _present_value(outcome.history[first:], outcome.times[first:], self.discount)
 
 
 class Cost(Measure):
-    """All that managers spent."""
+    """All that managers spent, with each step's spending discounted from its beginning."""
 
     unit = "cost"
 
-    def value(self, outcome: Outcome) -> ByRun:
+    discount: Discount = 0
+
+    def observe(self, outcome: Outcome) -> ByRun:
         return outcome.cost
+
+    def value(self, outcome: Outcome) -> ByRun:
+        return _present_value(np.diff(outcome.history, axis=0), outcome.times[:-1], self.discount)

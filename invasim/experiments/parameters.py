@@ -10,13 +10,13 @@ from pydantic import ConfigDict, Field, PlainValidator, model_validator
 from invasim.arrays import Floats
 from invasim.engine.streams import Streams
 from invasim.errors import InputError
-from invasim.experiments.distributions import DISTRIBUTIONS, Distribution
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.ids import read_ids
 from invasim.gis_data.tables import Table, read_table
 from invasim.model.engines import MAX_RUNS
-from invasim.rules.scope import ParameterSets
+from invasim.rules.world import ParameterSets
 from invasim.settings.base import Settings, of_kind
+from invasim.settings.distributions import DISTRIBUTIONS, Distribution
 from invasim.settings.rates import Expression
 
 DEFAULT_SETS = 20
@@ -70,7 +70,7 @@ class ParameterSettings(Settings):
         streams = Streams.seeded(seed, sets, np.zeros_like(sets)).branch("parameters")
         for name, distribution in distributions.items():
             streams.enter(0, name)
-            values[name] = distribution.quantile(streams.uniforms(1)[:, 0])
+            values[name] = distribution.quantile(streams.uniforms(np.zeros(1, np.int64))[:, 0])
         return ParameterSets(labels, weights / weights.sum(), values)
 
     def _of_type(self, kind: type) -> dict[str, Any]:
@@ -78,16 +78,12 @@ class ParameterSettings(Settings):
         return {name: entry for name, entry in entries if isinstance(entry, kind)}
 
 
-def _has(table: Table, column: str) -> bool:
-    return column in map(str.lower, table.columns)
-
-
 def _labels(table: Table) -> NDArray[Any]:
-    return read_ids(table, _LABEL) if _has(table, _LABEL) else np.arange(1, len(table.frame) + 1)
+    return read_ids(table, _LABEL) if table.find([_LABEL]) else np.arange(1, len(table.frame) + 1)
 
 
 def _weights(table: Table) -> Floats:
-    weights = table.numbers(_WEIGHT) if _has(table, _WEIGHT) else np.ones(len(table.frame))
+    weights = table.numbers(_WEIGHT) if table.find([_WEIGHT]) else np.ones(len(table.frame))
     if (bad := ~(np.isfinite(weights) & (weights > 0))).any():
         row = table.frame.index[bad][0]
         raise InputError(f'{table.name}, row {row}: the "{_WEIGHT}" must be a number above 0.')

@@ -5,22 +5,31 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
+from invasim.arrays import Integers
+from invasim.engine.streams import Streams
+from invasim.engine.window import Window
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.documents import Document, dotted
 from invasim.experiments.measures import AlternativeName
 from invasim.experiments.schema import ScenarioFile
-from invasim.rules.removal import MethodName
-from invasim.rules.scope import Scope, World
+from invasim.rules.methods import MethodName, RateName
+from invasim.rules.rule import RuleName, Schedule
+from invasim.rules.scope import Scope
+from invasim.rules.step import Step
+from invasim.rules.world import World
 from invasim.settings.base import KeyPath, Settings, Value, values_in
 from invasim.settings.calendar import Months
-from invasim.settings.rates import Expression, PerStage
+from invasim.settings.rates import Expression, PerStage, Rate, expressions_in, names_in
 from invasim.settings.stages import ALL_STAGES, Stages
 
 _CELLS_AT_ONCE = 1_000_000
 
 
-def preflight(file: ScenarioFile, document: Document, world: World) -> None:
-    """Each rate is evaluated for every site and parameter set, in every month that it applies."""
+def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]:
+    """Each rate is evaluated for every site and parameter set, whenever it applies.
+
+    Noise is taken at its median. Returns the rules' warnings.
+    """
     _require_no_circle(world)
     values = [
         (dotted(document, (*path, *keys)), table, value)
@@ -30,22 +39,40 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> None:
     for key, _, value in values:
         with located(key):
             _check_reference(value, file, world)
+    for index, alternatives in enumerate(file.alternatives):
+        with located(dotted(document, ("alternatives", index))):
+            for alternative in alternatives:
+                alternative.strategy.check(world.landscape, file.methods)
+
     sets = np.arange(len(world.parameters))
     at_once = max(1, _CELLS_AT_ONCE // (len(world.landscape) * len(world.life_cycle.names)))
     for some_sets in np.split(sets, range(at_once, len(sets), at_once)):
-        scope = Scope(world, some_sets)
+        step = first_step(world, some_sets)
         for key, table, value in values:
             with located(key):
-                _check_rate(value, table, scope)
+                _check_rate(value, table, step.scope)
         with located("species.initial"):
-            file.species.initial.check(scope)
+            file.species.initial.check(step)
+
+    # Building a rule's operators is slow, so those of later sets wait until they are run.
+    step, warnings = first_step(world, sets[:1]), []
+    for index, rule in enumerate(file.rules):
+        with located(key := dotted(document, ("rules", index))):
+            step.index = world.calendar.season(rule.months)[0]
+            warnings += [f"Warning: {key}: {warning}" for warning in rule.check(step)]
+    return warnings
+
+
+def first_step(world: World, sets: Integers) -> Step:
+    """A step of no real run, for evaluating rates."""
+    scope = Scope(world, sets)
+    return Step(scope, Streams.seeded(0, sets, sets), Window(scope.axes))
 
 
 def names_used(file: ScenarioFile) -> set[str]:
     """The parameters and layers that the scenario's expressions read."""
     values = (value for _, table in _tables(file) for _, value in values_in(table))
-    parts = (part for v in values for part in (v.rates if isinstance(v, PerStage) else [v]))
-    return {name for part in parts if isinstance(part, Expression) for name in part.formula.names}
+    return {name for v in values if isinstance(v, Expression | PerStage) for name in names_in(v)}
 
 
 def _tables(file: ScenarioFile) -> Iterator[tuple[KeyPath, Settings]]:
@@ -74,18 +101,46 @@ def _check_reference(value: Value, file: ScenarioFile, world: World) -> None:
             world.life_cycle.indices(value)
         case Months(numbers=numbers) if numbers and world.calendar.month(0) is None:
             raise InputError('months apply only with time.step = "month".')
+        case Expression() | PerStage():
+            _check_literals(value, world)
         case MethodName(name=name) if name not in file.methods:
             raise unknown("method", name, file.methods)
+        case RuleName(name=name):
+            if (labels := [rule.label for rule in file.rules]).count(name) > 1:
+                raise InputError(f'several rules are "{name}". Give each its own `name`.')
+            if name not in labels:
+                raise unknown("rule", name, labels)
+        case RateName():
+            _, rate = value.resolve(Schedule(file.rules))
+            if not all(expression.by_site for expression in expressions_in(rate)):
+                raise InputError(
+                    f'"{value}" is one number for the whole map, so no site can cut it.'
+                )
         case AlternativeName(name=name):
             if name not in (names := [one.name for one in file.every_alternative]):
                 raise unknown("alternative", name, names)
 
 
+def _check_literals(rate: Rate, world: World) -> None:
+    """An id or a word that matches no site is a slip, and would otherwise just give 0."""
+    for expression in expressions_in(rate):
+        for name, literal in sorted(expression.formula.sought, key=str):
+            if name == "id":
+                world.landscape.position(literal)
+            elif name in world.layers and isinstance(literal, str):
+                words = world.layers[name].values
+                if words.dtype.kind == "U" and literal not in words:
+                    raise unknown(f"{name},", literal, np.unique(words))
+
+
 def _check_rate(value: Value, table: Settings, scope: Scope) -> None:
-    if isinstance(value, Expression | PerStage):
-        stages = getattr(table, "stages", None)
-        if not (isinstance(stages, Stages) and isinstance(value, PerStage)):
-            stages = ALL_STAGES
-        season = scope.world.calendar.season(getattr(table, "months", Months()))
-        for step in season if scope.world.varies_by_month(value) else season[:1]:
-            scope.evaluate(value, step, stages)
+    if not isinstance(value, Expression | PerStage):
+        return
+    stages = getattr(table, "stages", None)
+    if not (isinstance(stages, Stages) and isinstance(value, PerStage)):
+        stages = ALL_STAGES
+    calendar, causes = scope.world.calendar, scope.world.varies_with(value)
+    season = calendar.season(getattr(table, "months", Months()))
+    for year in range(calendar.years if "year" in causes else 1):
+        for step in season if "month" in causes else season[:1]:
+            scope.evaluate(value, year * calendar.steps_per_year + step, stages)

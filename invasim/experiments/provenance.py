@@ -8,20 +8,31 @@ from importlib.metadata import version
 from typing import Any
 
 from invasim.experiments.documents import overridden
+from invasim.experiments.maps import describe_grid, map_files
 from invasim.experiments.scenario import Scenario
 from invasim.model.engines import choose_engine
 from invasim.version import __version__
 
 FORMAT_VERSION = 1
 
-_PACKAGES = ("mesa", "mesa-geo", "numba", "numpy", "scipy", "pandas", "shapely", "pyproj")
+_PACKAGES = (
+    "mesa",
+    "mesa-geo",
+    "numba",
+    "numpy",
+    "scipy",
+    "pandas",
+    "shapely",
+    "pyproj",
+    "rasterio",
+)
 
 
 def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
     run = scenario.run
     engine = choose_engine(run.engine, scenario.behaviour, ensemble=True)
     settled = {"run.engine": engine, "run.replicates": scenario.replicates, "run.seed": run.seed}
-    record = {
+    record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "name": scenario.name,
         "seed": run.seed,
@@ -33,6 +44,7 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
             {"name": name, "goal": measure.goal, "unit": measure.unit}
             for name, measure in scenario.objectives.items()
         ],
+        "grid": describe_grid(scenario.world.landscape),
         "scenario": overridden(scenario.document, settled),
         "input_hashes": scenario.inputs.hashes,
         "notes": scenario.notes,
@@ -42,5 +54,6 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
             **{package: version(package) for package in _PACKAGES},
         },
     }
+    record["maps"] = map_files(record)
     fingerprint = hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
     return record | {"fingerprint": fingerprint}

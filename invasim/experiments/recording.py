@@ -2,11 +2,12 @@
 
 import math
 
-import geopandas
 import numpy as np
 import pandas as pd
 
 from invasim.arrays import Floats, Integers
+from invasim.engine.kernels import PRESENT
+from invasim.experiments.maps import QUANTITIES, map_table
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.statistics import RunningMean, quantiles
 from invasim.model.invasion import InvasionModel
@@ -26,7 +27,7 @@ class Recording:
         self._quantities: list[str] = []
         self._series = RunningMean()
         self._sampled: list[Floats] = []
-        self._maps: dict[str, RunningMean] = {}
+        self._maps = {quantity: RunningMean() for quantity in QUANTITIES}
 
     def add(self, runs: Integers, model: InvasionModel) -> None:
         collected = model.datacollector.model_vars
@@ -35,14 +36,10 @@ class Recording:
         self._series.add(series, self._weights[runs])
         self._sampled.append(series[runs % self._spacing == 0])
         present = model.population.total()[..., 0]
-        by_site = {
-            "mean_abundance": present,
-            "probability_invaded": present > 0,
-            "mean_removed": model.manager.removed.sum(axis=2),
-            "mean_years_worked": model.manager.years_worked,
-        }
-        for name, values in by_site.items():
-            self._maps.setdefault(name, RunningMean()).add(values, self._weights[runs])
+        manager = model.manager
+        maps = present, present > PRESENT, manager.removed.sum(axis=2), manager.years_worked
+        for running, values in zip(self._maps.values(), maps, strict=True):
+            running.add(values, self._weights[runs])
 
     def timeseries(self) -> pd.DataFrame:
         calendar = self._world.calendar
@@ -62,9 +59,6 @@ class Recording:
             }
         )
 
-    def map(self) -> geopandas.GeoDataFrame:
-        landscape = self._world.landscape
+    def map(self) -> pd.DataFrame:
         means = {name: running.mean for name, running in self._maps.items()}
-        return geopandas.GeoDataFrame(
-            {"site": landscape.ids, **means, "geometry": landscape.geometries}, crs=landscape.crs
-        )
+        return map_table(self._world.landscape, means)

@@ -1,23 +1,23 @@
 """The results of a run, and their files."""
 
 import json
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import geopandas
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from invasim.errors import InputError
+from invasim.errors import InputError, unknown
+from invasim.experiments.maps import QUANTITIES, as_raster, read_maps, write_maps
 from invasim.experiments.provenance import FORMAT_VERSION
 from invasim.experiments.scenario import Location
 from invasim.experiments.spreadsheets import read_csv, write_csv
 from invasim.gis_data.files import read_text
-from invasim.gis_data.vectors import read_layers, write_layers
 
 RECORD = "run.json"
-FILES = ("summary.csv", "runs.parquet", "timeseries.csv", "maps.gpkg", "parameter_sets.csv", RECORD)
+FILES = ("summary.csv", "runs.parquet", "timeseries.csv", "parameter_sets.csv", RECORD)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,12 +27,22 @@ class Results:
     summary: pd.DataFrame
     runs: pd.DataFrame
     timeseries: pd.DataFrame
-    maps: geopandas.GeoDataFrame
+    maps: pd.DataFrame
     parameter_sets: pd.DataFrame
     record: dict[str, Any]
 
     def __repr__(self) -> str:
         return f"<Results of {self.record['name']!r}: {len(self.runs):,} runs>"
+
+    def raster(self, alternative: str, quantity: str = "mean_abundance") -> NDArray[np.float32]:
+        """One of a grid's maps as [row, column], with NaN where there is no site."""
+        if not self.record["grid"]:
+            raise InputError("this landscape is not a grid. Its `maps` are a GeoDataFrame.")
+        if alternative not in (names := [one["name"] for one in self.record["alternatives"]]):
+            raise unknown("alternative", alternative, names)
+        if quantity not in QUANTITIES:
+            raise unknown("quantity", quantity, QUANTITIES)
+        return as_raster(self.maps, self.record, alternative, quantity)
 
 
 def write_results(results: Results, folder: Path) -> None:
@@ -40,12 +50,7 @@ def write_results(results: Results, folder: Path) -> None:
     results.runs.to_parquet(folder / "runs.parquet", index=False)
     write_csv(results.timeseries, folder / "timeseries.csv")
     write_csv(results.parameter_sets, folder / "parameter_sets.csv")
-    # The number keeps layers in order and distinct, whatever the alternatives are called.
-    layers = {
-        f"{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', name)}": sites
-        for number, (name, sites) in enumerate(results.maps.groupby("alternative", sort=False), 1)
-    }
-    write_layers(layers, folder / "maps.gpkg")
+    write_maps(results.maps, results.record, folder)
     text = json.dumps(results.record, indent=2, ensure_ascii=False)
     (folder / RECORD).write_text(text + "\n", encoding="utf-8")
 
@@ -65,7 +70,7 @@ def load_results(folder: Location) -> Results:
             summary=read_csv(folder / "summary.csv", ["alternative", "objective"]),
             runs=runs,
             timeseries=read_csv(folder / "timeseries.csv", ["alternative", "quantity", "month"]),
-            maps=read_layers(folder / "maps.gpkg"),
+            maps=read_maps(record, folder),
             parameter_sets=read_csv(folder / "parameter_sets.csv", text_labels),
             record=record,
         )

@@ -2,6 +2,7 @@
 
 import math
 import runpy
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -11,16 +12,14 @@ from typing import Any, TypeAlias
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.documents import Document, overridden, plain, read_document
 from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
-from invasim.experiments.measures import Measure
+from invasim.experiments.outcomes import Measure
 from invasim.experiments.preflight import names_used, preflight
 from invasim.experiments.schema import ScenarioFile, validate
+from invasim.experiments.worlds import read_world
 from invasim.gis_data.files import Inputs, file_hash
-from invasim.landscapes.layers import Layer
 from invasim.model.blueprint import Blueprint
 from invasim.model.engines import MAX_RUNS, choose_engine
 from invasim.rules.rule import Schedule
-from invasim.rules.scope import World
-from invasim.settings.stages import LifeCycle
 
 Location: TypeAlias = str | PathLike[str]
 Source: TypeAlias = Location | Mapping[str, Any]
@@ -105,13 +104,17 @@ def _find(source: Location) -> Path:
 def _run_plugin(path: Path) -> str:
     if not path.is_file():
         raise InputError(f'there is no plugin file "{path}".')
-    runpy.run_path(str(path), run_name=f"invasim_plugin_{path.stem}")
+    sys.path.insert(0, folder := str(path.resolve().parent))  # so that it can import its neighbours
+    try:
+        runpy.run_path(str(path), run_name=f"invasim_plugin_{path.stem}")
+    finally:
+        sys.path.remove(folder)
     return file_hash(path)
 
 
 def _assemble(file: ScenarioFile, document: Document, inputs: Inputs, label: str) -> Scenario:
-    world = _read_world(file, inputs)
-    preflight(file, document, world)
+    world = read_world(file, inputs)
+    inputs.notes += preflight(file, document, world)
     species = file.species
     if species.invader:
         from invasim.agents.invader import INVADERS  # brings in Mesa, which is slow
@@ -141,36 +144,6 @@ def _assemble(file: ScenarioFile, document: Document, inputs: Inputs, label: str
             f"alternative, and the limit is {MAX_RUNS:,}."
         )
     return scenario
-
-
-def _read_world(file: ScenarioFile, inputs: Inputs) -> World:
-    with located("landscape"):
-        landscape = file.landscape.read(inputs)
-    layers = {}
-    for name, settings in file.layers.items():
-        with located(f"layers.{name}"):
-            if settings.by == "month" and file.time.step != "month":
-                raise InputError('by = "month" applies only with time.step = "month".')
-            layers[name] = settings.read(landscape, inputs)
-    with located("parameters"):
-        parameters = file.parameters.read(inputs, file.run.seed)
-    built_in = {"id": Layer(landscape.ids), "length": Layer(landscape.lengths)}
-    definitions = file.parameters.definitions
-    taken = {*built_in, "area"}
-    for table, names in {
-        "layers": layers,
-        "parameters": [*parameters.values, *definitions],
-    }.items():
-        if clash := taken.intersection(names):
-            raise InputError(
-                f'{table}: the name "{min(clash)}" is taken. Layers and parameters each need their '
-                "own, other than id, area and length."
-            )
-        taken.update(names)
-    if file.landscape.area is not None:
-        definitions["area"] = file.landscape.area
-    life_cycle = LifeCycle(file.species.stages, file.species.groups)
-    return World(landscape, file.time, life_cycle, parameters, layers | built_in, definitions)
 
 
 def _require_new_parameters_used(file: ScenarioFile, written: Document) -> None:

@@ -10,24 +10,34 @@ from invasim.agents.strategies import NoAction
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.alternatives import expand, require_few_enough
 from invasim.experiments.documents import Document, dotted
-from invasim.experiments.measures import MEASURES, Measure
+from invasim.experiments.measures import MEASURES
+from invasim.experiments.outcomes import Measure
 from invasim.experiments.parameters import ParameterSettings
-from invasim.landscapes.layers import LayerSettings
+from invasim.landscapes.grid_builder import GridSettings, RasterSettings
+from invasim.landscapes.layers.layer import LayerSettings
+from invasim.landscapes.layers.reading import layer_settings
+from invasim.landscapes.patches import PatchSettings, SiteSettings
 from invasim.landscapes.river_builder import RiverSettings
+from invasim.landscapes.settings import LandscapeSettings
 from invasim.model.blueprint import Alternative
 from invasim.model.engines import Behaviour, RunSettings
-from invasim.rules import dispersal, growth  # noqa: F401 (importing a rule registers it)
-from invasim.rules.removal import Management, Method
-from invasim.rules.rule import RULES, Rule
+from invasim.rules.catalogue import RULES
+from invasim.rules.methods import Management, Method
+from invasim.rules.rule import Rule
 from invasim.rules.start import STABLE, Initial
+from invasim.rules.world import Noise
 from invasim.settings.base import Registry, Settings, of_kind
 from invasim.settings.calendar import Calendar
 from invasim.settings.stages import Stages
 
 RUN_COLUMNS = ("alternative", "parameter_set", "replicate")
 
-LANDSCAPES: Registry[type[RiverSettings]] = Registry("kind of landscape", extensible=False)
+LANDSCAPES: Registry[type[LandscapeSettings]] = Registry("kind of landscape", extensible=False)
 LANDSCAPES.add("river", RiverSettings)
+LANDSCAPES.add("raster", RasterSettings)
+LANDSCAPES.add("grid", GridSettings)
+LANDSCAPES.add("patches", PatchSettings)
+LANDSCAPES.add("site", SiteSettings)
 
 
 def _chosen_by(key: str, registry: Registry[Any]) -> PlainValidator:
@@ -61,8 +71,13 @@ class ScenarioFile(Settings):
     description: str = ""
     data_source: str = ""
     time: Calendar
-    landscape: Annotated[RiverSettings, _chosen_by("kind", LANDSCAPES)]
-    layers: dict[str, LayerSettings] = Field(default_factory=dict)
+    landscape: Annotated[LandscapeSettings, _chosen_by("kind", LANDSCAPES)]
+    layers: dict[str, Annotated[LayerSettings, PlainValidator(layer_settings)]] = Field(
+        default_factory=dict
+    )
+    noise: dict[str, Annotated[Noise, PlainValidator(lambda table: Noise.parse(table))]] = Field(
+        default_factory=dict
+    )
     species: Species
     parameters: ParameterSettings = ParameterSettings()
     methods: dict[str, Method] = Field(default_factory=dict)

@@ -40,6 +40,11 @@ class Inputs:
         return path
 
 
+def require_plain_path(path: Path) -> None:
+    if "!" in str(path):
+        raise InputError(f'GIS libraries take the "!" in "{path}" for a zip file. Rename it.')
+
+
 def _parts(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(part for part in path.iterdir() if part.is_file())

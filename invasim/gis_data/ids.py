@@ -1,6 +1,5 @@
-"""Ids that match however they were written: 7, 7.0 and "007" are one id."""
+"""Columns of ids."""
 
-import re
 from collections import Counter
 from typing import Any
 
@@ -9,14 +8,7 @@ from numpy.typing import NDArray
 
 from invasim.errors import InputError, listing
 from invasim.gis_data.tables import Table
-
-_WHOLE_NUMBER = re.compile(r"(-?\d{1,18})(\.0*)?", re.ASCII)
-
-
-def id_key(written: object) -> str:
-    text = str(written).strip()
-    whole = _WHOLE_NUMBER.fullmatch(text)
-    return str(int(whole[1])) if whole else text
+from invasim.settings.ids import WHOLE_NUMBER, id_key
 
 
 def read_ids(table: Table, column: str) -> NDArray[Any]:
@@ -30,6 +22,6 @@ def read_ids(table: Table, column: str) -> NDArray[Any]:
             f'{table.name}: the column "{column}" repeats the id {listing(repeated)}. '
             "Each row needs its own."
         )
-    if all(_WHOLE_NUMBER.fullmatch(key) for key in keys):
+    if all(WHOLE_NUMBER.fullmatch(key) for key in keys):
         return np.array([int(key) for key in keys], dtype=np.int64)
     return np.array(keys, dtype=str)

@@ -33,6 +33,12 @@ class Table:
     def rows(self, positions: Sequence[int] | NDArray[Any]) -> "Table":
         return Table(self.name, self.frame.iloc[positions])
 
+    def find(self, names: Sequence[str]) -> str | None:
+        """The first of these columns that there is. Files often change the case of names."""
+        spellings = {name.lower(): name for name in self.columns}
+        found = (name if name in self.frame else spellings.get(name.lower()) for name in names)
+        return next(filter(None, found), None)
+
     def text(self, column: str) -> list[str]:
         return ["" if pd.isna(cell) else str(cell).strip() for cell in self._column(column)]
 
@@ -63,13 +69,9 @@ class Table:
         return numbers, text[np.isnan(numbers) & ~text.isin(_BLANKS)]
 
     def _column(self, column: str) -> pd.Series:
-        if column in self.frame:
-            return self.frame[column]
-        # Shapefile writers and spreadsheets change the case of names.
-        for name in self.frame:
-            if name.lower() == column.lower():
-                return self.frame[name]
-        raise InputError(f"{self.name}: {unknown('column', column, self.columns)}")
+        if (name := self.find([column])) is None:
+            raise InputError(f"{self.name}: {unknown('column', column, self.columns)}")
+        return self.frame[name]
 
 
 def _number(text: str) -> float:

@@ -13,15 +13,16 @@ import shapely
 from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
-from pyproj.exceptions import CRSError
 
 from invasim.arrays import Integers
 from invasim.errors import InputError, listing, unknown
+from invasim.gis_data.crs import choose_crs, require_plausible
+from invasim.gis_data.files import require_plain_path
 from invasim.gis_data.tables import Table
 
 Geometries: TypeAlias = NDArray[Any]
 
-_FORMATS = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gdb", ".zip")
+FORMATS = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gdb", ".zip")
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,9 @@ class Features:
 
 
 def read_features(path: Path, layer: str | None = None, crs: str | None = None) -> Features:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f'"{path.name}" is not a vector map. Give one of {listing(_FORMATS)}.')
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f'"{path.name}" is not a vector map. Give one of {listing(FORMATS)}.')
+    require_plain_path(path)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Measured")  # Z and M values play no part
@@ -54,9 +56,11 @@ def read_features(path: Path, layer: str | None = None, crs: str | None = None) 
     attributes = pd.DataFrame(frame.drop(columns=frame.geometry.name))
     attributes.index = range(1, len(frame) + 1)
     geometries = np.asarray(frame.geometry.array)
-    if not np.isfinite(shapely.get_coordinates(geometries)).all():
+    points, chosen = shapely.get_coordinates(geometries), choose_crs(path.name, frame.crs, crs)
+    if not len(points) or not np.isfinite(points).all():
         raise InputError(f'"{path.name}" has coordinates that are not numbers.')
-    return Features(geometries, Table(path.name, attributes), _choose_crs(path, frame.crs, crs))
+    require_plausible(path.name, chosen, points)
+    return Features(geometries, Table(path.name, attributes), chosen)
 
 
 def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -84,16 +88,3 @@ def _choose_layer(path: Path, layer: str | None) -> str | None:
     if layer is None and len(names) > 1:
         raise InputError(f'"{path.name}" has the layers {listing(names)}. Name one with `layer`.')
     return layer or next(iter(names), None)
-
-
-def _choose_crs(path: Path, stored: CRS | None, given: str | None) -> CRS:
-    try:
-        crs = stored if given is None else CRS.from_user_input(given)
-    except CRSError:
-        raise InputError(f'unknown crs "{given}". Write it like "EPSG:26911".') from None
-    if crs is None or not (crs.is_projected or crs.is_geographic):
-        raise InputError(
-            f'"{path.name}" does not say what its coordinates mean (a shapefile does so in its '
-            '.prj). Give its `crs`, such as crs = "EPSG:26911".'
-        )
-    return crs.to_2d()

@@ -15,7 +15,8 @@ from invasim.gis_data.vectors import Geometries
 TOUCHING = 0.01
 """Metres. Anything closer is rounding in the file, not a gap."""
 
-_END_ZONE = 0.1
+_END_ZONE = 0.02  # of a line's length
+_OVERSHOOT = 1.0  # metres
 
 
 class Stop(NamedTuple):
@@ -118,14 +119,15 @@ class Junctions:
         to_tip = float(shapely.distance(point, self.end_points[tip]))
         # A miss close to a line's end was meant for that end. Joining in mid-line instead would
         # make one arm of a confluence flow into the other.
-        aimed_at_tip = gap > TOUCHING and to_tip <= max(2 * gap, _END_ZONE * length)
-        if to_tip <= (self._snap if aimed_at_tip or to_tip == gap else TOUCHING):
+        near = max(2 * gap, _END_ZONE * length) if gap > TOUCHING else 0
+        if to_tip <= min(self._snap, max(near, _OVERSHOOT)):
             return Join(self.ends[end], self.ends[tip], to_tip, mid_line=False)
         return Join(self.ends[end], Stop(line, along), gap, mid_line=True)
 
     def _join(self, join: Join) -> None:
-        self._tie(join.end, join.onto)
-        self.joins.append(join)
+        if self._same_place[join.end] != self._same_place[join.onto]:
+            self._tie(join.end, join.onto)
+            self.joins.append(join)
 
     def _cut(self) -> Iterator[Piece]:
         stops = defaultdict(set)

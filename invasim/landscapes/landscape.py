@@ -1,61 +1,125 @@
 """What every kind of landscape offers."""
 
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
+from scipy.spatial import KDTree
 
-from invasim.arrays import Floats
-from invasim.errors import unknown
-from invasim.gis_data.ids import id_key
+from invasim.arrays import Floats, Integers
+from invasim.errors import InputError, unknown
 from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import Geometries
+from invasim.settings.ids import id_key
 
 OFF_MAP = -1
 """The position given to anywhere beyond the landscape."""
 
-_SPOTS_PER_SITE = 64
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+class Nearest(NamedTuple):
+    """For each site: metres to the nearest of some sources, and which that is, or `OFF_MAP`."""
+
+    metres: Floats
+    source: Integers
 
 
 @dataclass(eq=False)
-class Landscape:
-    """Sites in order of id. Arrays run along that order, and `crs` measures in metres."""
+class Landscape(ABC):
+    """Sites in order of id. Arrays run along that order."""
+
+    noun: ClassVar[str]
 
     ids: NDArray[Any]
-    geometries: Geometries
     crs: CRS
-    lengths: Floats
-    attributes: Table
+    drawn_crs: CRS
+    """That of the user's file, in which they give points."""
+    sizes: dict[str, Floats]
+    """Each site's `area` and `length` in metres, where the map gives them."""
+    attributes: Table | None
     dropped_ids: list[Any]
     """Sites in the user's file that were left out."""
-    _spots: dict[int, Geometries] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.ids)
 
+    @classmethod
+    def required(cls, landscape: "Landscape") -> Self:
+        if not isinstance(landscape, cls):
+            raise InputError(f"this needs {cls.noun}, and the landscape is {landscape.noun}.")
+        return landscape
+
     def position(self, site: object) -> int:
         """Where a site's id falls on the site axis."""
-        if id_key(site) not in self._positions:
-            raise unknown("site", site, self._positions)
-        return self._positions[id_key(site)]
+        key: Any = id_key(site)
+        if self.ids.dtype.kind == "i":
+            key = int(key) if key.removeprefix("-").isdecimal() else self.ids[0] - 1
+        found = min(int(np.searchsorted(self.ids, key)), len(self) - 1)
+        if self.ids[found] != key:
+            raise unknown("site", site, self.ids[:100])
+        return found
 
+    @property
+    @abstractmethod
+    def points(self) -> Floats:
+        """[site, (x, y)]: a point in each site, in the map's own coordinates."""
+
+    @property
+    def labels(self) -> NDArray[Any]:
+        """The ids as they are written out."""
+        return self.ids
+
+    @property
+    def metric_crs(self) -> CRS:
+        return self.crs
+
+    @cached_property
+    def centres(self) -> Floats:
+        """Those points in the `metric_crs`, where distances are metres."""
+        return self.points
+
+    @property
+    @abstractmethod
+    def outline(self) -> shapely.Geometry: ...
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    @abstractmethod
     def spot(self, position: int, number: int) -> shapely.Point:
         """A point in a site. Successive numbers are spread evenly over it."""
-        if position not in self._spots:
-            along = np.arange(1, _SPOTS_PER_SITE + 1) * _GOLDEN_RATIO % 1
-            line = self.geometries[position]
-            self._spots[position] = shapely.line_interpolate_point(line, along, normalized=True)
-        return self._spots[position][number % _SPOTS_PER_SITE]
 
-    @cached_property
-    def outline(self) -> shapely.Geometry:
-        return shapely.convex_hull(shapely.geometrycollections(self.geometries))
+    @abstractmethod
+    def locate(self, points: Floats, snap: float) -> Integers:
+        """The site at each point, or the nearest within `snap` metres, or `OFF_MAP`."""
 
-    @cached_property
-    def _positions(self) -> dict[str, int]:
-        return {str(site): position for position, site in enumerate(self.ids.tolist())}
+    @abstractmethod
+    def inside(self, polygons: Geometries) -> Integers:
+        """For each site, the last of the polygons that holds its point, or `OFF_MAP`."""
+
+    @abstractmethod
+    def neighbours(self, sites: Integers, reach: "Reach") -> tuple[Integers, Integers]:
+        """Pairs of (index in `sites`, neighbour). A grid's edge cells have `OFF_MAP` neighbours."""
+
+    def metres_from(self, origin: Floats) -> Floats:
+        """In a straight line to each site's centre, from a point in the `metric_crs`."""
+        return np.hypot(*(self.centres - origin).T)
+
+    def nearest(self, sources: Integers, limit: float = np.inf) -> Nearest:
+        """Between the sites' centres, unless the landscape has paths of its own."""
+        if not len(sources):
+            return Nearest(np.full(len(self), np.inf), np.full(len(self), OFF_MAP))
+        tree = KDTree(self.centres[sources])
+        metres, index = tree.query(self.centres, distance_upper_bound=limit * (1 + 1e-9) + 1e-9)
+        return Nearest(metres, np.append(sources, OFF_MAP)[index])
+
+
+class Reach(NamedTuple):
+    """What counts as a neighbour: a grid's 4 or 8 cells, or anything within some metres."""
+
+    cells: int | None = None
+    metres: float | None = None

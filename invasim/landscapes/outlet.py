@@ -8,8 +8,8 @@ import shapely
 from numpy.typing import NDArray
 
 from invasim.errors import InputError, listing
-from invasim.gis_data.ids import id_key
 from invasim.landscapes.junctions import Junctions
+from invasim.settings.ids import id_key
 
 _NEAR_AN_END = 1000.0  # metres: a point clicked on a map is seldom further off
 
@@ -33,7 +33,18 @@ def _nearest_end(network: Junctions, point: shapely.Point) -> int:
             f"the outlet is {distances.min() / 1000:,.1f} km from the nearest end of a line. Give "
             "[x, y] in the map's own coordinates, or a line's id."
         )
-    return network.number(network.ends[distances.argmin()])
+    # A junction in mid-river may be nearer, but is never meant.
+    meeting, sinks = _pieces_meeting(network), _sinks(network)
+    near = [
+        network.number(network.ends[i])
+        for i in np.argsort(distances)
+        if distances[i] <= _NEAR_AN_END
+    ]
+    return next((end for end in near if meeting[end] == 1 or end in sinks), near[0])
+
+
+def _pieces_meeting(network: Junctions) -> Counter[int]:
+    return Counter(end for piece in network.pieces for end in (piece.start, piece.end))
 
 
 def _sinks(network: Junctions) -> set[int]:
@@ -52,7 +63,7 @@ def _only_sink(network: Junctions, ids: NDArray[Any]) -> int:
 
 
 def _free_end(network: Junctions, site: int, name: object) -> int:
-    meeting = Counter(end for piece in network.pieces for end in (piece.start, piece.end))
+    meeting = _pieces_meeting(network)
     ends = [network.number(end) for end in network.ends if network.owners[end.line] == site]
     # Where both ends are free, or neither is, the line is taken to be drawn downstream.
     free = [end for end in reversed(ends) if meeting[end] == 1]

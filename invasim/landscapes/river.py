@@ -2,41 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from invasim.arrays import Floats, Integers
-from invasim.errors import InputError
-from invasim.landscapes.landscape import OFF_MAP, Landscape
-
-
-@dataclass(eq=False)
-class River(Landscape):
-    graph: nx.DiGraph
-    """Its nodes are the sites' ids, and its edges point downstream. It has no cycle."""
-    outlets: Integers
-    """The positions of the sites that flow off the map."""
-    distance_to_outlet: Floats
-    """Metres along the river from each site's lower end."""
-    repairs: list["Repair"]
-
-    @cached_property
-    def links(self) -> Integers:
-        """[link, (from, to)] as positions, with each site's inflows listed before its outflows."""
-        inner = [
-            (self.position(site), self.position(below))
-            for site in nx.topological_sort(self.graph)
-            for below in self.graph.successors(site)
-        ]
-        return np.array(inner, dtype=np.int64).reshape(-1, 2)
-
-    @cached_property
-    def outflows(self) -> Integers:
-        """The links, followed by those that lead off the map."""
-        leaving = np.column_stack([self.outlets, np.full(len(self.outlets), OFF_MAP)])
-        return np.vstack([self.links, leaving])
+from invasim.errors import InputError, counted, listing
+from invasim.gis_data.vectors import Geometries
+from invasim.landscapes.landscape import OFF_MAP, Nearest
+from invasim.landscapes.shapes import SPREAD_OUT, Shapes
 
 
 @dataclass(frozen=True)
@@ -51,7 +29,72 @@ class Repair:
     point: tuple[float, float] | None = None
 
 
-def as_river(landscape: Landscape) -> River:
-    if not isinstance(landscape, River):
-        raise InputError('this needs a landscape of the kind "river".')
-    return landscape
+class Stretches(NamedTuple):
+    """The river between its junctions. A site with a tributary in mid-line has several."""
+
+    sites: Integers
+    upper: Integers
+    lower: Integers
+    lengths: Floats
+
+
+@dataclass(eq=False)
+class River(Shapes):
+    noun = "a river"
+
+    graph: nx.DiGraph
+    """Its nodes are the sites' ids, and its edges point downstream. It has no cycle."""
+    outlets: Integers
+    """The positions of the sites that flow off the map."""
+    distance_to_outlet: Floats
+    """Metres along the river from each site's lower end."""
+    stretches: Stretches
+    repairs: list[Repair]
+
+    @property
+    def lengths(self) -> Floats:
+        return self.sizes["length"]
+
+    @cached_property
+    def links(self) -> Integers:
+        """[link, (from, to)] as positions, with each site's inflows listed before its outflows."""
+        order = nx.topological_sort(self.graph)
+        pairs = [(site, below) for site in order for below in self.graph.successors(site)]
+        return np.searchsorted(self.ids, np.array(pairs, dtype=self.ids.dtype).reshape(-1, 2))
+
+    @cached_property
+    def outflows(self) -> Integers:
+        """The links, followed by those that lead off the map."""
+        leaving = np.column_stack([self.outlets, np.full(len(self.outlets), OFF_MAP)])
+        return np.vstack([self.links, leaving])
+
+    @cached_property
+    def points(self) -> Floats:
+        middles = shapely.line_interpolate_point(self.geometries, 0.5, normalized=True)
+        return shapely.get_coordinates(middles)
+
+    def describe(self) -> str:
+        return (
+            f"a river of {counted(len(self), 'site')}, {counted(len(self.links), 'link')} and "
+            f"{self.lengths.sum() / 1000:,.1f} km; outlet {listing(self.ids[self.outlets])}"
+        )
+
+    def nearest(self, sources: Integers, limit: float = np.inf) -> Nearest:
+        """Along the river, from the middle of one site to the middle of the next."""
+        if not len(sources):
+            return super().nearest(sources)
+        between = self.lengths[self.links].mean(axis=1)
+        graph = sparse.csr_array((between, tuple(self.links.T)), (len(self),) * 2)
+        metres, _, source = dijkstra(
+            graph, False, sources, return_predecessors=True, limit=limit, min_only=True
+        )
+        return Nearest(metres, np.maximum(source, OFF_MAP).astype(np.int64))
+
+    def _spots_in(self, shape: shapely.Geometry) -> Geometries:
+        return shapely.line_interpolate_point(shape, SPREAD_OUT[:, 0], normalized=True)
+
+    def _adjacent(self, metres: float | None) -> tuple[Integers, Integers]:
+        if metres is not None:
+            raise InputError("on a river, neighbours are the linked sites: leave `distance` out.")
+        first, second = np.vstack([self.links, self.links[:, ::-1]]).T
+        return first, second

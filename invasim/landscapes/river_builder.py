@@ -18,9 +18,8 @@ from invasim.gis_data.vectors import Features, read_features
 from invasim.landscapes.flow import channels, drawn_upstream
 from invasim.landscapes.junctions import TOUCHING, Junctions, Piece
 from invasim.landscapes.outlet import find_mouth
-from invasim.landscapes.river import Repair, River
-from invasim.settings.base import Settings
-from invasim.settings.rates import NonNegative
+from invasim.landscapes.river import Repair, River, Stretches
+from invasim.landscapes.settings import LandscapeSettings
 from invasim.settings.units import Distance
 
 
@@ -31,8 +30,8 @@ def _outlet(written: Any) -> Any:
     raise InputError("this must be a line's id, or a point written [x, y].")
 
 
-class RiverSettings(Settings):
-    """The `[landscape]` table of a river."""
+class RiverSettings(LandscapeSettings):
+    """`kind = "river"`"""
 
     file: str
     layer: str | None = None
@@ -41,7 +40,6 @@ class RiverSettings(Settings):
     outlet: Annotated[Any, PlainValidator(_outlet)] = None
     snap: Distance = 1.0
     disconnected: Literal["error", "drop"] = "error"
-    area: NonNegative | None = None
 
     def read(self, inputs: Inputs) -> River:
         drawn = read_features(inputs.find(self.file), self.layer, self.crs)
@@ -50,14 +48,16 @@ class RiverSettings(Settings):
         has_length = _are_lines(drawn)
         if blank := ids[~has_length].tolist():
             inputs.notes.append(f"Left out {counted(len(blank), 'empty line')}: {listing(blank)}.")
-        features, ids = in_metres(drawn.rows(np.flatnonzero(has_length))), ids[has_length]
+        features, ids = (
+            in_metres(drawn.rows(np.flatnonzero(has_length)), inputs.notes),
+            ids[has_length],
+        )
         outlet = self.outlet
         if isinstance(outlet, list):
             (outlet,) = reproject(shapely.points([outlet]), drawn.crs, features.crs)
         river = build_river(features, ids, outlet, self.snap, self.disconnected, inputs.notes)
         river.dropped_ids += blank
-        if features.crs != drawn.crs:
-            inputs.notes.append(f"Reprojected the map to {features.crs.name}, for true metres.")
+        river.drawn_crs, river.id_column = drawn.crs, self.id
         return river
 
 
@@ -83,6 +83,13 @@ def build_river(
     """Sites are sorted by id, so the order of a file's rows never changes a result."""
     order = np.argsort(ids, kind="stable")
     ids, shapes = ids[order], shapely.line_merge(features.geometries[order], directed=True)
+    _, first, copies = np.unique(
+        shapely.to_wkb(shapely.normalize(shapes)), True, return_counts=True
+    )
+    if (copies > 1).any():
+        raise InputError(
+            f"the line {listing(ids[first[copies > 1]])} is drawn twice. Delete a copy."
+        )
     lines, owners = shapely.get_parts(shapes, return_index=True)
     network = Junctions(lines, owners, snap)
     mouth = find_mouth(network, ids, outlet)
@@ -116,15 +123,24 @@ def build_river(
         ids=ids[kept],
         geometries=shapes[kept],
         crs=features.crs,
-        lengths=true_lengths(shapes[kept], features.crs),
+        drawn_crs=features.crs,
+        sizes={"length": true_lengths(shapes[kept], features.crs)},
         attributes=features.attributes.rows(order[kept]),
         dropped_ids=ids[~kept].tolist(),
         graph=_site_graph(flowing, ids[sites].tolist()),
         outlets=np.flatnonzero(at_mouth[kept]),
         distance_to_outlet=lower_ends[kept],
+        stretches=Stretches(
+            np.cumsum(kept)[sites] - 1,
+            np.array([piece.start for piece in flowing]),
+            np.array([piece.end for piece in flowing]),
+            np.array([piece.length for piece in flowing]),
+        ),
         repairs=_repairs(network, ids, kept, reversed_sites),
     )
     notes.extend(_describe_repairs(river.repairs))
+    if len(river.outlets) > 1:
+        notes.append(f"Several lines end at the mouth: {listing(river.ids[river.outlets])}.")
     return river
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from invasim.agents.strategies import Strategy
 from invasim.errors import unknown
 from invasim.model.engines import Behaviour, RunSettings
-from invasim.rules.removal import Method
+from invasim.rules.methods import Method
 from invasim.rules.rule import Schedule
-from invasim.rules.scope import World
 from invasim.rules.start import Initial
+from invasim.rules.world import World
 
 
 @dataclass(frozen=True)

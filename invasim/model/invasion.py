@@ -1,5 +1,6 @@
 """The Mesa model."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import count
 from typing import Any, get_args
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from invasim.agents.invader import INVADERS, Invader
 from invasim.agents.manager import Manager
 from invasim.arrays import ByRun, Integers
+from invasim.engine.axes import Axes
 from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.hybrid import HybridPopulation, Switch
@@ -20,6 +22,7 @@ from invasim.engine.individuals import Cell
 from invasim.engine.population import Population
 from invasim.engine.streams import Streams
 from invasim.errors import InputError, located, unknown
+from invasim.landscapes.shapes import Shapes
 from invasim.model.blueprint import Blueprint
 from invasim.model.engines import Engine, choose_engine
 from invasim.rules.scope import Scope
@@ -43,10 +46,15 @@ class InvasionModel(mesa.Model):
         engine: Engine | None = None,
         seed: int | None = None,
     ) -> None:
+        if not isinstance(scenario, Blueprint):
+            raise InputError(
+                "InvasionModel takes a loaded scenario: use invasim.load_scenario(...)."
+            )
         seed = scenario.run.seed if seed is None else int(seed)
         super().__init__(rng=seed)
         self._agent_numbers = count(1)
         self._space: GeoSpace | None = None
+        self._watchers: dict[str | None, list[Callable[[], None]]] = {}
         self._is_batch = np.ndim(parameter_set) > 0 or np.ndim(replicate) > 0
         if engine is not None and engine not in get_args(Engine):
             raise unknown("engine", engine, get_args(Engine))
@@ -58,22 +66,17 @@ class InvasionModel(mesa.Model):
         self.landscape = scenario.world.landscape
 
         sets, replicates = _positions(parameter_set, replicate, len(scenario.world.parameters))
-        scope, streams = Scope(scenario.world, sets), Streams.seeded(seed, sets, replicates)
-        self.now = Step(scope, streams, 0)
-        self.population = self._empty_population()
+        streams = Streams.seeded(seed, sets, replicates)
+        scope = Scope(scenario.world, sets, streams)
+        self.population = self._empty_population(scope.axes, streams)
+        self.now = Step(scope, streams, self.population.window)
+        strategy, methods = self.alternative.strategy, scenario.methods
         self.manager = Manager(
-            self,
-            self.alternative.strategy,
-            scenario.methods,
-            scenario.schedule,
-            self.population,
-            scope,
+            self, strategy, methods, scenario.schedule, self.population, self.now
         )
         self.now.managers = [self.manager]
         with located("species.initial"):
-            by_chance = self.engine != "expected"
-            start = scenario.initial.draw(scenario.schedule, self.now, seed, by_chance=by_chance)
-            self.population.add(start)
+            scenario.initial.populate(self.population, scenario.schedule, self.now, seed)
 
         self._reports = self._report()
         self.datacollector = mesa.DataCollector(
@@ -84,14 +87,23 @@ class InvasionModel(mesa.Model):
     def step(self) -> None:
         """Apply the rules from top to bottom, then let individuals act, then collect data."""
         self.now.index = self.steps - 1
-        self.blueprint.schedule.apply(self.population, self.now)
+        self.blueprint.schedule.apply(self.population, self.now, after=self._tell_watchers)
         with located(f"step {self.steps}"):
             if self.blueprint.behaviour and isinstance(self.population, HybridPopulation):
                 self.now.streams.enter(self.now.index, "individual behaviour")
                 self.population.step_individuals()
             self._reports = self._report()
         self.datacollector.collect(self)
+        self._tell_watchers(None)
         self.running = self.steps < self.blueprint.world.calendar.steps
+
+    def watch(self, watcher: Callable[[], None], after: str | None = None) -> None:
+        """Have a function called at the end of each step, or just after the named rule."""
+        self._watchers.setdefault(after, []).append(watcher)
+
+    def _tell_watchers(self, rule: str | None) -> None:
+        for watcher in self._watchers.get(rule, ()):
+            watcher()
 
     @property
     def space(self) -> GeoSpace:
@@ -99,8 +111,9 @@ class InvasionModel(mesa.Model):
         if self._space is None:
             landscape = self.landscape
             self._space = GeoSpace(crs=landscape.crs)
-            sites = {"site": landscape.ids, "geometry": landscape.geometries}
-            self._space.add_layer(geopandas.GeoDataFrame(sites, crs=landscape.crs))
+            if isinstance(landscape, Shapes):  # a layer of cells would cost a kilobyte each
+                sites = {"site": landscape.ids, "geometry": landscape.geometries}
+                self._space.add_layer(geopandas.GeoDataFrame(sites, crs=landscape.crs))
             self._space.add_agents(
                 [a for a in self.agents if not isinstance(a, Invader) or a.cell.replicate == 0]
             )
@@ -115,8 +128,15 @@ class InvasionModel(mesa.Model):
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         agent.unique_id = next(self._agent_numbers)
 
-    def _empty_population(self) -> Population:
-        axes, streams, run = self.now.scope.axes, self.now.streams, self.blueprint.run
+    def release(self) -> None:
+        """Free its memory now, for good. A model refers to itself, so Python would wait."""
+        self.remove_all_agents()
+        self.now.scope.remembered.clear()
+        for part in (self.now, self.manager, self):
+            part.__dict__.clear()
+
+    def _empty_population(self, axes: Axes, streams: Streams) -> Population:
+        run = self.blueprint.run
         if self.engine == "expected":
             return ExpectedPopulation(axes, streams)
         if self.engine == "counts":

@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from invasim.engine.population import Population
 from invasim.errors import located
 from invasim.rules.step import Step
-from invasim.settings.base import Registry, Settings, snake_case
+from invasim.settings.base import Name, Registry, Settings, snake_case
 from invasim.settings.calendar import Months
 
 RULES: Registry[type["Rule"]] = Registry("rule")
@@ -21,14 +22,17 @@ class Rule(Settings):
     """
 
     kind: ClassVar[str]
+    local: ClassVar[bool] = False
+    """Whether it has no use for empty sites. Its site axis then runs over `step.sites` alone."""
 
     name: str | None = None
     months: Months = Months()
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, *, base: bool = False, **options: Any) -> None:
         super().__init_subclass__(**options)
-        cls.kind = snake_case(cls.__name__)
-        RULES.add(cls.kind, cls)
+        if not base:
+            cls.kind = snake_case(cls.__name__)
+            RULES.add(cls.kind, cls)
 
     @property
     def label(self) -> str:
@@ -37,6 +41,19 @@ class Rule(Settings):
     @abstractmethod
     def apply(self, population: Population, step: Step) -> None:
         """State the rates, and hand them to the population's primitives."""
+
+    def check(self, step: Step) -> Iterable[str]:
+        """Before any run: raise `InputError` if this cannot work, and return any warnings."""
+        return ()
+
+
+class LocalRule(Rule, base=True):
+    local = True
+
+
+@dataclass(frozen=True)
+class RuleName(Name):
+    """A key that names one of the scenario's rules."""
 
 
 class Schedule:
@@ -53,12 +70,17 @@ class Schedule:
     def __iter__(self) -> Iterator[Rule]:
         return iter(self._rules)
 
-    def __len__(self) -> int:
-        return len(self._rules)
-
-    def apply(self, population: Population, step: Step, part: slice = slice(None)) -> None:
+    def apply(
+        self,
+        population: Population,
+        step: Step,
+        part: slice = slice(None),
+        after: Callable[[str], None] = lambda label: None,
+    ) -> None:
         for rule, occurrence in zip(self._rules[part], self._occurrences[part], strict=True):
             if step.month in rule.months:
                 step.streams.enter(step.index, rule.label, occurrence)
-                with located(f'the rule "{rule.label}" in step {step.index + 1}'):
+                where = f'the rule "{rule.label}" in step {step.index + 1}'
+                with located(where), population.window.focus(rule.local):
                     rule.apply(population, step)
+                after(rule.label)

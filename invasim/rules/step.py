@@ -4,21 +4,26 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from scipy.special import ndtri
 
-from invasim.arrays import Rates
+from invasim.arrays import Integers, Rates
+from invasim.engine.dispersal import Dispersal, PerRun
 from invasim.engine.population import Population
 from invasim.engine.streams import Streams
+from invasim.engine.window import Window
 from invasim.landscapes.landscape import Landscape
-from invasim.rules.scope import Derived, Scope
-from invasim.settings.rates import Rate
+from invasim.rules.derived import Derived, once, per_run
+from invasim.rules.scope import Scope, Written
 from invasim.settings.stages import ALL_STAGES, Selection
 
 
 class Actor(Protocol):
-    """An agent that takes its turn at the `management` rule."""
+    """An agent that takes its turn at the `management` rule, and may alter other rules' rates."""
 
     def act(self, population: Population, step: "Step") -> None: ...
+
+    def altered(self, rule: str, rate: Written, values: Rates) -> Rates: ...
 
 
 @dataclass
@@ -27,13 +32,14 @@ class Step:
 
     scope: Scope
     streams: Streams
-    index: int
+    window: Window
+    index: int = 0
     managers: Sequence[Actor] = ()
 
     @property
     def year(self) -> int:
         """Whole years since the start."""
-        return self.index // self.scope.world.calendar.steps_per_year
+        return self.scope.world.calendar.year(self.index)
 
     @property
     def month(self) -> int | None:
@@ -44,21 +50,38 @@ class Step:
     def landscape(self) -> Landscape:
         return self.scope.world.landscape
 
+    @property
+    def sites(self) -> Integers:
+        """The map positions that the site axis runs over."""
+        return self.window.sites if self.window.focused else np.arange(self.window.size)
+
     def stages(self, selection: Selection = ALL_STAGES) -> tuple[int, ...]:
         """The positions of a stage or a group on the stage axis."""
         return self.scope.world.life_cycle.indices(selection)
 
-    def evaluate(self, rate: Rate | str, stages: Selection = ALL_STAGES) -> Rates:
+    def evaluate(self, rate: Written, stages: Selection = ALL_STAGES) -> Rates:
         """A rate's values now, ready for a primitive. They are 0 outside the given stages."""
-        return self.scope.evaluate(rate, self.index, stages)
+        return self.window.shown(self.map_wide(rate, stages))
 
-    def derive(self, build: Callable[..., Derived], *rates: Rate) -> Derived:
-        """`build(landscape, *values)`, kept for as long as the rates' values stay the same."""
-        return self.scope.derive(build, self.index, *rates)
+    def map_wide(self, rate: Written, stages: Selection = ALL_STAGES) -> Rates:
+        values = self.scope.evaluate(rate, self.index, stages)
+        for manager in self.managers:
+            values = manager.altered(self.streams.process, rate, values)
+        return values
+
+    def derive(self, build: Callable[..., Derived], *rates: Written) -> Derived:
+        """`build(landscape, *values)` over the whole map, kept while the values stay the same."""
+        values = [self.map_wide(rate) for rate in rates]
+        return once(self.scope, (build, rates), values, lambda: build(self.landscape, *values))
+
+    def operator(self, build: Callable[..., Dispersal], *rates: Written) -> PerRun:
+        """Like `derive`, for a `build` that takes one run's values at a time, as [site or 1]."""
+        values = [self.map_wide(rate) for rate in rates]
+        return once(self.scope, (build, rates), values, lambda: per_run(self.scope, build, values))
 
     def uniform(self, *, by_site: bool = True) -> Rates:
         """[replicate, site or 1, 1]: fresh draws from 0 to 1, from this rule's own stream."""
-        return self.streams.uniforms(len(self.landscape) if by_site else 1)[..., None]
+        return self.streams.uniforms(self.sites if by_site else np.zeros(1, np.int64))[..., None]
 
     def normal(self, *, by_site: bool = True) -> Rates:
         """Like `uniform`, but standard normal."""

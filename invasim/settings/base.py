@@ -75,6 +75,9 @@ class Registry(Generic[Entry]):
             raise InputError(f'invasim already has the {self.kind} "{name}". Rename yours.')
         self._entries[name] = entry
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
     def get(self, name: object) -> Entry:
         if not isinstance(name, str) or name not in self._entries:
             raise unknown(self.kind, name, self._entries, self._hint)

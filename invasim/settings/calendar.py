@@ -1,5 +1,6 @@
 """Steps, months and years."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -76,6 +77,15 @@ class Calendar(Settings):
             return None
         first = self.start.numbers[0] if self.start.numbers else 0
         return (first + step) % len(MONTHS)
+
+    def year(self, step: int) -> int:
+        return step // self.steps_per_year
+
+    def opening(self, working: Collection[int]) -> int:
+        """Of some steps in the first year, the one that ends the longest break between them."""
+        steps = sorted(working)
+        breaks = [(step - steps[i - 1] - 1) % self.steps_per_year for i, step in enumerate(steps)]
+        return steps[breaks.index(max(breaks))] if steps else 0
 
     def season(self, months: Months) -> list[int]:
         """The steps of the first year that fall in the given months."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from invasim.arrays import Floats
 from invasim.errors import InputError, unknown
+from invasim.settings.ids import id_key
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
@@ -64,6 +65,8 @@ class Formula:
             raise InputError(f"an expression may have at most {MAX_LENGTH:,} characters.")
         self.text = text
         self.names: set[str] = set()
+        self.sought: set[tuple[str, Any]] = set()
+        """Each name that is tested for being equal to a literal, with that literal."""
         self._term = self._translate(_parse(text), depth=0)
 
     def __reduce__(self) -> tuple[type["Formula"], tuple[str]]:
@@ -101,7 +104,9 @@ class Formula:
                 ops=[ast.In() | ast.NotIn() as op],
                 comparators=[ast.List(elts=options) | ast.Tuple(elts=options)],
             ) if options:
-                return _membership(*terms(left, *options), wanted=isinstance(op, ast.In))
+                return self._is_among(left, options, isinstance(op, ast.In), depth)
+            case ast.Compare(left=left, ops=[ast.Eq() | ast.NotEq() as op], comparators=others):
+                return self._is_among(left, others, isinstance(op, ast.Eq), depth)
             case ast.Compare(left=left, ops=ops, comparators=others) if not any(
                 isinstance(op, ast.In | ast.NotIn | ast.Is | ast.IsNot) for op in ops
             ):
@@ -111,6 +116,20 @@ class Formula:
         raise InputError(
             f'"{self.text}" is not plain arithmetic. Use numbers, names, + - * / ^ %, comparisons, '
             f"in [...], and, or, not, and the functions {', '.join(_FUNCTIONS)}."
+        )
+
+    def _is_among(self, left: ast.expr, options: list[ast.expr], wanted: bool, depth: int) -> Term:
+        terms = [self._translate(node, depth + 1) for node in (left, *options)]
+        literals = [node.value for node in options if isinstance(node, ast.Constant)]
+        if not isinstance(left, ast.Name) or len(literals) < len(options):
+            return _membership(*terms, wanted=wanted)
+        self.sought.update((left.id, literal) for literal in literals)
+        if left.id != "id":
+            return _membership(*terms, wanted=wanted)
+        keys = [id_key(literal) for literal in literals]
+        numbers = [int(key) for key in keys if key.isdecimal()]
+        return lambda lookup: (
+            np.isin(ids := lookup("id"), keys if _is_text(ids) else numbers) == wanted
         )
 
 

@@ -11,6 +11,7 @@ from invasim.errors import InputError
 from invasim.settings.base import Value
 from invasim.settings.expressions import Formula
 from invasim.settings.stages import LifeCycle
+from invasim.settings.units import without_unit
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,15 @@ class Expression(Value):
     """A number, or arithmetic over parameters, layers, `id`, `area` and `length`."""
 
     bounds: ClassVar[Bounds] = FINITE
+    by_site: ClassVar[bool] = True
+    in_metres: ClassVar[bool] = False
 
     text: str
     formula: Formula = field(compare=False, repr=False)
 
     @classmethod
     def parse(cls, written: Any) -> Self:
+        written = without_unit(written) if cls.in_metres else written
         if isinstance(written, bool) or not isinstance(written, int | float | str):
             raise InputError('this must be a number, or an expression in quotes such as "2 * x".')
         if isinstance(written, float) and not math.isfinite(written):
@@ -57,6 +61,30 @@ class Probability(Expression):
 
 class Total(NonNegative):
     """An amount for the whole map, such as a budget. It may not differ among sites."""
+
+    by_site = False
+
+
+class Angle(Expression):
+    """Degrees clockwise from north."""
+
+    by_site = False
+
+
+class Velocity(Expression):
+    """Metres in a step, which may be written with a unit."""
+
+    in_metres = True
+
+
+class Speed(Velocity):
+    bounds = NON_NEGATIVE
+
+
+class Length(Total):
+    """Metres, which may be written with a unit."""
+
+    in_metres = True
 
 
 Kind = TypeVar("Kind", bound=Expression)
@@ -106,3 +134,11 @@ class PerStage(Value, Generic[Kind]):
 
 
 Rate: TypeAlias = Expression | PerStage[Any]
+
+
+def expressions_in(rate: Rate) -> tuple[Expression, ...]:
+    return rate.rates if isinstance(rate, PerStage) else (rate,)
+
+
+def names_in(rate: Rate) -> set[str]:
+    return {name for expression in expressions_in(rate) for name in expression.formula.names}

@@ -73,7 +73,7 @@ def _table(
     scales = {}
     for objective in objectives:
         name = objective["name"]
-        unit, scales[name] = _scale(table[f"{name}_mean"].abs().max(), objective["unit"])
+        unit, scales[name] = _scale(table[f"{name}_mean"].abs().quantile(0.25), objective["unit"])
         hints = filter(None, [unit, "more is better" if objective["goal"] == "maximise" else ""])
         shown.add_column(Text("\n".join([name, *hints])), justify="right", overflow="fold")
     shown.add_column("dominated\nby", max_width=24)
@@ -114,10 +114,10 @@ def _cell(figures: pd.DataFrame, index: int, goal: str, interval_after: str) -> 
     return cell
 
 
-def _scale(largest: float, unit: str) -> tuple[str, float]:
+def _scale(typical: float, unit: str) -> tuple[str, float]:
     if unit == "share":
         return "%", 0.01
-    return next(((word, size) for size, word in _SCALES if largest >= size), ("", 1.0))
+    return next(((word, size) for size, word in _SCALES if typical >= size), ("", 1.0))
 
 
 def _figure(value: float, digits: int) -> str:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import invasim
-from invasim.agents.strategies import _affordable
+from invasim.agents.priority import _affordable
 from tests.support import SIGNIFICANCE, document, finished, fit
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from invasim import Dispersal, InputError
+from invasim import InputError, Links
 from invasim.engine.axes import Axes
 from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
@@ -18,7 +18,7 @@ from tests.support import CHANCE_ENGINES, ENGINES, SIGNIFICANCE, fit, likeness
 RUNS = 3000
 # On the hybrid engine the first site starts as agents, and the second as counts.
 START = np.array([[6, 4], [20, 10], [0, 0]])
-LINKS = Dispersal(3, [0, 0, 0, 1, 1], [1, 2, -1, 0, 1], [0.5, 0.3, 0.2, 0.6, 0.4])
+LINKS = Links(3, [0, 0, 0, 1, 1], [1, 2, -1, 0, 1], [0.5, 0.3, 0.2, 0.6, 0.4])
 
 
 def populated(engine, runs=RUNS, start=START, counted=()):
@@ -234,9 +234,9 @@ def test_too_many_agents_are_refused_before_any_is_made():
         (lambda p: p.transition([[0.7, 0.7], [0, 1]]), "at most 1"),
         (lambda p: p.transition([[-0.1, 0.7], [0, 1]]), "-0.1"),
         (lambda p: p.transition([[1]]), "2 stages"),
-        (lambda p: p.move(1, Dispersal(2, [0], [1], [1])), "for 3 sites"),
-        (lambda p: Dispersal(3, [0], [1], [0.9]), "add up to 1"),
-        (lambda p: Dispersal(3, [0], [3], [1]), "positions"),
+        (lambda p: p.move(1, Links(2, [0], [1], [1])), "for 3 sites"),
+        (lambda p: Links(3, [0], [1], [0.9]), "add up to 1"),
+        (lambda p: Links(3, [0], [3], [1]), "positions"),
     ],
 )
 def test_misuse_of_a_primitive_is_explained(misuse, message):

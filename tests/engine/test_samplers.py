@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from invasim.arrays import read_only
-from invasim.engine import binomial, kernels, stirling, thinning
+from invasim.engine import binomial, poisson, series, stirling, thinning
 from invasim.engine.streams import Streams, child
 from tests.support import SIGNIFICANCE, fit
 
@@ -18,16 +17,14 @@ def keys(count, seed=1):
 
 def binomials(n, p, draws=DRAWS):
     counts = np.full((draws // 1000, 1000, 1), n)
-    taken = np.zeros_like(counts)
-    thinning.thin(counts, read_only(np.full((1, 1, 1), p)), keys(len(counts), seed=n), taken)
+    taken = thinning.thin(counts, np.full((1, 1, 1), p), keys(len(counts), n), np.arange(1000))
     assert (counts + taken == n).all()
     return taken.ravel()
 
 
 def poissons(mean):
-    drawn = np.empty((DRAWS // 1000, 1000), np.int64)
-    kernels.draw_poisson(np.full(drawn.shape, float(mean)), keys(len(drawn)), drawn)
-    return drawn.ravel()
+    means = np.full((DRAWS // 1000, 1000), float(mean))
+    return poisson.poissons(means, keys(len(means)), np.arange(1000)).ravel()
 
 
 SIZES = [1, 2, 7, 19, 20, 21, 34, 60, 150, 1000, *(10**power for power in range(4, 13))]
@@ -61,7 +58,9 @@ def test_certain_outcomes_are_exact(n):
     assert (binomials(n, 1.0, 1000) == n).all()
 
 
-@pytest.mark.parametrize("mean", [0.01, 1, 9.99, 10, 17.5, 300, *(10**k for k in range(4, 13))])
+@pytest.mark.parametrize(
+    "mean", [0.01, 1, 9.99, 17.5, 23.99, 24, 50, 300, *(10**k for k in range(4, 13))]
+)
 def test_poisson_matches_scipy(mean):
     assert fit(poissons(mean), stats.poisson(mean)) > SIGNIFICANCE
 
@@ -81,7 +80,7 @@ def test_the_shortcuts_of_the_rejection_test_agree_with_scipys_mass(digits, wher
     ratio = stats.binom.pmf(k, n, p) / stats.binom.pmf(mode, n, p)
     in_python = pytest.MonkeyPatch()
     in_python.setattr(stirling, "_tail", stirling._tail.py_func)
-    in_python.setattr(binomial, "_squared", binomial._squared.py_func)
+    in_python.setattr(binomial, "squared", series.squared.py_func)
     in_python.setattr(binomial, "log_binomial_ratio", stirling.log_binomial_ratio.py_func)
     try:
         under, over = ratio * (1 - 1e-5), ratio * (1 + 1e-5)
@@ -102,7 +101,7 @@ def test_neighbouring_streams_are_uniform_and_uncorrelated():
     def draws(seed=1, sets=0, first=0, step=0, rule="a", occurrence=0):
         streams = Streams.seeded(seed, np.full(200, sets), np.arange(first, first + 200))
         streams.enter(step, rule, occurrence)
-        return streams.uniforms(200)
+        return streams.uniforms(np.arange(200))
 
     changes = [
         {"seed": 2},

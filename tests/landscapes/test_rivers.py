@@ -158,7 +158,9 @@ def test_a_random_tree_is_recovered_from_jittered_and_reversed_lines(seed):
     rng = np.random.default_rng(seed)
     grid = nx.grid_2d_graph(4, 4)
     nx.set_edge_attributes(grid, {edge: rng.random() for edge in grid.edges}, "weight")
-    below = dict(nx.bfs_predecessors(nx.minimum_spanning_tree(grid), (0, 0))) | {(0, 0): (0, -1)}
+    below = {up: down for down, up in nx.bfs_edges(nx.minimum_spanning_tree(grid), (0, 0))} | {
+        (0, 0): (0, -1)
+    }
     ids = {node: number for number, node in enumerate(below)}
     lines = {}
     for node, lower in below.items():

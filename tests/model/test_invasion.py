@@ -100,7 +100,7 @@ def test_it_runs_under_mesas_batch_run(scenario):
     for row in rows:
         model = finished(scenario, row["alternative"], runs=2, engine="hybrid")
         collected = model.datacollector.model_vars["abundance"]
-        assert row["abundance"] == collected[row["Step"]][row["replicate"] - 1]
+        assert row["abundance"] == collected[int(row["Step"])][row["replicate"] - 1]
 
 
 def test_a_scenario_can_be_sent_to_another_process(scenario):

@@ -13,7 +13,7 @@ def test_a_single_model_starts_as_agents_and_switches_to_counts_at_the_core():
 
 def test_the_strategies_differ_and_no_one_of_them_wins_everything():
     table = invasim.consequence_table(invasim.run()).set_index("alternative")
-    rivals = table[table["group"] == "budget 100000"]
+    rivals = table[table["group"] == "budget 100,000"]
     assert rivals["suppression_mean"].idxmin() == "abundance-100000"
     assert rivals["prevention_mean"].idxmin() == "downstream-100000"
     assert rivals["suppression_mean"].max() > 2 * rivals["suppression_mean"].min()

@@ -1,6 +1,5 @@
-"""Layers: named values for each site, from the map's columns or from a table joined by id."""
+"""Layers from the map's columns or from a table joined by id."""
 
-from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,36 +11,24 @@ from invasim.gis_data.files import Inputs
 from invasim.gis_data.ids import read_ids
 from invasim.gis_data.tables import Table, read_table
 from invasim.landscapes.landscape import Landscape
-from invasim.settings.base import Settings
+from invasim.landscapes.layers.layer import Layer, LayerSettings, Period, filled
 from invasim.settings.calendar import MONTHS, month_named
 
 _NO_ROW = -1
 
 
-@dataclass(frozen=True)
-class Layer:
-    values: NDArray[Any]
-    """[site], or [month, site] from January."""
-
-    @property
-    def is_monthly(self) -> bool:
-        return self.values.ndim == 2
-
-
-class LayerSettings(Settings):
-    """An entry of the `[layers]` table."""
-
+class TableLayer(LayerSettings):
     column: str | None = None
     file: str | None = None
     id: str | None = None
-    by: Literal["month"] | None = None
+    by: Period | None = None
     fill: float | None = None
     extra_rows: Literal["error", "ignore"] = "error"
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if (self.column is None) == (self.by is None):
-            raise InputError('give either a `column`, or by = "month" for a column each month.')
+            raise InputError("give either a `column`, or `by` for a column each month or year.")
         if self.file is not None and self.id is None:
             raise InputError("give `id`, the table's column of site ids.")
         if self.file is None and (stray := self.model_fields_set & {"id", "extra_rows"}):
@@ -49,26 +36,22 @@ class LayerSettings(Settings):
         return self
 
     def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
-        if self.file is None:
-            table, rows = landscape.attributes, np.arange(len(landscape))
-        else:
+        if self.file is not None:
             table = read_table(inputs.find(self.file))
             rows = self._rows_of_sites(table, landscape, inputs)
+        elif landscape.attributes is not None:
+            table, rows = landscape.attributes, np.arange(len(landscape))
+        else:
+            raise InputError("this landscape has no columns of its own. Give a `file`.")
         if self.column is None:
-            values = np.array([table.numbers(column) for column in _month_columns(table)])
+            columns = _month_columns(table) if self.by == "month" else _year_columns(table)
+            values = np.array([table.numbers(column) for column in columns])
         else:
             values = table.values(self.column)
         if values.dtype.kind == "U":
             return Layer(np.where(rows == _NO_ROW, "", values[rows]))
         values = np.where(rows == _NO_ROW, np.nan, values[..., rows])
-        blank = np.isnan(np.atleast_2d(values)).any(axis=0)
-        if not blank.any():
-            return Layer(values)
-        sites = f"{counted(blank.sum(), 'site')}: {listing(landscape.ids[blank])}"
-        if self.fill is None:
-            raise InputError(f"{table.name} has blanks for {sites}. Fill them in, or set `fill`.")
-        inputs.notes.append(f"Filled blanks in {table.name} with {self.fill:g} for {sites}.")
-        return Layer(np.where(np.isnan(values), self.fill, values))
+        return filled(Layer(values, self.by), self.fill, table.name, landscape, inputs.notes)
 
     def _rows_of_sites(self, table: Table, landscape: Landscape, inputs: Inputs) -> NDArray[Any]:
         row_of = {str(site): row for row, site in enumerate(read_ids(table, self.id or ""))}
@@ -103,4 +86,14 @@ def _month_columns(table: Table) -> list[str]:
                 f"Its columns are {listing(table.columns)}."
             )
         columns += found
+    return columns
+
+
+def _year_columns(table: Table) -> list[str]:
+    columns = sorted((column for column in table.columns if column.isdecimal()), key=int)
+    if not columns or int(columns[-1]) - int(columns[0]) != len(columns) - 1:
+        raise InputError(
+            f"{table.name} needs columns named for successive years, such as 2025, 2026 and 2027. "
+            f"Its columns are {listing(table.columns)}."
+        )
     return columns

@@ -1,0 +1,41 @@
+"""Functions from their series. Unlike calls to the maths library, these can be vectorised."""
+
+import math
+
+import numpy as np
+
+from invasim.arrays import Floats
+from invasim.engine.compiled import allocating, inlined
+
+_EXP = np.array([1 / math.factorial(power) for power in range(11, -1, -1)])
+
+
+@allocating
+def polynomial(coefficients: Floats, x: Floats) -> Floats:
+    """Highest power first, four at a time."""
+    total = np.zeros(len(x))
+    for first in range(0, len(coefficients), 4):
+        a, b, c, d = coefficients[first : first + 4]
+        for i in range(len(x)):
+            square = x[i] * x[i]
+            total[i] = (total[i] * square + (a * x[i] + b)) * square + (c * x[i] + d)
+    return total
+
+
+@allocating
+def decays(x: Floats) -> Floats:
+    """exp(-x) to 13 digits, for x from 0 to 25."""
+    scaled = np.empty(len(x))
+    for i in range(len(x)):
+        scaled[i] = x[i] * (-1 / 128)
+    powers = polynomial(_EXP, scaled)
+    for i in range(len(x)):
+        powers[i] = squared(powers[i], 7)
+    return powers
+
+
+@inlined
+def squared(x: float, times: int) -> float:
+    for _ in range(times):
+        x *= x
+    return x

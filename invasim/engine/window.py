@@ -1,0 +1,127 @@
+"""The part of the map that may hold individuals. Work is done there, and nowhere else."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from invasim.arrays import Flags, Integers
+from invasim.engine.axes import Axes
+
+_ALWAYS_WHOLE = 64
+_MARKED_ONE_BY_ONE = 50_000
+_BLOCK_BITS = 5
+
+
+class Window:
+    """Some sites, in order, that include every invaded site of a batch.
+
+    On a large map they are marked in blocks, so that even listing them costs little. While
+    `focused`, the site axis that rules see runs over the window and not over the map. No result
+    depends on which empty sites happen to be in it.
+    """
+
+    def __init__(self, axes: Axes) -> None:
+        self.map_axes = axes
+        self.focused = False
+        self.size = len(axes.sites)
+        self.shift = 0 if self.size <= _MARKED_ONE_BY_ONE else _BLOCK_BITS
+        self.marks: Flags = np.zeros(((self.size - 1) >> self.shift) + 1, dtype=bool)
+        self._listed: Flags | None = None
+        self._sites = np.empty(0, np.int64)
+        self.refresh()
+
+    @property
+    def sites(self) -> Integers:
+        """Positions on the map. It stays the very same array until the window changes."""
+        if self._is_stale:
+            self._list_sites()
+        return self._sites
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.sites) == self.size
+
+    @property
+    def axes(self) -> Axes:
+        """The axes that a rule sees now."""
+        return self._axes if self.focused and not self.is_whole else self.map_axes
+
+    def refresh(self) -> None:
+        """Take note of `marks` that a kernel has set."""
+        self._is_stale = True
+
+    def include(self, sites: Integers | int) -> None:
+        self.marks[sites >> self.shift] = True
+        self.refresh()
+
+    def keep_only(self, is_held: Flags) -> None:
+        """Shrink to those of its sites that are flagged."""
+        if self.is_whole:
+            self.marks[:] = np.logical_or.reduceat(is_held, self._block_starts)
+        else:
+            held = self.sites[is_held]
+            self.marks[:] = False
+            self.marks[held >> self.shift] = True
+        self.refresh()
+
+    @cached_property
+    def _block_starts(self) -> Integers:
+        return np.arange(len(self.marks)) << self.shift
+
+    @contextmanager
+    def focus(self, focused: bool = True) -> Iterator[None]:
+        before, self.focused = self.focused, focused
+        try:
+            yield
+        finally:
+            self.focused = before
+
+    def select(self, array: NDArray[Any]) -> NDArray[Any]:
+        """From the map's site axis to the window's. It is a copy unless the window is whole."""
+        return array if self.is_whole or array.shape[1] == 1 else array.take(self.sites, axis=1)
+
+    def expand(self, array: NDArray[Any]) -> NDArray[Any]:
+        if self.is_whole:
+            return array
+        expanded = np.zeros((len(array), self.size, *array.shape[2:]), array.dtype)
+        expanded[:, self.sites] = array
+        return expanded
+
+    def shown(self, map_wide: NDArray[Any]) -> NDArray[Any]:
+        """An array over the map, as a rule sees it now."""
+        return self.select(map_wide) if self.focused else map_wide
+
+    def accept(self, shown: NDArray[Any]) -> NDArray[Any]:
+        """An array from a rule, over the window."""
+        return shown if self.focused else self.select(shown)
+
+    def offer(self, windowed: NDArray[Any]) -> NDArray[Any]:
+        """An array over the window, as a rule sees it now."""
+        return windowed if self.focused else self.expand(windowed)
+
+    @contextmanager
+    def editing(self, map_wide: NDArray[Any]) -> Iterator[NDArray[Any]]:
+        """The window's part of an array, to be changed in place."""
+        sites, part = self.sites, self.select(map_wide)
+        yield part
+        if part is not map_wide:
+            map_wide[:, sites] = part
+
+    def _list_sites(self) -> None:
+        self._is_stale = False
+        self.marks[0] = True  # an axis of length 0 would be a special case everywhere
+        if self._listed is not None and np.array_equal(self.marks, self._listed):
+            return
+        self._listed = self.marks.copy()
+        if self.size <= _ALWAYS_WHOLE or 2 * np.count_nonzero(self.marks) > len(self.marks):
+            if len(self._sites) != self.size:
+                self._sites = np.arange(self.size)
+            return
+        sites = (np.flatnonzero(self.marks)[:, None] << self.shift) + np.arange(1 << self.shift)
+        self._sites = sites[sites < self.size]
+        self._axes = replace(self.map_axes, sites=self.map_axes.sites[self._sites])

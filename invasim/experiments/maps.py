@@ -1,0 +1,89 @@
+"""The maps among a run's results: a GeoPackage for shapes, and GeoTIFFs for a grid."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas as pd
+from affine import Affine
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from invasim.gis_data.rasters import Frame, read_geotiff, write_geotiff
+from invasim.gis_data.vectors import read_layers, write_layers
+from invasim.landscapes.grid import Grid
+from invasim.landscapes.landscape import Landscape
+from invasim.landscapes.shapes import Shapes
+
+Record = Mapping[str, Any]
+
+QUANTITIES = ("mean_abundance", "probability_invaded", "mean_removed", "mean_years_worked")
+GEOPACKAGE = "maps.gpkg"
+MAP_FILE = re.compile(rf"{GEOPACKAGE}|map_\d+_[\w-]+\.tif")
+
+
+def describe_grid(landscape: Landscape) -> dict[str, Any] | None:
+    if not isinstance(landscape, Grid):
+        return None
+    frame = landscape.frame
+    return {"crs": frame.crs.to_wkt(), "transform": [*frame.transform[:6]], "shape": [*frame.shape]}
+
+
+def map_table(landscape: Landscape, means: Mapping[str, NDArray[Any]]) -> pd.DataFrame:
+    if isinstance(landscape, Shapes):
+        columns = {"site": landscape.labels, **means, "geometry": landscape.geometries}
+        return geopandas.GeoDataFrame(columns, crs=landscape.crs)
+    return pd.DataFrame(
+        {"site": landscape.ids, **{n: v.astype(np.float32) for n, v in means.items()}}
+    )
+
+
+def map_files(record: Record) -> list[str]:
+    return [file for *_, file in _geotiffs(record)] if record["grid"] else [GEOPACKAGE]
+
+
+def as_raster(
+    maps: pd.DataFrame, record: Record, alternative: str, quantity: str
+) -> NDArray[np.float32]:
+    rows = maps[maps["alternative"] == alternative]
+    values = np.full(record["grid"]["shape"], np.nan, np.float32)
+    values.ravel()[rows["site"].to_numpy() - 1] = rows[quantity]
+    return values
+
+
+def write_maps(maps: pd.DataFrame, record: Record, folder: Path) -> None:
+    if not (grid := record["grid"]):
+        layers = {stem: maps[maps["alternative"] == name] for name, stem in _stems(record)}
+        write_layers(layers, folder / GEOPACKAGE)
+        return
+    frame = Frame(CRS.from_wkt(grid["crs"]), Affine(*grid["transform"]), tuple(grid["shape"]))
+    for alternative, quantity, file in _geotiffs(record):
+        write_geotiff(as_raster(maps, record, alternative, quantity), frame, folder / file)
+
+
+def read_maps(record: Record, folder: Path) -> pd.DataFrame:
+    if not record["grid"]:
+        return read_layers(folder / GEOPACKAGE)
+    tables: dict[str, dict[str, Any]] = {}
+    for alternative, quantity, file in _geotiffs(record):
+        values = read_geotiff(folder / file).ravel()
+        cells = np.flatnonzero(~np.isnan(values))
+        table = tables.setdefault(alternative, {"alternative": alternative, "site": cells + 1})
+        table[quantity] = values[cells]
+    return pd.concat(map(pd.DataFrame, tables.values()), ignore_index=True)
+
+
+def _stems(record: Record) -> Iterator[tuple[str, str]]:
+    """The number keeps names in order and distinct, whatever the alternatives are called."""
+    for number, alternative in enumerate(record["alternatives"], 1):
+        name = alternative["name"]
+        yield name, f"{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}"
+
+
+def _geotiffs(record: Record) -> Iterator[tuple[str, str, str]]:
+    for name, stem in _stems(record):
+        for quantity in QUANTITIES:
+            yield name, quantity, f"map_{stem}_{quantity}.tif"

@@ -1,0 +1,107 @@
+"""What a measure is shown of a batch of runs, and how it follows them through time."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from invasim.arrays import ByRun, BySite, Counts, Floats, Integers
+from invasim.engine.population import Population
+from invasim.landscapes.landscape import Landscape
+from invasim.rules.scope import Written
+from invasim.rules.step import Step
+from invasim.settings.base import Registry, Settings, snake_case
+from invasim.settings.stages import ALL_STAGES, Selection
+
+MEASURES: Registry[type["Measure"]] = Registry("measure")
+
+Goal = Literal["minimise", "maximise"]
+
+
+@dataclass
+class Outcome:
+    """A batch of runs as it stands: at the end, or at each step for a measure that observes."""
+
+    _population: Population
+    _step: Step
+    _removed: Counts
+    cost: ByRun
+    """All that has been spent so far."""
+    baseline: ByRun
+    """What the measure's `baseline` came to in each run's parameter set."""
+    times: list[float] = field(default_factory=list)
+    """Years from the start to each observation."""
+    observations: list[Floats] = field(default_factory=list)
+    memory: dict[Any, Any] = field(default_factory=dict)
+    """For a measure to keep things in between its observations."""
+
+    @property
+    def history(self) -> Floats:
+        """[time, replicate]: what `observe` gave."""
+        return np.array(self.observations).reshape(len(self.times), len(self.cost))
+
+    @property
+    def landscape(self) -> Landscape:
+        return self._step.landscape
+
+    @property
+    def sites(self) -> Integers:
+        """The map positions that the site axis runs over."""
+        return self._step.sites
+
+    def abundance(self, stages: Selection = ALL_STAGES, weights: Written = 1) -> BySite:
+        """[replicate, site], with each individual counting for its stage's weight."""
+        weighted = self._population.counts * self._step.evaluate(weights, stages)
+        return sum((weighted[..., stage] for stage in self._step.stages(stages)), np.zeros(1))
+
+    def removed(self, stages: Selection = ALL_STAGES) -> BySite:
+        """[replicate, site]: all that managers took."""
+        removed = self._step.window.shown(self._removed)
+        return removed.take(self._step.stages(stages), axis=2).sum(axis=2)
+
+    def escaped(self, stages: Selection = ALL_STAGES) -> ByRun:
+        """[replicate]: all that left the map."""
+        return self._population.escaped.take(self._step.stages(stages), axis=1).sum(axis=1)
+
+    def evaluate(self, expression: Written) -> BySite:
+        """[replicate, site]"""
+        values = self._step.evaluate(expression)[..., 0]
+        return np.broadcast_to(values, self._population.axes.shape[:2])
+
+
+class Measure(Settings):
+    """One number for each run.
+
+    A subclass `LengthInvaded` is used as `measure = "length_invaded"` in an objective, with its
+    attributes as further keys.
+    """
+
+    unit: ClassVar[Literal["number", "share", "cost"]] = "number"
+    local: ClassVar[bool] = False
+    """Whether it has no use for empty sites. Its site axis then runs over `outcome.sites` alone."""
+
+    goal: Goal = "minimise"
+
+    def __init_subclass__(cls, *, base: bool = False, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if not base:
+            MEASURES.add(snake_case(cls.__name__), cls)
+
+    @property
+    def baseline(self) -> tuple[str, "Measure"] | None:
+        """An alternative and a measure, whose mean in each parameter set this one needs."""
+        return None
+
+    @property
+    def moment(self) -> str | None:
+        """The rule after which it observes, or None for the start and the end of each step."""
+        return None
+
+    def observe(self, outcome: Outcome) -> ByRun | None:
+        """A number for each run, to be kept in `outcome.history`."""
+        return None
+
+    @abstractmethod
+    def value(self, outcome: Outcome) -> ByRun:
+        """Called at the end."""

@@ -1,0 +1,153 @@
+"""A grid, each of whose cells is a site unless it has no data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+from rasterio.features import rasterize
+
+from invasim.arrays import Flags, Floats, Integers
+from invasim.errors import InputError, counted
+from invasim.gis_data.crs import LONGITUDE_LATITUDE, transform_points
+from invasim.gis_data.rasters import Frame
+from invasim.gis_data.vectors import Geometries
+from invasim.landscapes.cell_sizes import CellSizes, measure_cells
+from invasim.landscapes.landscape import OFF_MAP, Landscape, Reach
+from invasim.landscapes.shapes import SPREAD_OUT
+
+_MOST_NEIGHBOURS = 1000
+
+
+@dataclass(eq=False)
+class Grid(Landscape):
+    """A cell's id is its number from 1, row by row from the top left, as in R."""
+
+    noun = "a grid"
+
+    frame: Frame
+    cells: Integers
+    """Each site's place in the flattened grid."""
+    zones: Integers
+    """Each site's zone. Within one, cells have the same shape on the ground."""
+    cell_sizes: CellSizes
+
+    @classmethod
+    def of(cls, frame: Frame, is_site: Flags, drawn_crs: CRS) -> Self:
+        cells, sizes = np.flatnonzero(is_site), measure_cells(frame)
+        areas, zones = sizes.areas(cells), sizes.zones(cells)
+        return cls(
+            cells + 1, frame.crs, drawn_crs, {"area": areas}, None, [], frame, cells, zones, sizes
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.frame.shape
+
+    @property
+    def has_holes(self) -> bool:
+        return len(self) < self.shape[0] * self.shape[1]
+
+    @cached_property
+    def site_at(self) -> NDArray[np.int32]:
+        """[row, column]: each cell's position on the site axis, or `OFF_MAP`."""
+        sites = np.full(self.shape, OFF_MAP, np.int32)
+        sites.ravel()[self.cells] = np.arange(len(self), dtype=np.int32)
+        return sites
+
+    @property
+    def points(self) -> Floats:
+        rows, columns = np.divmod(self.cells, self.shape[1])
+        return self.frame.points(columns + 0.5, rows + 0.5)
+
+    @cached_property
+    def metric_crs(self) -> CRS:
+        if self.cell_sizes.is_nominal:
+            return self.crs
+        middle = transform_points(self.frame.corners.mean(axis=0), self.crs, LONGITUDE_LATITUDE)
+        return CRS(proj="aeqd", lon_0=middle[0], lat_0=middle[1], datum="WGS84")
+
+    @cached_property
+    def centres(self) -> Floats:
+        return transform_points(self.points, self.crs, self.metric_crs)
+
+    @cached_property
+    def outline(self) -> shapely.Geometry:
+        return shapely.Polygon(self.frame.corners)
+
+    def metres_from(self, origin: Floats) -> Floats:
+        if not self.cell_sizes.is_nominal:
+            return super().metres_from(origin)
+        # Row by row, since the centres of a large grid would take more memory than the model.
+        metres, columns = np.empty(self.shape), np.arange(self.shape[1]) + 0.5
+        for row, line in enumerate(metres):
+            line[:] = np.hypot(*(self.frame.points(columns, row + 0.5) - origin).T)
+        return metres.ravel()[self.cells] if self.has_holes else metres.ravel()
+
+    def describe(self) -> str:
+        width, height = np.hypot(*self.cell_sizes.steps.mean(axis=0))
+        about = "" if self.cell_sizes.is_nominal else "about "
+        return (
+            f"{counted(len(self), 'site')} in {self.shape[0]:,} rows and {self.shape[1]:,} columns "
+            f"of {about}{width:,.5g} x {height:,.5g} m; {self.sizes['area'].sum() / 1e6:,.6g} km2"
+        )
+
+    def spot(self, position: int, number: int) -> shapely.Point:
+        row, column = divmod(int(self.cells[position]), self.shape[1])
+        across, down = SPREAD_OUT[number % len(SPREAD_OUT)]
+        return shapely.points(self.frame.points(column + across, row + down))
+
+    def locate(self, points: Floats, snap: float) -> Integers:
+        with np.errstate(invalid="ignore"):
+            positions = np.nan_to_num(self.frame.positions(points), nan=-1)
+        columns, rows = np.floor(positions.clip(-1, max(self.shape))).astype(np.int64).T
+        located = self.site_in(rows, columns)
+        if snap and (missed := located == OFF_MAP).any():
+            sought = np.nan_to_num(transform_points(points[missed], self.crs, self.metric_crs))
+            tree = shapely.STRtree(shapely.points(self.centres))
+            which, sites = tree.query_nearest(shapely.points(sought), snap, all_matches=False)
+            located[np.flatnonzero(missed)[which]] = sites
+        return located
+
+    def site_in(self, rows: Integers, columns: Integers) -> Integers:
+        """The site in each cell, which may lie beyond the grid."""
+        height, width = self.shape
+        is_on = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+        return np.where(is_on, self.site_at[rows * is_on, columns * is_on], OFF_MAP).astype(
+            np.int64
+        )
+
+    def inside(self, polygons: Geometries) -> Integers:
+        return cells_inside(self.frame, polygons).ravel()[self.cells].astype(np.int64)
+
+    def neighbours(self, sites: Integers, reach: Reach) -> tuple[Integers, Integers]:
+        pattern = self.neighbourhood(reach)
+        down, across = np.transpose(np.argwhere(pattern) - np.array(pattern.shape) // 2)
+        rows, columns = np.divmod(self.cells[sites, None], self.shape[1])
+        others = self.site_in(rows + down, columns + across)
+        return np.repeat(np.arange(len(sites)), len(down)), others.ravel()
+
+    def neighbourhood(self, reach: Reach) -> Flags:
+        """[row, column] offsets from its centre."""
+        if reach.metres is None:
+            down, across = np.abs(np.mgrid[-1:2, -1:2])
+            return down + across == 1 if reach.cells == 4 else down + across > 0
+        steps = self.cell_sizes.steps.mean(axis=0)
+        extent = reach.metres * np.hypot(*np.linalg.inv(steps).T)
+        if np.pi * extent.prod() > _MOST_NEIGHBOURS:
+            raise InputError(f"this makes over {_MOST_NEIGHBOURS:,} neighbours. Use a kernel.")
+        columns, rows = np.ceil(extent).astype(int)
+        down, across = np.mgrid[-rows : rows + 1, -columns : columns + 1]
+        metres = np.hypot(*np.tensordot(steps, [across, down], axes=1))
+        if not (pattern := (metres > 0) & (metres <= reach.metres * (1 + 1e-9))).any():
+            raise InputError(f"no other cell's centre lies within {reach.metres:g} m.")
+        return pattern
+
+
+def cells_inside(frame: Frame, polygons: Geometries) -> NDArray[np.int32]:
+    """[row, column]: the last of the polygons that holds each cell's centre, or `OFF_MAP`."""
+    numbered = zip(polygons, range(len(polygons)), strict=True)
+    return rasterize(numbered, frame.shape, OFF_MAP, transform=frame.transform, dtype="int32")

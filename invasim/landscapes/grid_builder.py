@@ -1,0 +1,128 @@
+"""From a raster, or from nothing but its size, to a Grid."""
+
+import math
+from typing import Annotated, Self
+
+import numpy as np
+import shapely
+from affine import Affine
+from pydantic import Field, model_validator
+
+from invasim.arrays import Floats
+from invasim.errors import InputError, listing
+from invasim.gis_data.crs import NOWHERE, is_true_near, utm_zone
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.projection import reproject
+from invasim.gis_data.rasters import Frame, RasterFile, Resample
+from invasim.gis_data.vectors import Geometries, read_features
+from invasim.landscapes.grid import Grid, cells_inside
+from invasim.landscapes.landscape import OFF_MAP
+from invasim.landscapes.settings import LandscapeSettings
+from invasim.settings.units import Distance
+
+MAX_CELLS = 20_000_000
+
+Side = Annotated[Distance, Field(gt=0)]
+
+
+class GridSettings(LandscapeSettings):
+    """`kind = "grid"`. Its coordinates are metres east and north of its bottom left corner."""
+
+    rows: int = Field(ge=1)
+    columns: int = Field(ge=1)
+    cell: Side
+
+    def read(self, inputs: Inputs) -> Grid:
+        transform = Affine(self.cell, 0, 0, 0, -self.cell, self.rows * self.cell)
+        frame = Frame(NOWHERE, transform, (self.rows, self.columns))
+        _require_few_enough(frame, "Use fewer and coarser cells")
+        return Grid.of(frame, np.ones(frame.shape, dtype=bool), NOWHERE)
+
+
+class RasterSettings(LandscapeSettings):
+    """`kind = "raster"`"""
+
+    file: str
+    band: int | None = Field(default=None, ge=1)
+    crs: str | None = None
+    nodata: float | None = None
+    habitat: list[float] | None = Field(default=None, min_length=1)
+    clip: str | list[float] | None = None
+    cell: Side | None = None
+
+    @model_validator(mode="after")
+    def _clip_is_a_box(self) -> Self:
+        match self.clip:
+            case None | str():
+                return self
+            case [west, south, east, north] if west < east and south < north:
+                return self
+        raise InputError("`clip` must be a file of polygons, or [west, south, east, north].")
+
+    def read(self, inputs: Inputs) -> Grid:
+        raster = RasterFile(inputs.find(self.file), self.crs, self.nodata)
+        band, own = raster.choose_band(self.band), raster.frame
+        region = self._region(own, inputs)
+        frame = _window(own, region) if self.cell is None else _regridded(own, region, self.cell)
+        _require_few_enough(frame, 'Set a coarser `cell`, such as "250 m", or a `clip`')
+        method: Resample = "mode" if self.habitat or raster.is_whole_numbers else "average"
+        values = raster.read(band, frame, method)
+        is_site = np.isin(values, self.habitat) if self.habitat else np.isfinite(values)
+        if isinstance(self.clip, str):
+            is_site &= cells_inside(frame, reproject(region, own.crs, frame.crs)) != OFF_MAP
+        if not is_site.any():
+            found = listing(f"{value:g}" for value in np.unique(values[np.isfinite(values)])[:30])
+            raise InputError(
+                f"no cell is left to be a site. The values here are: {found or 'none'}."
+            )
+        if self.cell is not None:
+            inputs.notes.append(
+                f"Resampled the landscape by {method} to {self.cell:g} m cells in {frame.crs.name}."
+            )
+        return Grid.of(frame, is_site, own.crs)
+
+    def _region(self, frame: Frame, inputs: Inputs) -> Geometries:
+        whole = shapely.Polygon(frame.corners)
+        if self.clip is None:
+            return np.array([whole])
+        if isinstance(self.clip, str):
+            shapes = read_features(inputs.find(self.clip))
+            wanted = shapely.make_valid(reproject(shapes.geometries, shapes.crs, frame.crs))
+        else:
+            wanted = np.array([shapely.box(*self.clip)])
+        parts = shapely.intersection(wanted, whole)
+        if not (has_area := shapely.area(parts) > 0).any():
+            bounds = listing(f"{edge:.8g}" for edge in whole.bounds)
+            raise InputError(f"`clip` covers no part of the raster, which spans [{bounds}].")
+        return parts[has_area]
+
+
+def _window(frame: Frame, region: Geometries) -> Frame:
+    """The raster's own cells around a region, north up."""
+    positions: Floats = frame.positions(shapely.get_coordinates(region)).round(6)
+    left, top = np.floor(positions.min(axis=0))
+    right, bottom = np.ceil(positions.max(axis=0))
+    a, b, _, d, e, _ = frame.transform[:6]
+    first_row, flip = (bottom, -1) if e > 0 else (top, 1)
+    x, y = frame.points(left, first_row)
+    return Frame(
+        frame.crs, Affine(a, b * flip, x, d, e * flip, y), (int(bottom - top), int(right - left))
+    )
+
+
+def _regridded(frame: Frame, region: Geometries, cell: float) -> Frame:
+    middle = shapely.total_bounds(region).reshape(2, 2).mean(axis=0)
+    crs = frame.crs if is_true_near(middle, frame.crs) else utm_zone(middle, frame.crs)
+    west, south, east, north = shapely.total_bounds(reproject(region, frame.crs, crs))
+    if not math.isfinite(east - west + north - south):
+        raise InputError("the raster is too wide for one UTM zone. Give a `clip`.")
+    rows, columns = (math.ceil(round(side / cell, 6)) for side in (north - south, east - west))
+    return Frame(crs, Affine(cell, 0, west, 0, -cell, north), (max(rows, 1), max(columns, 1)))
+
+
+def _require_few_enough(frame: Frame, way_out: str) -> None:
+    rows, columns = frame.shape
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"the map has {rows:,} x {columns:,} cells, and the limit is {MAX_CELLS:,}. {way_out}."
+        )

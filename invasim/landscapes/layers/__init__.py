@@ -1,0 +1,1 @@
+"""Layers: named values for each site."""

@@ -1,0 +1,52 @@
+"""A layer, and what the sources of layers have in common."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from invasim.errors import InputError, counted, listing
+from invasim.gis_data.files import Inputs
+from invasim.landscapes.grid import Grid
+from invasim.landscapes.landscape import Landscape
+from invasim.settings.base import Settings
+
+Period: TypeAlias = Literal["month", "year"]
+
+
+@dataclass(frozen=True)
+class Layer:
+    values: NDArray[Any]
+    """[site], or [period, site] from January or from the run's first year."""
+    by: Period | None = None
+
+    def at(self, month: int | None, year: int) -> NDArray[Any]:
+        if self.by is None:
+            return self.values
+        return self.values[month if self.by == "month" else min(year, len(self.values) - 1)]
+
+
+class LayerSettings(Settings):
+    """An entry of the `[layers]` table."""
+
+    @abstractmethod
+    def read(self, landscape: Landscape, inputs: Inputs) -> Layer: ...
+
+
+def filled(
+    layer: Layer, fill: float | None, source: str, landscape: Landscape, notes: list[str]
+) -> Layer:
+    """The layer with no NaN, or an error that says where they are."""
+    blank = np.isnan(np.atleast_2d(layer.values)).any(axis=0)
+    if not blank.any():
+        return layer
+    sites = f"{counted(blank.sum(), 'site')}: {listing(landscape.ids[blank])}"
+    if isinstance(landscape, Grid):
+        x, y = landscape.points[blank.argmax()]
+        sites = f"{counted(blank.sum(), 'cell')}, the first at [{x:.8g}, {y:.8g}]"
+    if fill is None:
+        raise InputError(f"{source} has blanks for {sites}. Fill them in, or set `fill`.")
+    notes.append(f"Filled blanks in {source} with {fill:g} for {sites}.")
+    return Layer(np.where(np.isnan(layer.values), fill, layer.values), layer.by)

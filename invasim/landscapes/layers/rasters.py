@@ -1,0 +1,93 @@
+"""Layers from rasters, on whatever grid and CRS they come in."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from invasim.arrays import Floats
+from invasim.errors import InputError, listing
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.rasters import RasterFile, Resample
+from invasim.gis_data.tables import read_table
+from invasim.landscapes.grid import Grid
+from invasim.landscapes.landscape import Landscape
+from invasim.landscapes.layers.layer import Layer, LayerSettings, Period, filled
+from invasim.settings.calendar import MONTHS
+
+_MAX_VALUES = 200_000_000
+
+
+class RasterLayer(LayerSettings):
+    file: str | list[str]
+    band: int | None = Field(default=None, ge=1)
+    by: Period | None = None
+    crs: str | None = None
+    nodata: float | None = None
+    resample: Resample | None = None
+    classes: str | dict[str, float] | None = None
+    other: float | None = None
+    fill: float | None = None
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if isinstance(self.file, list) and self.by is None:
+            raise InputError('a list of files needs by = "month" or by = "year".')
+        if self.by and self.band and isinstance(self.file, str):
+            raise InputError("`band` does not apply: with `by`, each band of a file is one period.")
+        if self.other is not None and self.classes is None:
+            raise InputError("`other` applies only with `classes`.")
+        return self
+
+    def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
+        names = self.file if isinstance(self.file, list) else [self.file]
+        rasters = [RasterFile(inputs.find(name), self.crs, self.nodata) for name in names]
+        if self.by and isinstance(self.file, str):
+            bands = [(rasters[0], band + 1) for band in range(rasters[0].bands)]
+        else:
+            bands = [(raster, raster.choose_band(self.band)) for raster in rasters]
+        if self.by == "month" and len(bands) != len(MONTHS):
+            raise InputError(f"this needs 12 bands or files, from January, and has {len(bands)}.")
+        if len(bands) * len(landscape) > _MAX_VALUES:
+            raise InputError(
+                f"{len(bands)} periods at {len(landscape):,} sites pass the limit of "
+                f"{_MAX_VALUES:,} values. Set a coarser landscape.cell."
+            )
+        values = np.array([self._at_sites(*band, landscape, inputs.notes) for band in bands])
+        if self.classes is not None:
+            values = self._reclassified(values, inputs)
+        layer = Layer(values if self.by else values[0], self.by)
+        return filled(layer, self.fill, listing(names), landscape, inputs.notes)
+
+    def _at_sites(
+        self, raster: RasterFile, band: int, landscape: Landscape, notes: list[str]
+    ) -> Floats:
+        if not isinstance(landscape, Grid):
+            if self.resample:
+                raise InputError("`resample` applies only on a grid. Here each site is sampled.")
+            return raster.sample(band, landscape.points, landscape.crs)
+        method = self.resample or ("average" if self.classes is None else "mode")
+        note = f"Resampled {raster.path.name} by {method} onto the landscape's grid."
+        if not raster.lines_up_with(landscape.frame) and note not in notes:
+            notes.append(note)
+        return raster.read(band, landscape.frame, method).ravel()[landscape.cells]
+
+    def _reclassified(self, codes: Floats, inputs: Inputs) -> Floats:
+        value_of = self._class_table(inputs)
+        found, places = np.unique(codes, return_inverse=True)
+        unlisted = [f"{code:g}" for code in found[np.isfinite(found)] if code not in value_of]
+        if unlisted and self.other is None:
+            raise InputError(
+                f"`classes` has no value for the class {listing(unlisted)}. Add it, or set `other`."
+            )
+        values = [code if np.isnan(code) else value_of.get(code, self.other) for code in found]
+        return np.array(values, dtype=np.float64)[places].reshape(codes.shape)
+
+    def _class_table(self, inputs: Inputs) -> dict[float, float]:
+        if isinstance(self.classes, str):
+            table = read_table(inputs.find(self.classes))
+            return dict(zip(table.numbers("class"), table.numbers("value"), strict=True))
+        try:
+            return {float(code): value for code, value in (self.classes or {}).items()}
+        except ValueError:
+            raise InputError("`classes` must be like { 41 = 0.5, 52 = 1 }.") from None

@@ -1,0 +1,87 @@
+"""Patches: lakes, islands or parcels, from polygons or points, and the single well-mixed site."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from invasim.arrays import Floats, Integers
+from invasim.errors import InputError, counted, listing
+from invasim.gis_data.crs import NOWHERE
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.ids import read_ids
+from invasim.gis_data.projection import in_metres, true_areas
+from invasim.gis_data.records import FeatureSource
+from invasim.gis_data.vectors import Geometries
+from invasim.landscapes.junctions import TOUCHING
+from invasim.landscapes.settings import LandscapeSettings
+from invasim.landscapes.shapes import SPREAD_OUT, Shapes
+
+_POLYGONS = {"Polygon", "MultiPolygon"}
+
+
+@dataclass(eq=False)
+class Patches(Shapes):
+    noun = "patches"
+
+    @cached_property
+    def points(self) -> Floats:
+        centroids = shapely.centroid(self.geometries)
+        is_inside = shapely.intersects(self.geometries, centroids)
+        chosen = np.where(is_inside, centroids, shapely.point_on_surface(self.geometries))
+        return shapely.get_coordinates(chosen)
+
+    def describe(self) -> str:
+        return "one well-mixed site" if len(self) == 1 else f"{len(self):,} patches"
+
+    def _spots_in(self, shape: shapely.Geometry) -> Geometries:
+        corner, opposite = np.reshape(shape.bounds, (2, 2))
+        spots = shapely.points(corner + SPREAD_OUT * (opposite - corner))
+        return np.append(spots[shapely.intersects(shape, spots)], shape.point_on_surface())
+
+    def _adjacent(self, metres: float | None) -> tuple[Integers, Integers]:
+        if metres is None and "area" not in self.sizes and len(self) > 1:
+            raise InputError("points never touch, so give the `distance` that makes a neighbour.")
+        tree = shapely.STRtree(self.geometries)
+        first, second = tree.query(self.geometries, "dwithin", max(metres or 0, TOUCHING))
+        return first, second
+
+
+class PatchSettings(LandscapeSettings, FeatureSource):
+    """`kind = "patches"`"""
+
+    file: str
+    id: str | None = None
+
+    def read(self, inputs: Inputs) -> Patches:
+        drawn = self.features(inputs.find(self.file), inputs.notes)
+        kinds = {shape.geom_type for shape in drawn.geometries}
+        if not (kinds <= _POLYGONS or kinds == {"Point"}):
+            raise InputError(
+                f"patches are all polygons or all points, and {drawn.attributes.name} holds "
+                f"{listing(sorted(kinds))}."
+            )
+        _, distinct = np.unique(shapely.to_wkb(shapely.normalize(drawn.geometries)), True)
+        if kinds <= _POLYGONS and (copies := len(drawn.geometries) - len(distinct)):
+            inputs.notes.append(f"Left out {counted(copies, 'duplicate polygon')}.")
+            drawn = drawn.rows(np.sort(distinct))
+        table = drawn.attributes
+        ids = read_ids(table, self.id) if self.id else np.arange(1, len(table.frame) + 1)
+        order = np.argsort(ids, kind="stable")
+        features = in_metres(drawn.rows(order), inputs.notes)
+        shapes = shapely.make_valid(features.geometries)
+        sizes = {"area": true_areas(shapes, features.crs)} if kinds <= _POLYGONS else {}
+        patches = Patches(
+            ids[order], features.crs, drawn.crs, sizes, features.attributes, [], shapes
+        )
+        patches.id_column = self.id
+        return patches
+
+
+class SiteSettings(LandscapeSettings):
+    """`kind = "site"`"""
+
+    def read(self, inputs: Inputs) -> Patches:
+        place = np.array([shapely.Point(0, 0).buffer(100)])
+        return Patches(np.array([1]), NOWHERE, NOWHERE, {}, None, [], place)

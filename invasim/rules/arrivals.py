@@ -1,0 +1,31 @@
+"""Individuals that come from beyond the map."""
+
+import numpy as np
+
+from invasim.arrays import Integers, Rates
+from invasim.engine.population import Population
+from invasim.landscapes.landscape import Landscape
+from invasim.rules.rule import LocalRule
+from invasim.rules.step import Step
+from invasim.settings.rates import NonNegative
+from invasim.settings.stages import ALL_STAGES, Stage
+
+
+class Arrivals(LocalRule):
+    """Each site receives a Poisson number with this mean, or just this `number` if `exact`."""
+
+    number: NonNegative
+    into: Stage | None = None
+    exact: bool = False
+
+    def apply(self, population: Population, step: Step) -> None:
+        arrive(population, step, self.number, step.stages(self.into or ALL_STAGES)[0], self.exact)
+
+
+def arrive(population: Population, step: Step, number: NonNegative, into: int, exact: bool) -> None:
+    population.window.include(step.derive(where_positive, number))
+    population.add(step.evaluate(number) * np.eye(len(step.stages()))[into], poisson=not exact)
+
+
+def where_positive(landscape: Landscape, values: Rates) -> Integers:
+    return np.flatnonzero(np.broadcast_to(values.any(axis=0)[:, 0], len(landscape)))

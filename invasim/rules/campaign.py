@@ -1,0 +1,77 @@
+"""A season's work with one method."""
+
+import numpy as np
+
+from invasim.arrays import ByRun, BySite, Counts, Rates, read_only, sum_in_order
+from invasim.engine.population import Population
+from invasim.rules.derived import once
+from invasim.rules.methods import Method
+from invasim.rules.step import Step
+
+
+class Campaign:
+    """`effort` is [replicate, site]. Its fractional part is a share of the site's area."""
+
+    def __init__(self, method: Method, effort: BySite, step: Step) -> None:
+        self.method = method
+        self.effort = effort * (step.map_wide(method.access)[..., 0] != 0)
+        self._worked = np.flatnonzero(self.effort.any(axis=0))
+        self._step = step
+
+    def cost(self) -> ByRun:
+        """Of this step's work."""
+        rates = [self._step.map_wide(rate) for rate in (self.method.cost, self.method.passes)]
+
+        def add_up() -> ByRun:
+            cost, passes = (
+                np.broadcast_to(r[..., 0], self.effort.shape)[:, self._worked] for r in rates
+            )
+            return sum_in_order(self.effort[:, self._worked] * passes * cost)
+
+        return once(self._step.scope, (self.method, "cost"), [self.effort, *rates], add_up)
+
+    def remove(self, population: Population) -> Counts | None:
+        """This step's catch, over the window."""
+        method, step, window = self.method, self._step, population.window
+        if method.quota is not None:
+            passes = window.select(self.effort)[..., None] * step.evaluate(method.passes)
+            quota = passes * step.evaluate(method.quota)
+            return population.take(quota, step.stages(method.stages), at_random=True)
+        if method.probability is None:
+            return None
+        rates = step.map_wide(method.probability, method.stages), step.map_wide(method.passes)
+        given = [self.effort[..., None], *rates]
+        chance = once(
+            step.scope,
+            (method, "chance"),
+            [window.sites, self.effort, *rates],
+            lambda: _reached(*map(window.select, given)),
+            keep=1,
+        )
+        return population.thin(chance)
+
+    def cut(self, values: Rates) -> Rates:
+        """A rate over the whole map, as this work leaves it."""
+        step = self._step
+        rates = [
+            step.scope.evaluate(r, step.index) for r in (self.method.by or 0, self.method.passes)
+        ]
+        return once(
+            step.scope,
+            (self.method, "cut"),
+            [values, self.effort, *rates],
+            lambda: read_only(values * (1 - _reached(self.effort[..., None], *rates))),
+            keep=1,
+        )
+
+
+def _reached(effort: Rates, probability: Rates, passes: Rates) -> Rates:
+    """The chance that at least one pass takes effect."""
+    shape = np.broadcast_shapes(effort.shape, probability.shape)
+    worked = np.nonzero(effort[..., 0])
+    missed = np.broadcast_to(1 - probability, shape)[worked]
+    missed = missed ** np.broadcast_to(passes, effort.shape)[worked]
+    share, rounds = np.modf(effort[worked])
+    chance = np.zeros(shape)
+    chance[worked] = 1 - missed**rounds * (1 - share * (1 - missed))
+    return chance

@@ -1,0 +1,10 @@
+"""The rule registry, with every built-in rule in it. Importing a rule is what registers it."""
+
+from invasim.rules import arrivals, automaton, density, life_cycle, methods
+from invasim.rules.dispersal import gravity, hops, kernels, pathway, transport
+from invasim.rules.rule import RULES
+
+__all__ = [
+    "RULES", "arrivals", "automaton", "density", "gravity", "hops", "kernels", "life_cycle",
+    "methods", "pathway", "transport",
+]  # fmt: skip

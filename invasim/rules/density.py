@@ -1,0 +1,105 @@
+"""Rules in which what happens to an individual depends on how many share its site."""
+
+from abc import abstractmethod
+from typing import Literal
+
+import numpy as np
+
+from invasim.arrays import Rates
+from invasim.engine.population import Population
+from invasim.rules.rule import LocalRule
+from invasim.rules.step import Step
+from invasim.settings.rates import NonNegative
+from invasim.settings.stages import ALL_STAGES, Stages
+
+_LEAST_ROOM = 1e-100
+
+
+class Ceiling(LocalRule):
+    """Whatever a site holds of the given stages above its capacity dies."""
+
+    capacity: NonNegative
+    stages: Stages = ALL_STAGES
+    first: Literal["youngest", "oldest", "random"] = "youngest"
+
+    def apply(self, population: Population, step: Step) -> None:
+        stages = sorted(step.stages(self.stages), reverse=self.first == "oldest")
+        excess = population.total(stages) - population.whole(step.evaluate(self.capacity))
+        population.take(np.maximum(excess, 0, out=excess), stages, at_random=self.first == "random")
+
+
+class Growth(LocalRule, base=True):
+    """Numbers are multiplied by a factor that falls to 1 at capacity, and is 0 where that is 0.
+
+    Above 1, each individual has Poisson offspring to make up the gain. Below, each may die.
+    """
+
+    rate: NonNegative
+    capacity: NonNegative
+    stages: Stages = ALL_STAGES
+
+    @abstractmethod
+    def factor(self, rate: Rates, fullness: Rates) -> Rates:
+        """`fullness` is abundance / capacity."""
+
+    def apply(self, population: Population, step: Step) -> None:
+        stages, capacity = step.stages(self.stages), step.evaluate(self.capacity)
+        fullness = population.total(stages) / np.maximum(capacity, _LEAST_ROOM)
+        factor = self.factor(step.evaluate(self.rate), fullness) * (capacity > 0)
+        gain = (np.maximum(factor, 0) - 1) * step.evaluate(1, self.stages)
+        population.spawn(np.maximum(gain, 0), into=stages[0])
+        population.thin(np.maximum(-gain, 0))
+
+
+class LogisticGrowth(Growth):
+    """n becomes n (1 + r (1 - n / K))."""
+
+    def factor(self, rate: Rates, fullness: Rates) -> Rates:
+        return 1 + rate * (1 - fullness)
+
+
+class RickerGrowth(Growth):
+    """n becomes n exp(r (1 - n / K))."""
+
+    def factor(self, rate: Rates, fullness: Rates) -> Rates:
+        return np.exp(np.minimum(rate * (1 - fullness), 700))
+
+
+class BevertonHoltGrowth(Growth):
+    """n becomes n (1 + r) / (1 + r n / K)."""
+
+    def factor(self, rate: Rates, fullness: Rates) -> Rates:
+        return (1 + rate) / (1 + rate * fullness)
+
+
+class DensityDependence(LocalRule, base=True):
+    """Each of the `stages` survives with a chance set by the number of those it is `counting`."""
+
+    stages: Stages = ALL_STAGES
+    counting: Stages | None = None
+    half: NonNegative
+
+    @abstractmethod
+    def survival(self, crowd: Rates) -> Rates:
+        """`crowd` is their number as a multiple of `half`, at which half survive."""
+
+    def apply(self, population: Population, step: Step) -> None:
+        number = population.total(step.stages(self.counting or self.stages))
+        crowd = number / np.maximum(step.evaluate(self.half), _LEAST_ROOM)
+        population.thin((1 - self.survival(crowd)) * step.evaluate(1, self.stages))
+
+
+class Crowding(DensityDependence):
+    """Survival falls with numbers, which gives a stage-structured model its density dependence."""
+
+    form: Literal["beverton_holt", "ricker"] = "beverton_holt"
+
+    def survival(self, crowd: Rates) -> Rates:
+        return 0.5**crowd if self.form == "ricker" else 1 / (1 + crowd)
+
+
+class AlleeEffect(DensityDependence):
+    """Survival rises with numbers, as n / (n + half)."""
+
+    def survival(self, crowd: Rates) -> Rates:
+        return crowd / (1 + crowd)

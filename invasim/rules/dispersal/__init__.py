@@ -1,0 +1,1 @@
+"""Rules that carry individuals, or their offspring, from site to site."""

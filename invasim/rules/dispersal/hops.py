@@ -1,0 +1,56 @@
+"""Movement to a neighbouring site."""
+
+import numpy as np
+
+from invasim.arrays import Rates
+from invasim.engine.dispersal import Dispersal
+from invasim.engine.links import Links
+from invasim.engine.stencil import Stencil
+from invasim.landscapes.grid import Grid
+from invasim.landscapes.landscape import Landscape
+from invasim.landscapes.river import River
+from invasim.rules.dispersal.pathway import Edge, Pathway
+from invasim.rules.neighbourhood import Neighbourhood
+from invasim.rules.step import Step
+from invasim.settings.rates import Probability
+
+
+class NeighbourDispersal(Pathway, Neighbourhood, Edge):
+    """A leaver goes to any of its site's neighbours, each as likely as another."""
+
+    def destinations(self, step: Step) -> Dispersal:
+        return step.operator(self._build)
+
+    def _build(self, landscape: Landscape) -> Dispersal:
+        if isinstance(landscape, Grid):
+            around = landscape.neighbourhood(self.reach)
+            patterns = [around / around.sum()] * len(landscape.cell_sizes.steps)
+            return self.at_edge(Stencil(landscape, patterns))
+        sites, others = landscape.neighbours(np.arange(len(landscape)), self.reach)
+        return Links(len(landscape), sites, others, 1 / np.bincount(sites)[sites])
+
+
+class RiverMovement(Pathway, Edge):
+    """A leaver goes to the next site downstream, or else to one upstream.
+
+    Where there are several they split evenly. At a headwater, one that would go upstream stays.
+    Past the outlet it has escaped. After Thompson (2024), chapter 3.
+    """
+
+    downstream: Probability
+
+    def destinations(self, step: Step) -> Dispersal:
+        return step.derive(self._build, self.downstream)
+
+    def _build(self, landscape: Landscape, downstream: Rates) -> Dispersal:
+        river = River.required(landscape)
+        headwaters = np.setdiff1d(np.arange(len(river)), river.links[:, 1])
+        down = river.outflows
+        up = np.vstack([river.links[:, ::-1], np.column_stack([headwaters, headwaters])])
+        downward = np.broadcast_to(downstream[..., 0], (len(downstream), len(river)))
+        shares = [
+            chance[:, sources] / np.bincount(sources)[sources]
+            for chance, sources in ((downward, down[:, 0]), (1 - downward, up[:, 0]))
+        ]
+        links = np.vstack([down, up])
+        return self.at_edge(Links(len(river), links[:, 0], links[:, 1], np.hstack(shares)))

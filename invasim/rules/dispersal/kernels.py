@@ -1,0 +1,182 @@
+"""Dispersal by a kernel: in straight lines, or along a river."""
+
+from collections.abc import Iterable
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.special import i0e
+
+from invasim.arrays import Floats, Integers
+from invasim.engine.dispersal import Dispersal
+from invasim.engine.links import OnDemand
+from invasim.errors import InputError, unknown
+from invasim.landscapes.grid import Grid
+from invasim.landscapes.landscape import OFF_MAP, Landscape
+from invasim.landscapes.river import River
+from invasim.rules.dispersal.channels import Way, travel
+from invasim.rules.dispersal.pathway import Edge, Pathway
+from invasim.rules.dispersal.patterns import Bias, kernel_stencil
+from invasim.rules.dispersal.shapes import KERNELS, Beyond, cut_at, takes, with_arguments
+from invasim.rules.step import Step
+from invasim.settings.rates import Angle, Length, Probability, Total
+from invasim.settings.units import Distance
+
+TABLE = "table"
+
+
+class KernelPathway(Pathway, Edge, base=True):
+    """The keys that give the distribution of distances."""
+
+    kernel: str
+    scale: Length | None = None
+    shape: Total | None = None
+    distances: list[Distance] | None = None
+    shares: list[Annotated[float, Field(ge=0)]] | None = None
+    max_distance: Annotated[Distance, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kernel(self) -> Self:
+        if self.kernel == TABLE:
+            needed = {"distances", "shares"}
+        elif self.kernel.lower() in KERNELS:
+            needed = (
+                {"scale", "shape"}
+                if takes(KERNELS.get(self.kernel.lower()), "shape")
+                else {"scale"}
+            )
+        else:
+            raise unknown("kernel", self.kernel, [*KERNELS, TABLE])
+        given = self.model_fields_set & {"scale", "shape", "distances", "shares"}
+        if given != needed:
+            keys = " and ".join(f"`{key}`" for key in sorted(needed))
+            raise InputError(f'the "{self.kernel}" kernel takes just {keys}.')
+        if self.distances is not None and self.shares is not None:
+            if len(self.shares) != len(self.distances) or abs(sum(self.shares) - 1) > 1e-6:
+                raise InputError("give one share for each of the `distances`, adding up to 1.")
+            if (np.diff([0, *self.distances]) <= 0).any():
+                raise InputError("the `distances` must rise from above 0.")
+        return self
+
+    def beyond(self, scale: Floats, shape: Floats, *, along_line: bool) -> Beyond:
+        if self.distances and self.shares:
+            limits, tails = [0, *self.distances], [*np.cumsum(self.shares[::-1])[::-1], 0]
+
+            def unlimited(metres: Floats) -> Floats:
+                return np.interp(metres, limits, tails) / tails[0]
+        else:
+            if not shape.item() > 0:
+                raise InputError("`shape` must be above 0.")
+            function = KERNELS.get(self.kernel.lower())
+            scaled = with_arguments(function, shape=shape.item(), along_line=along_line)
+
+            def unlimited(metres: Floats) -> Floats:
+                return scaled(metres / max(scale.item(), 1e-9))
+
+        tried = unlimited(np.append(0, np.geomspace(1e-3, 1e7, 50)))
+        if not (abs(tried[0] - 1) < 1e-6 and (np.diff(tried) <= 1e-12).all() and tried[-1] >= 0):
+            raise InputError("a kernel must fall from 1 at no distance towards 0.")
+        return cut_at(unlimited, self.max_distance) if self.max_distance else unlimited
+
+
+class KernelDispersal(KernelPathway):
+    """A leaver travels in a straight line from the centre of its site.
+
+    `direction` is the favoured compass bearing, and `concentration` the von Mises kappa about it.
+    """
+
+    direction: Angle | None = None
+    concentration: Total | None = None
+
+    @model_validator(mode="after")
+    def _direction_needs_concentration(self) -> Self:
+        if (self.direction is None) != (self.concentration is None):
+            raise InputError("give `direction` and `concentration` together.")
+        return self
+
+    def destinations(self, step: Step) -> Dispersal:
+        if isinstance(step.landscape, River):
+            raise InputError('on a river, distance runs along the water: use "river_dispersal".')
+        area = 0 if isinstance(step.landscape, Grid) else "area"
+        rates = self.scale or 1, self.shape or 1, self.direction or 0, self.concentration or 0
+        return step.operator(self._build, *rates, area)
+
+    def _build(
+        self,
+        landscape: Landscape,
+        scale: Floats,
+        shape: Floats,
+        direction: Floats,
+        concentration: Floats,
+        area: Floats,
+    ) -> Dispersal:
+        beyond = self.beyond(scale, shape, along_line=False)
+        bias = _von_mises(np.radians(direction.item()), concentration.item())
+        if isinstance(landscape, Grid):
+            return self.at_edge(kernel_stencil(landscape, beyond, bias))
+        return self.at_edge(_between_patches(landscape, beyond, bias, area))
+
+
+def _von_mises(bearing: float, concentration: float) -> Bias:
+    def bias(east: Floats, north: Floats) -> Floats:
+        if not concentration:
+            return np.ones(np.broadcast(east, north).shape)
+        alignment = np.cos(np.arctan2(east, north) - bearing)
+        return np.exp(concentration * (alignment - 1)) / i0e(concentration)
+
+    return bias
+
+
+def _between_patches(patches: Landscape, beyond: Beyond, bias: Bias, area: Floats) -> OnDemand:
+    """Each patch is a disc, and gets its share of the ring about the source that it spans."""
+    radius = np.maximum(np.sqrt(area / np.pi), 1e-6)
+    east, north = patches.centres.T
+    destinations = np.append(np.arange(len(patches)), OFF_MAP)
+
+    def links_from(sites: Integers) -> tuple[Integers, Floats]:
+        offsets = east - east[sites, None], north - north[sites, None]
+        metres = np.hypot(*offsets)
+        inner, outer = np.maximum(metres - radius, 0), metres + radius
+        shares = (beyond(inner) - beyond(outer)) * radius**2 / ((outer - inner) * (outer + inner))
+        shares = np.maximum(shares, 0) * np.where(metres > 0, bias(*offsets), 1)
+        landed = shares.sum(axis=1, keepdims=True)
+        return destinations, np.hstack([shares / np.maximum(landed, 1), np.maximum(1 - landed, 0)])
+
+    return OnDemand(links_from, len(destinations))
+
+
+class RiverDispersal(KernelPathway):
+    """A leaver goes some distance along the river, `downstream` or else upstream.
+
+    `pass_downstream` and `pass_upstream` are its chances of getting past each site's lower end.
+    """
+
+    downstream: Probability = Probability.parse(0.5)
+    pass_downstream: Probability = Probability.parse(1)
+    pass_upstream: Probability = Probability.parse(1)
+
+    def destinations(self, step: Step) -> Dispersal:
+        rates = self.downstream, self.pass_downstream, self.pass_upstream
+        return step.operator(self._build, self.scale or 1, self.shape or 1, *rates)
+
+    def check(self, step: Step) -> Iterable[str]:
+        super().check(step)
+        line = np.median(River.required(step.landscape).lengths)
+        if self.scale and step.evaluate(self.scale).min() < line:
+            yield (
+                f"`scale` is shorter than the median line, {line:,.0f} m. Each site is well mixed, "
+                "so spread will be too fast. Cut the lines shorter."
+            )
+
+    def _build(
+        self,
+        landscape: Landscape,
+        scale: Floats,
+        shape: Floats,
+        downstream: Floats,
+        pass_downstream: Floats,
+        pass_upstream: Floats,
+    ) -> Dispersal:
+        beyond = self.beyond(scale, shape, along_line=True)
+        ways = Way(beyond, downstream, pass_downstream), Way(beyond, 1 - downstream, pass_upstream)
+        return self.at_edge(travel(River.required(landscape), *ways, slowness=np.ones(1)))

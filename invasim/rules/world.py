@@ -1,0 +1,84 @@
+"""Where, when and what: everything that a scenario's rates can depend on."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from invasim.arrays import Floats
+from invasim.landscapes.landscape import Landscape
+from invasim.landscapes.layers.layer import Layer
+from invasim.settings.base import Settings, of_kind
+from invasim.settings.calendar import Calendar
+from invasim.settings.distributions import DISTRIBUTIONS, Distribution
+from invasim.settings.rates import Expression, Rate, names_in
+from invasim.settings.stages import LifeCycle
+
+BUILT_IN = ("id", "year", "east", "north")
+"""Names that every scenario has. One of the user's own, but for `id`, takes their place."""
+
+
+@dataclass(frozen=True)
+class ParameterSets:
+    """The parameters that are drawn or read from a table. Each array is [set]."""
+
+    labels: NDArray[Any]
+    weights: Floats
+    values: Mapping[str, NDArray[Any]]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+
+class Noise(Settings):
+    """An entry of the `[noise]` table: a name whose value is drawn afresh as a run goes on."""
+
+    distribution: Distribution
+    every: Literal["step", "year", "run"] = "year"
+    by_site: bool = False
+
+    @classmethod
+    def parse(cls, table: Any) -> "Noise":
+        keys = dict(table) if isinstance(table, Mapping) else {}
+        own = {key: keys.pop(key) for key in ("every", "by_site") if key in keys}
+        return cls(distribution=of_kind(keys, "distribution", DISTRIBUTIONS), **own)
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    landscape: Landscape
+    calendar: Calendar
+    life_cycle: LifeCycle
+    parameters: ParameterSets
+    layers: Mapping[str, Layer]
+    noise: Mapping[str, Noise]
+    definitions: Mapping[str, Expression]
+    """Names that stand for expressions, such as constants."""
+    remembered: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    """Rates and operators that every batch of runs can share."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"remembered": {}}
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.parameters.values, *self.layers, *self.noise, *self.definitions]
+
+    def varies_with(self, rate: Rate) -> frozenset[str]:
+        """Some of "month", "year", "step" and "run"."""
+        key = ("varies with", rate)
+        if key not in self.remembered:
+            self.remembered[key] = frozenset().union(*map(self._causes, names_in(rate)))
+        return self.remembered[key]
+
+    def _causes(self, name: str) -> frozenset[str]:
+        if name in self.definitions:
+            return self.varies_with(self.definitions[name])
+        if name in self.layers:
+            return frozenset(filter(None, [self.layers[name].by]))
+        if name in self.noise:
+            return frozenset(["run", self.noise[name].every])
+        if name in self.parameters.values:
+            return frozenset(["run"])
+        return frozenset(["year"] if name == "year" else [])
