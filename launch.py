@@ -18,9 +18,12 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = ENVIRONMENT / "installed-from"
 OLDEST_PYTHON = (3, 11)
-COMPILE_KERNELS = (
-    "import invasim; invasim.InvasionModel(invasim.load_scenario(), engine='counts').run_model()"
-)
+COMPILE_KERNELS = """
+import invasim
+for example, engine in (("methow", "counts"), ("tegu", "expected"), ("gravity", "hybrid")):
+    scenario = invasim.load_scenario(example, overrides={"time.years": 2})
+    invasim.InvasionModel(scenario, engine=engine).run_model()
+"""
 
 
 def install() -> None:

@@ -21,7 +21,7 @@ Work = Callable[[], tuple[float, int]]
 """Returns the seconds that the steps took at best, and the final abundance."""
 
 
-@numba.njit
+@numba.njit  # type: ignore[untyped-decorator]
 def draw_each_disperser(counts: Integers, capacity: int) -> None:
     """The usual way: each offspring gets a distance and a bearing."""
     rows, columns = counts.shape

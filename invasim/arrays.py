@@ -35,3 +35,8 @@ def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
 def sum_in_order(values: BySite) -> ByRun:
     """Over sites. Unlike `sum`, its rounding does not depend on which zeros are among them."""
     return values.cumsum(axis=1)[:, -1] if values.shape[1] else np.zeros(len(values))
+
+
+def sites_with_any(values: Counts) -> Flags:
+    """[site]: where any replicate has something in any stage."""
+    return np.asarray(values.any(axis=0)).any(axis=1, keepdims=True)[:, 0]

@@ -6,7 +6,9 @@ from types import SimpleNamespace
 
 import geopandas
 import numpy as np
+import rasterio
 import shapely
+from affine import Affine
 from scipy import stats
 
 import invasim
@@ -44,6 +46,46 @@ def write_lines(path, lines, to_crs=None, **columns):
     frame = geopandas.GeoDataFrame({"id": list(lines), **columns}, geometry=geometry, crs=32611)
     frame.to_crs(to_crs or frame.crs).to_file(path)
     return path
+
+
+def write_raster(path, values, cell=100, crs=32611, corner=ORIGIN, nodata=None, transform=None):
+    """`corner` is the top left."""
+    bands = np.asarray(values).reshape(-1, *np.shape(values)[-2:])
+    width, height = np.broadcast_to(cell, 2)
+    transform = transform or Affine(width, 0, corner[0], 0, -height, corner[1])
+    layout = dict(zip(("count", "height", "width"), bands.shape, strict=True))
+    place = {"crs": crs and f"EPSG:{crs}", "transform": transform, "nodata": nodata}
+    with rasterio.open(path, "w", driver="GTiff", dtype=bands.dtype, **layout, **place) as file:
+        file.write(bands)
+    return str(path)
+
+
+def write_boxes(path, boxes, to_crs=None, **columns):
+    geometry = [shapely.box(*np.add(box, ORIGIN * 2)) for box in boxes]
+    frame = geopandas.GeoDataFrame(columns, geometry=geometry, crs=32611)
+    frame.to_crs(to_crs or frame.crs).to_file(path)
+    return str(path)
+
+
+def grid(rows, columns, cell=100):
+    return {"kind": "grid", "rows": rows, "columns": columns, "cell": cell}
+
+
+def single_stage(count, **keys):
+    return {"stages": ["adult"], "initial": {"count": count, **keys}}
+
+
+def moments(model):
+    """The mean and the variance of position, east and north, in the first run."""
+    numbers, centres = model.population.total()[0, :, 0], model.landscape.centres
+    mean = np.average(centres, axis=0, weights=numbers)
+    return mean, np.average((centres - mean) ** 2, axis=0, weights=numbers)
+
+
+def objectives(tables, **overrides):
+    """Each objective's mean, for the last alternative."""
+    summary = invasim.run(invasim.load_scenario(tables, overrides=overrides)).summary
+    return dict(zip(summary["objective"], summary["mean"], strict=True))
 
 
 def document(**tables):

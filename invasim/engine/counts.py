@@ -8,7 +8,7 @@ from invasim.arrays import Counts, Floats, Integers, Rates, read_only
 from invasim.engine import kernels, thinning
 from invasim.engine.dispersal import ROUNDING, Dispersal
 from invasim.engine.poisson import poissons
-from invasim.engine.population import Parents, Population
+from invasim.engine.population import Parents, Population, row_sums
 from invasim.engine.streams import child
 
 
@@ -70,6 +70,7 @@ class CountPopulation(Population):
         self._escaped[:, into] += poissons(escaping, self._streams.next_keys(), np.zeros(1, int))[
             :, 0
         ]
+        self.census()  # most of the sites that offspring might have reached are still empty
 
     def _move(self, probability: Rates, via: Dispersal) -> None:
         via.scatter(self._leavers(self._thin_counted(probability)), self._arrivals())
@@ -102,6 +103,9 @@ class CountPopulation(Population):
 
 def _conditional(shares: Floats) -> Floats:
     """The chance of going to each stage, for one that went to no earlier stage."""
-    dying = 1 - shares.sum(axis=3, keepdims=True)
-    remaining = shares[..., ::-1].cumsum(axis=3)[..., ::-1] + np.where(dying > ROUNDING, dying, 0)
-    return np.divide(shares, remaining, out=np.zeros(shares.shape), where=remaining > 0)
+    remaining, chances = 1 - row_sums(shares), np.zeros(shares.shape)
+    remaining *= remaining > ROUNDING  # those that die
+    for to in reversed(range(shares.shape[3])):
+        remaining += shares[..., to]
+        np.divide(shares[..., to], remaining, out=chances[..., to], where=remaining > 0)
+    return chances

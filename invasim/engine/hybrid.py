@@ -140,7 +140,7 @@ class HybridPopulation(CountPopulation):
         too_many = np.bincount(roll.replicates, sizes)[roll.replicates] > _MOST_FOLLOWED
         followed = np.where(too_many | self._counted_stages[into], 0, sizes)
         unfollowed = np.zeros((len(self._counts), len(self.window.sites), 1), np.int64)
-        np.add.at(unfollowed, (roll.replicates, roll.columns, 0), sizes - followed)
+        np.add.at(unfollowed[..., 0], (roll.replicates, roll.columns), sizes - followed)
         via.scatter(self._leavers(unfollowed), self._arrivals(into))
         mothers = np.repeat(np.arange(len(sizes)), followed)
         siblings = np.arange(len(mothers)) - np.searchsorted(mothers, mothers)

@@ -92,12 +92,7 @@ class Register:
         return individual in self._members
 
     def require_room(self, replicate: int, newcomers: int) -> None:
-        if (needed := self.alive[replicate] + newcomers) > self._limit:
-            raise InputError(
-                f"this needs {needed:,} agents in one run, and run.agent_limit is {self._limit:,}. "
-                "Use the hybrid or counts engine, list plentiful stages in species.counted, or "
-                "raise the limit."
-            )
+        require_agents(self.alive[replicate] + newcomers, self._limit)
 
     def enrol(self, individual: Individual) -> int:
         """Returns its serial number within its replicate."""
@@ -130,3 +125,12 @@ class Register:
     def _enter(self, cell: Cell) -> None:
         self.tally[cell] += 1
         self._window.include(cell.site)
+
+
+def require_agents(needed: float, limit: int) -> None:
+    if needed > limit:
+        raise InputError(
+            f"this needs {needed:,.0f} agents in one run, and run.agent_limit is {limit:,}. Use "
+            "the hybrid or counts engine, lower run.counts_above, list plentiful stages in "
+            "species.counted, or raise the limit."
+        )

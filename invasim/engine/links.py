@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from invasim.arrays import Floats, Integers, Keys
+from invasim.arrays import Floats, Integers, Keys, sites_with_any
 from invasim.engine import routing
 from invasim.engine.dispersal import ROUNDING, Dispersal, Leavers
 from invasim.engine.poisson import poissons
@@ -67,7 +67,7 @@ class Routed(Dispersal):
 
     def _routes_of(self, leavers: Leavers) -> Iterator[Routes]:
         numbers, runs = leavers.numbers, leavers.runs
-        busy = (numbers if len(runs) == len(numbers) else numbers[runs]).any(axis=0).any(axis=1)
+        busy = sites_with_any(numbers if len(runs) == len(numbers) else numbers[runs])
         if busy.any():
             yield from self._routes(np.flatnonzero(busy), leavers.sites[busy])
 

@@ -22,7 +22,7 @@ _MOST_BY_INVERSION = 160  # P(more) is below 1e-60 for a small mean
 def poissons(means: Floats, keys: Keys, labels: Integers) -> Integers:
     """From `means[row, column]`, with a key for each row and a label for each column."""
     drawn = np.zeros(means.shape, np.int64)
-    _draw(np.require(means, np.float64, "CW"), keys, labels, drawn)
+    _draw(np.require(means, np.float64, ["C", "W"]), keys, labels, drawn)
     return drawn
 
 

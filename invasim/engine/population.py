@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from invasim.arrays import Counts, Floats, Integers, Rates, read_only
+from invasim.arrays import Counts, Floats, Integers, Rates, read_only, sites_with_any
 from invasim.engine import kernels
 from invasim.engine.axes import Axes, fits
 from invasim.engine.dispersal import ROUNDING, Dispersal, Leavers
@@ -117,8 +117,9 @@ class Population(ABC):
                 f"the transition matrix has the shape {np.shape(matrix)}. It must be [from, to] "
                 f"or [replicate, site, from, to], with {stages} stages."
             )
-        self.axes.require(shares.min(axis=3), PROBABILITY, "a transition")
-        self.axes.require(shares.sum(axis=3), _ROW_SUM, "the sum of transitions")
+        if not shares.min() >= 0:
+            self.axes.require(shares.min(axis=3), PROBABILITY, "a transition")
+        self.axes.require(row_sums(shares), _ROW_SUM, "the sum of transitions")
         self._transition(self.window.accept(shares))
 
     def spawn(
@@ -149,7 +150,7 @@ class Population(ABC):
         """
         arrivals = self.axes.rates(number, NON_NEGATIVE, "the number to add")
         if not self.window.focused:
-            is_wanted = np.broadcast_to(arrivals.any(axis=0).any(axis=1), self.window.size)
+            is_wanted = np.broadcast_to(sites_with_any(arrivals), self.window.size)
             self.window.include(np.flatnonzero(is_wanted))
         shape = (self.axes.shape[0], len(self.window.sites), self.axes.shape[2])
         arrivals = np.broadcast_to(self.window.accept(arrivals), shape)
@@ -218,6 +219,11 @@ class Population(ABC):
         if not via.suits(replicates, sites):
             raise InputError(f"the links must be for {sites} sites and {replicates} replicates.")
         return via
+
+
+def row_sums(shares: Floats) -> Rates:
+    """NumPy's own `sum` is many times slower over a short last axis."""
+    return sum((shares[..., to] for to in range(shares.shape[3])), np.zeros(shares.shape[:3]))
 
 
 def _sum_stages(counts: Counts, weights: Rates) -> Rates:

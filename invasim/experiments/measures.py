@@ -136,7 +136,7 @@ class TimeToReach(Extent):
     within: Expression
 
     def observe(self, outcome: Outcome) -> ByRun:
-        return self.invaded(outcome).any(axis=1)
+        return self.invaded(outcome).sum(axis=1) > 0
 
     def value(self, outcome: Outcome) -> ByRun:
         return np.where(outcome.history, np.c_[outcome.times], outcome.times[-1]).min(axis=0)

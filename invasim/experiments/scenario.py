@@ -9,17 +9,21 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from invasim.engine.individuals import require_agents
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.documents import Document, overridden, plain, read_document
 from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
 from invasim.experiments.outcomes import Measure
-from invasim.experiments.preflight import names_used, preflight
+from invasim.experiments.preflight import first_step, names_used, preflight
 from invasim.experiments.schema import ScenarioFile, validate
 from invasim.experiments.worlds import read_world
 from invasim.gis_data.files import Inputs, file_hash
 from invasim.model.blueprint import Blueprint
 from invasim.model.engines import MAX_RUNS, choose_engine
 from invasim.rules.rule import Schedule
+from invasim.rules.world import World
 
 Location: TypeAlias = str | PathLike[str]
 Source: TypeAlias = Location | Mapping[str, Any]
@@ -122,7 +126,7 @@ def _assemble(file: ScenarioFile, document: Document, inputs: Inputs, label: str
         with located("species.invader.class"):
             INVADERS.get(species.invader.name)
     with located("run.engine"):
-        choose_engine(file.run.engine, species.invader, ensemble=True)
+        _require_room_for_agents(file, world)
     scenario = Scenario(
         world=world,
         schedule=Schedule(file.rules),
@@ -144,6 +148,16 @@ def _assemble(file: ScenarioFile, document: Document, inputs: Inputs, label: str
             f"alternative, and the limit is {MAX_RUNS:,}."
         )
     return scenario
+
+
+def _require_room_for_agents(file: ScenarioFile, world: World) -> None:
+    """Of the start in the first parameter set. Later growth is caught as it happens."""
+    run, species = file.run, file.species
+    engine = choose_engine(run.engine, species.invader, ensemble=True)
+    if engine in ("agents", "hybrid") and species.counted is None:
+        start = species.initial.by_site(first_step(world, np.zeros(1, np.int64)), by_chance=True)
+        start = start * (start <= run.counts_above) if engine == "hybrid" else start
+        require_agents(np.broadcast_to(start.ravel(), len(world.landscape)).sum(), run.agent_limit)
 
 
 def _require_new_parameters_used(file: ScenarioFile, written: Document) -> None:

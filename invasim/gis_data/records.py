@@ -65,7 +65,9 @@ class FeatureSource(Settings):
         placed = np.isfinite(points).all(axis=1)
         if placed.any():
             require_plausible(table.name, crs, points[placed])
-        return Features(np.where(placed, shapely.points(np.nan_to_num(points)), None), table, crs)
+        shapes = shapely.points(np.nan_to_num(points))
+        shapes[~placed] = None
+        return Features(shapes, table, crs)
 
 
 def _matching(table: Table, wanted: Mapping[str, Any]) -> Flags:
@@ -89,8 +91,8 @@ def presences(records: Features, notes: list[str]) -> Features:
         absent |= np.isin(np.char.lower(table.text(column)), _ABSENT)
     if absent.any():
         notes.append(f"Left out {counted(absent.sum(), 'record')} of absence in {table.name}.")
-    if column := table.find(_DATUMS):
-        datums = np.char.upper(np.char.replace(table.text(column), " ", ""))[~absent]
+    if datum := table.find(_DATUMS):
+        datums = np.char.upper(np.char.replace(table.text(datum), " ", ""))[~absent]
         if len(others := datums[~np.isin(datums, _LIKE_WGS84)]):
             notes.append(
                 f"Warning: {counted(len(others), 'record')} in {table.name} give the datum "

@@ -87,8 +87,8 @@ def build_river(
         shapely.to_wkb(shapely.normalize(shapes)), True, return_counts=True
     )
     if (copies > 1).any():
-        raise InputError(
-            f"the line {listing(ids[first[copies > 1]])} is drawn twice. Delete a copy."
+        notes.append(
+            f"Drawn twice, and kept as braids: {listing(np.sort(ids[first[copies > 1]]))}."
         )
     lines, owners = shapely.get_parts(shapes, return_index=True)
     network = Junctions(lines, owners, snap)
@@ -157,7 +157,7 @@ def _site_graph(flowing: list[Piece], sites: list[Any]) -> nx.DiGraph:
         loop = [site for site, _ in nx.find_cycle(graph)]
         raise InputError(
             f"the lines {listing(loop)} flow into each other in a circle, as when a side channel "
-            "leaves and rejoins the same line. Split that line where they meet."
+            "leaves and rejoins the same line. Split that line where they meet, or delete a copy."
         )
     return graph
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from invasim.arrays import Integers, Rates
+from invasim.arrays import Integers, Rates, sites_with_any
 from invasim.engine.population import Population
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.rule import LocalRule
@@ -28,4 +28,4 @@ def arrive(population: Population, step: Step, number: NonNegative, into: int, e
 
 
 def where_positive(landscape: Landscape, values: Rates) -> Integers:
-    return np.flatnonzero(np.broadcast_to(values.any(axis=0)[:, 0], len(landscape)))
+    return np.flatnonzero(np.broadcast_to(sites_with_any(values), len(landscape)))

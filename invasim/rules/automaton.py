@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
-from invasim.arrays import Rates
+from invasim.arrays import Rates, sites_with_any
 from invasim.engine.population import Population
 from invasim.errors import InputError, unknown
 from invasim.landscapes.landscape import OFF_MAP
@@ -79,7 +79,7 @@ class CellularAutomaton(LocalRule, Neighbourhood):
 
     def _widen(self, population: Population, step: Step) -> None:
         """Bring in every empty site that could change."""
-        invaded = step.sites[population.total().any(axis=0)[:, 0]]
+        invaded = step.sites[sites_with_any(population.counts)]
         _, around = step.landscape.neighbours(invaded, self.reach)
         population.window.include(around[around != OFF_MAP])
         for change in self.changes:
@@ -90,7 +90,7 @@ class CellularAutomaton(LocalRule, Neighbourhood):
 class _Neighbours:
     def __init__(self, rule: Neighbourhood, counts: Rates, step: Step) -> None:
         # Being neighbours is mutual, so it is enough to start from the invaded sites.
-        invaded = np.flatnonzero(counts.any(axis=(0, 2)))
+        invaded = np.flatnonzero(sites_with_any(counts))
         own, others = step.landscape.neighbours(step.sites[invaded], rule.reach)
         pairs = np.searchsorted(step.sites, others[others != OFF_MAP]), own[others != OFF_MAP]
         self._links = sparse.csr_array(

@@ -39,7 +39,8 @@ def per_run(scope: Scope, build: Callable[..., Dispersal], values: Sequence[Rate
     """One operator for each distinct run, from `build(landscape, *values by site)`."""
     replicates = max((len(array) for array in values), default=1)
     numbers: dict[bytes, int] = {}
-    operators, group_of = [], np.empty(replicates, np.int64)
+    operators: list[Dispersal] = []
+    group_of = np.empty(replicates, np.int64)
     for run in range(replicates):
         rows = [np.ascontiguousarray(array[min(run, len(array) - 1), :, 0]) for array in values]
         digest = hashlib.sha1(b"|".join(map(bytes, rows)), usedforsecurity=False).digest()

@@ -70,10 +70,9 @@ class Registry(Generic[Entry]):
         self._entries: dict[str, Entry] = {}
 
     def add(self, name: str, entry: Entry) -> None:
-        # Users' own entries may be replaced, since notebooks define things again.
-        if name in self._entries and self._entries[name].__module__.startswith("invasim."):
-            raise InputError(f'invasim already has the {self.kind} "{name}". Rename yours.')
-        self._entries[name] = entry
+        # A user's own comes first, so that a later release's new built-ins break nothing.
+        if name not in self._entries or not entry.__module__.startswith("invasim."):
+            self._entries[name] = entry
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)

@@ -107,3 +107,16 @@ def test_an_impossible_adjustment_names_the_class():
 
     with pytest.raises(InputError, match=r"traps: Reckless\.adjust gave 2 at site 1"):
         finished(with_invader(trapping(1), "Reckless"), engine=None)
+
+
+def test_in_an_ensemble_an_invader_meets_only_its_own_run():
+    class Territorial(Invader):
+        def step(self):
+            if len(list(self.model.space.get_neighbors_within_distance(self, 100))) > 4:
+                self.remove()
+
+    tables = with_invader(document(run={"replicates": 3}), "Territorial")
+    scenario = invasim.load_scenario(tables)
+    alone = InvasionModel(scenario, replicate=3)
+    alone.run_model()
+    assert invasim.run(scenario).runs["abundance"][2] == alone.population.counts.sum() < 200

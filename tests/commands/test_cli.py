@@ -227,3 +227,29 @@ def test_the_progress_bar_shows_on_a_terminal(invoke, scenario, monkeypatch, cap
     monkeypatch.setenv("TERM", "xterm")
     invasim.run(scenario)
     assert "100%" in capsys.readouterr().err
+
+
+def test_an_input_is_never_replaced_even_by_force(invoke):
+    Path("parameter_sets.csv").write_text("brood,catch\n1,0.1\n")
+    scenario = write_scenario(invasion(parameters={"table": "parameter_sets.csv"}))
+    before = contents()
+    assert "inputs" in invoke("run", scenario, "--out", ".", "--force", status=2)
+    assert contents() == before
+
+
+def test_a_file_that_cannot_be_replaced_leaves_the_old_results_whole(invoke, scenario, monkeypatch):
+    def rename(path, target, rename=Path.rename):
+        if path == Path("out/summary.csv"):
+            raise PermissionError(13, "It is open in another program")
+        return rename(path, target)
+
+    invoke("run", scenario, "--out", "out")
+    before = contents("out")
+    monkeypatch.setattr(Path, "rename", rename)
+    invoke("run", scenario, "--out", "out", "--seed", 2, "--force", status=2)
+    assert contents("out") == before
+
+
+@pytest.mark.parametrize("out", ["wow!/out", "x" * 300, "scenario.toml/out"])
+def test_an_impossible_folder_is_refused(invoke, scenario, out):
+    assert len(invoke("run", scenario, "--out", out, status=2).splitlines()) == 1

@@ -205,3 +205,21 @@ def test_a_network_drawn_upstream_with_loops_drains_to_its_outlet(reference_data
 def test_a_file_of_two_layers_needs_one_named(reference_data):
     with pytest.raises(InputError, match="reaches, survey2016"):
         read(reference_data / "john-day/full_basin.gpkg")
+
+
+def test_a_generous_snap_does_not_carry_a_tributary_to_the_mouth():
+    river, _ = build(FORK.lines | {3: [(1000, 90), (0.5, 90)]}, outlet=5, snap=100)
+    assert links(river) == {(1, 2), (2, 4), (4, 5), (3, 5)}
+
+
+def test_an_overshoot_at_a_confluence_makes_no_link_between_its_arms():
+    assert links(build(FORK.lines | {2: [(0, 3000), (0, 1999.5)]})[0]) == FORK_LINKS
+
+
+def test_an_outlet_point_means_a_free_end_though_a_junction_is_nearer():
+    river, notes = build(FORK.lines, outlet=[ORIGIN[0], ORIGIN[1] + 600])
+    assert (links(river), notes) == (FORK_LINKS, "")
+
+
+def test_a_line_drawn_twice_is_named():
+    assert build(FORK.lines | {6: FORK.lines[3]})[1] == "Drawn twice, and kept as braids: 3."

@@ -9,6 +9,7 @@ import pytest
 
 import invasim
 from invasim import InputError, Invader, InvasionModel, Manager
+from invasim.rules.catalogue import RULES
 from tests.support import ENGINES, SIGNIFICANCE, document, finished, invasion, likeness
 
 RUNS = 2000
@@ -122,18 +123,23 @@ def test_a_users_rule_runs_on_every_engine(engine):
     assert model.population.counts.ravel().tolist() == [103, 106, 109, 112, 115]
 
 
-def test_a_rule_cannot_replace_a_built_in_one():
-    with pytest.raises(InputError, match='already has the rule "survival"'):
-        type("Survival", (invasim.Rule,), {"__module__": __name__})
+def test_a_users_rule_takes_the_place_of_a_built_in_one_of_its_name(monkeypatch):
+    monkeypatch.setattr(RULES, "_entries", dict(RULES._entries))
+
+    class Arrivals(invasim.Rule):
+        def apply(self, population, step):
+            population.add(1)
+
+    assert finished(document(rules=[{"rule": "arrivals"}])).population.counts.sum() == 505
 
 
 def test_a_probability_that_goes_wrong_mid_run_names_rule_site_and_set():
-    class Crowding(invasim.Rule):
+    class Stress(invasim.Rule):
         def apply(self, population, step):
             population.thin(population.total() * step.evaluate("id / 300"))
 
-    with pytest.raises(InputError, match=r'"crowding" in step 1: .* at site 4 in parameter set 1'):
-        finished(document(rules=[{"rule": "crowding"}]))
+    with pytest.raises(InputError, match=r'"stress" in step 1: .* at site 4 in parameter set 1'):
+        finished(document(rules=[{"rule": "stress"}]))
 
 
 @pytest.mark.parametrize(

@@ -70,4 +70,5 @@ def _along_rays(beyond: Beyond, bias: Bias, steps: Floats) -> Floats:
     weights = bias(*headings)[:, None]
     shares = -np.diff(beyond(crossings), axis=1) * weights / weights.sum()
     side = 2 * _NEAR + 1
-    return np.bincount((down * side + across).ravel(), shares.ravel(), side**2).reshape(side, side)
+    cells = np.bincount((down * side + across).ravel(), shares.ravel(), side**2)
+    return cells.astype(np.float64).reshape(side, side)

@@ -12,7 +12,7 @@ from invasim.engine.links import OnDemand
 from invasim.engine.population import Population
 from invasim.errors import InputError
 from invasim.landscapes.grid import Grid
-from invasim.landscapes.landscape import Landscape
+from invasim.landscapes.landscape import OFF_MAP, Landscape
 from invasim.landscapes.river import River
 from invasim.rules.arrivals import arrive
 from invasim.rules.dispersal.channels import Way, travel
@@ -131,5 +131,10 @@ class _Substep(OnDemand):
             ..., None
         ] + [-1, 0, 1]
         destinations = self._grid.site_in(near[:, 1, :, None], near[:, 0, None, :])
+        if self.walled:  # one that meets a wall at a slant slides along it
+            sideways = self._grid.site_in(rows[:, None, None], near[:, 0, None, :])
+            lengthways = self._grid.site_in(near[:, 1, :, None], columns[:, None, None])
+            slid = np.where(sideways == OFF_MAP, lengthways, sideways)
+            destinations = np.where(destinations == OFF_MAP, slid, destinations)
         shares = chances[:, 1, :, None] * chances[:, 0, None, :]
         return destinations.reshape(-1, 9), shares.reshape(-1, 9)

@@ -1,0 +1,206 @@
+"""Every rule, on every landscape that it supports, on every engine."""
+
+import numpy as np
+import pytest
+
+import invasim
+from invasim.experiments.ensemble import run_ensemble
+from invasim.rules.catalogue import RULES
+from tests.support import (
+    CHANCE_ENGINES,
+    ENGINES,
+    SIGNIFICANCE,
+    document,
+    finished,
+    grid,
+    likeness,
+    write_boxes,
+    write_raster,
+)
+
+RUNS = 400
+ANYWHERE = ["river", "grid", "raster", "patches", "site"]
+SPATIAL, GRIDS = ANYWHERE[:4], ["grid", "raster"]
+KERNEL = {"kernel": "exponential", "scale": "1 km"}
+GRAVITY = {"attractiveness": "id", "decay": 1}
+MIXTURE = {
+    "shares": [0.7, 0.3],
+    "pathways": [{"rule": "neighbour_dispersal"}, {"rule": "gravity_dispersal", **GRAVITY}],
+}
+GROWTH = {"rate": 0.8, "capacity": "12 + id"}
+CHANGES = [
+    {"from": "empty", "to": "young", "each": 0.3},
+    {"from": "empty", "to": "adult", "chance": 0.2},
+    {"from": "young", "to": "adult", "chance": 0.5},
+]
+
+# The rule, its keys, where it runs, and whether it keeps every individual.
+CASES = [
+    ("management", {}, ANYWHERE, False),
+    ("survival", {"probability": [0.5, 0.8]}, ANYWHERE, False),
+    ("ageing", {}, ANYWHERE, True),
+    ("reproduction", {"offspring": [0, 1.5]}, ANYWHERE, False),
+    ("stage_matrix", {"matrix": [[0.2, 1.5], [0.5, 0.7]]}, ANYWHERE, False),
+    (
+        "seed_bank",
+        {"seeds": "young", "into": "adult", "germination": 0.4, "decay": 0},
+        ANYWHERE,
+        True,
+    ),
+    ("ceiling", {"capacity": 5, "first": "random"}, ANYWHERE, False),
+    ("logistic_growth", GROWTH, ANYWHERE, False),
+    ("ricker_growth", GROWTH, ANYWHERE, False),
+    ("beverton_holt_growth", GROWTH, ANYWHERE, False),
+    ("crowding", {"stages": "young", "counting": "adult", "half": 8}, ANYWHERE, False),
+    ("allee_effect", {"half": 4}, ANYWHERE, False),
+    ("arrivals", {"number": "2 * (id < 4)"}, ANYWHERE, False),
+    ("cellular_automaton", {"changes": CHANGES}, SPATIAL, False),
+    ("neighbour_dispersal", {"leave": 0.6}, SPATIAL, True),
+    ("neighbour_dispersal", {"offspring": 1, "leave": 0.7, "edge": "stay"}, SPATIAL, False),
+    ("river_movement", {"leave": 0.6, "downstream": 0.7}, ["river"], True),
+    ("river_dispersal", {**KERNEL, "downstream": 0.7, "pass_upstream": 0.5}, ["river"], True),
+    ("river_dispersal", {**KERNEL, "offspring": 1}, ["river"], False),
+    ("kernel_dispersal", {**KERNEL, "direction": 45, "concentration": 1}, ANYWHERE[1:], True),
+    ("kernel_dispersal", {**KERNEL, "offspring": 1, "into": "adult"}, ANYWHERE[1:], False),
+    ("gravity_dispersal", {**GRAVITY, "leave": 0.5}, ANYWHERE, True),
+    ("gravity_dispersal", {**GRAVITY, "offspring": 1}, SPATIAL, False),
+    ("mixed_dispersal", MIXTURE, SPATIAL, True),
+    ("mixed_dispersal", {**MIXTURE, "offspring": 1}, SPATIAL, False),
+    ("diffusion", {"coefficient": "2e5 + 1e4 * id", "u": 300}, GRIDS, True),
+    ("diffusion", {"coefficient": 4e5, "flow": "500 + 50 * id"}, ["river"], True),
+    ("particle_transport", {"v": -700, "source": "id == 2", "sink": 0.1}, GRIDS, False),
+    ("particle_transport", {"flow": 900, "source": "id == 2", "sink": 0.1}, ["river"], False),
+]
+
+
+def landscape(kind):
+    if kind == "raster":
+        values = np.where(np.arange(12).reshape(3, 4) == 6, np.nan, 1)
+        return {"kind": kind, "file": write_raster("r.tif", values, 0.01, 4326, (10, 50))}
+    if kind == "patches":
+        boxes = [(x, 0, x + 900, 900) for x in (0, 900, 1800, 3000)]
+        return {"kind": kind, "file": write_boxes("p.gpkg", boxes)}
+    others = {"grid": grid(3, 4, 1000), "site": {"kind": "site", "area": 4e6}}
+    return others.get(kind) or document()["landscape"]
+
+
+def scenario(rule, keys, kind, **run):
+    """On the hybrid engine the first site starts as counts, and the second as agents."""
+    count = "id <= 2" if rule == "cellular_automaton" else "where(id < 2, 18, 6 * (id < 3))"
+    alternative = (
+        {"method": "net", "target": "everywhere", "sites": 2} if rule == "management" else {}
+    )
+    tables = document(
+        landscape=landscape(kind),
+        species={"stages": ["young", "adult"], "initial": {"count": count, "stages": [1, 2]}},
+        methods={"net": {"probability": 0.4}},
+        rules=[{"rule": rule, **keys}],
+        alternatives=[{"name": "only", **alternative}],
+        run={"counts_above": 10, "agents_at": 7, **run},
+    )
+    return invasim.load_scenario(tables)
+
+
+EVERY_CASE = [
+    pytest.param(rule, keys, kind, conserves, id=f"{rule}-{kind}-{number}")
+    for number, (rule, keys, kinds, conserves) in enumerate(CASES)
+    for kind in kinds
+]
+
+
+def test_every_built_in_rule_is_here():
+    built_in = {name for name in RULES if RULES.get(name).__module__.startswith("invasim.")}
+    assert built_in == {rule for rule, *_ in CASES}
+
+
+def statistics(population):
+    counts = population.counts
+    return {
+        "first site": counts[:, 0].sum(axis=1),
+        "young": counts[..., 0].sum(axis=1),
+        "adults": counts[..., 1].sum(axis=1),
+        "position": counts.sum(axis=2) @ np.arange(counts.shape[1]),
+        "escaped": population.escaped.sum(axis=1),
+    }
+
+
+@pytest.mark.parametrize(("rule", "keys", "kind", "conserves"), EVERY_CASE)
+def test_engines_agree_conserve_and_never_go_negative(rule, keys, kind, conserves):
+    samples = {}
+    for seed, engine in enumerate(ENGINES):
+        runs = {"expected": 1, "counts": 25 * RUNS}.get(engine, RUNS)
+        population = finished(scenario(rule, keys, kind, seed=seed), None, runs, engine).population
+        assert (population.counts >= 0).all()
+        if conserves:
+            accounted = population.counts.sum(axis=(1, 2)) + population.escaped.sum(axis=1)
+            assert accounted == pytest.approx(18 if kind == "site" else 24)
+        samples[engine] = statistics(population)
+    for name, drawn in samples["counts"].items():
+        if np.ptp(drawn):
+            for engine in ("agents", "hybrid"):
+                assert likeness(samples[engine][name], drawn) > SIGNIFICANCE / 10, (engine, name)
+        # These two respond to how the start happened to split, so their means are not linear.
+        if rule not in ("crowding", "cellular_automaton"):
+            for engine in CHANCE_ENGINES:
+                sample = samples[engine][name]
+                error = 4.5 * (drawn.std() + 0.01) / np.sqrt(len(sample))
+                assert sample.mean() == pytest.approx(samples["expected"][name][0], abs=error)
+
+
+@pytest.mark.parametrize("engine", ["hybrid", "counts", "expected"])
+def test_no_rule_depends_on_the_batch_or_on_the_window(engine):
+    """The grid is large enough for a window, and each run invades a different part of it."""
+    uncertain = {"distribution": "uniform", "min": 0.5, "max": 1.5}
+    rules = [
+        {"rule": rule, "name": f"rule {number}", **keys}
+        for number, (rule, keys, kinds, _) in enumerate(CASES)
+        if "grid" in kinds and rule not in ("cellular_automaton", "allee_effect")
+    ]
+    for rule in rules:
+        rule |= {"scale": "300 * luck"} if "scale" in rule else {}
+        rule |= {"coefficient": "3e5 * luck * weather"} if "coefficient" in rule else {}
+    tables = document(
+        time={"step": "year", "years": 2},
+        landscape=grid(30, 40, 1000),
+        parameters={"sets": 2, "luck": uncertain},
+        noise={"weather": uncertain | {"by_site": True}},
+        species={"stages": ["young", "adult"], "initial": {"count": 9, "sites": 2}},
+        methods={"net": {"quota": 1.5, "cost": "luck"}},
+        rules=[one for rule in rules for one in (rule, {"rule": "ceiling", "capacity": 2})],
+        alternatives=[
+            {"name": "net", "method": "net", "target": "edges", "budget": 9, "buffer": 1000}
+        ],
+        objectives={
+            "damage": {"measure": "damage", "per_individual": "weather", "discount": 0.1},
+            "area": {"measure": "area_invaded"},
+            "speed": {"measure": "spread_rate"},
+            "cost": {"measure": "cost"},
+        },
+        run={"engine": engine, "replicates": 2},
+    )
+    loaded = invasim.load_scenario(tables)
+    together, alone = (run_ensemble(loaded, ["net"], batch_size=size) for size in (4, 1))
+    assert together.runs.equals(alone.runs)
+    assert together.maps.equals(alone.maps)
+    assert together.runs["damage"].nunique() == 4
+
+
+def test_a_rule_sees_the_whole_map_unless_it_is_local():
+    seen = {}
+
+    class Everywhere(invasim.Rule):
+        def apply(self, population, step):
+            seen[self.kind] = population.counts.shape[1]
+            population.thin(step.evaluate("id / 1e6") * (step.uniform() < 0.9))
+
+    class Nearby(Everywhere):
+        local = True
+
+    species = {"stages": ["adult"], "initial": {"count": 10**6, "sites": 3}}
+    tables = document(landscape=grid(300, 300), species=species)
+    rules = [[{"rule": name, "name": "same"}] for name in ("everywhere", "nearby")]
+    wide, local = (finished(tables | {"rules": one}, engine="counts").population for one in rules)
+    assert seen["everywhere"] == 90_000
+    assert seen["nearby"] <= 4 * 32
+    assert np.array_equal(wide.counts, local.counts)
+    assert wide.counts.sum() < 3 * 10**6
