@@ -39,4 +39,4 @@ def sum_in_order(values: BySite) -> ByRun:
 
 def sites_with_any(values: Counts) -> Flags:
     """[site]: where any replicate has something in any stage."""
-    return np.asarray(values.any(axis=0)).any(axis=1, keepdims=True)[:, 0]
+    return np.asarray(np.asarray(values.any(axis=0)).any(axis=1))

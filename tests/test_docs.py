@@ -7,6 +7,7 @@ import invasim
 from invasim.agents.targets import TARGETS
 from invasim.experiments.measures import MEASURES
 from invasim.experiments.schema import LANDSCAPES
+from invasim.rules.dispersal.shapes import KERNELS
 from invasim.rules.rule import RULES
 from invasim.settings.distributions import DISTRIBUTIONS
 
@@ -27,13 +28,14 @@ def test_links_lead_to_files():
             assert (page.parent / link).exists(), (page.name, link)
 
 
-@pytest.mark.parametrize("registry", [RULES, TARGETS, MEASURES, DISTRIBUTIONS, LANDSCAPES])
+@pytest.mark.parametrize("registry", [RULES, KERNELS, TARGETS, MEASURES, DISTRIBUTIONS, LANDSCAPES])
 def test_the_reference_names_every_built_in_and_its_keys(registry):
     reference = "\n".join(text for path, text in PAGES.items() if path.parent.name == "docs")
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", reference))))
     for name, entry in registry._entries.items():
         if entry.__module__.startswith("invasim."):
-            assert {name, *getattr(entry, "model_fields", ())} <= quoted
+            fields = getattr(entry, "model_fields", {})
+            assert {name, *(field.alias or key for key, field in fields.items())} <= quoted
 
 
 def test_every_public_name_exists():
