@@ -44,7 +44,7 @@ class Invader(Individual, GeoAgent):
         self._population = population
         self._world = model.now.scope.world
         landscape = self._world.landscape
-        GeoAgent.__init__(self, model, landscape.spot(cell.site, self.serial), landscape.crs)
+        GeoAgent.__init__(self, model, landscape.spot(cell.site, self.serial), landscape.metric_crs)
         self._enter_space()
         self.set_traits(parent)
 

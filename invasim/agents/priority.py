@@ -14,7 +14,7 @@ from invasim.errors import InputError, counted
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.river import River
 from invasim.rules.methods import Method, MethodName
-from invasim.settings.rates import Expression, NonNegative, Total
+from invasim.settings.rates import Expression, NonNegative, Total, Zone
 from invasim.settings.units import Distance
 
 _PENNY_ROUNDING = 1 + 1e-12  # so that three sites at 0.1 fit a budget of 0.3
@@ -35,7 +35,7 @@ class Priority(Strategy):
     budget: Total | None = None
     partial: bool = False
     effort: NonNegative = NonNegative.parse(1)
-    within: Expression = Expression.parse(1)
+    within: Zone = Zone.parse(1)
     rank: Expression = Expression.parse(0)
     above: NonNegative | None = None
     buffer: Distance = 0
@@ -50,6 +50,8 @@ class Priority(Strategy):
     def _limited(self) -> Self:
         if self.sites is None and self.budget is None:
             raise InputError('say how much is done each year: `sites` (or "all"), or a `budget`.')
+        if self.target in ("everywhere", "random") and self.model_fields_set & {"above", "buffer"}:
+            raise InputError(f'`above` and `buffer` do not apply to the target "{self.target}".')
         if self.partial and self.budget is None:
             raise InputError("`partial` applies only with a `budget`.")
         return self
@@ -82,7 +84,7 @@ class Priority(Strategy):
         wanted &= knowledge.access(self.method)
 
         sites = np.flatnonzero(wanted.any(axis=0))
-        keys = distances[:, sites], -knowledge.evaluate(self.rank)[:, sites], -scores[:, sites]
+        keys = -knowledge.evaluate(self.rank)[:, sites], distances[:, sites], -scores[:, sites]
         ranked = np.arange(len(effort))[:, None], sites[np.lexsort(keys, axis=1)]
         share: BySite = wanted[ranked]
         if self.budget is not None:

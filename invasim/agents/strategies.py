@@ -1,7 +1,7 @@
 """Strategies turn what a manager knows into effort by site and method."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -48,9 +48,12 @@ class Strategy(Settings):
     def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
         """Before any run: raise `InputError` if this cannot work."""
 
-    def plan(self, knowledge: Knowledge) -> Plan:
-        years_on = knowledge.year - self.delay
-        return self.decide(knowledge) if years_on >= 0 and years_on % self.every == 0 else {}
+    def works_in(self, year: int) -> bool:
+        return year >= self.delay and (year - self.delay) % self.every == 0
+
+    def lineages(self) -> Iterator[tuple["Strategy", ...]]:
+        """Each part that plans for itself, after those that it is a part of."""
+        yield (self,)
 
 
 class NoAction(Strategy):
@@ -70,16 +73,16 @@ def _action(table: Any) -> Strategy:
 
 
 class Combined(Strategy):
-    """Several `actions` at once, each with its own keys."""
+    """Several `actions` at once, each with its own keys and its own season."""
 
     actions: dict[str, Annotated[Strategy, PlainValidator(_action)]] = Field(min_length=1)
 
     def decide(self, knowledge: Knowledge) -> Plan:
-        efforts: dict[str, Any] = {}
+        return {}
+
+    def lineages(self) -> Iterator[tuple[Strategy, ...]]:
         for action in self.actions.values():
-            for method, effort in action.plan(knowledge).items():
-                efforts[str(method)] = efforts.get(str(method), 0.0) + np.asarray(effort)
-        return efforts
+            yield from ((self, *lineage) for lineage in action.lineages())
 
     def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
         for action in self.actions.values():

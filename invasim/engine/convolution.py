@@ -1,5 +1,6 @@
 """Spreading means over a grid by Fourier transform, within the box that holds the sources."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,9 @@ class Convolution:
     def cells(self, box: Box) -> int:
         return (box.height + self._pattern.shape[0]) * (box.width + self._pattern.shape[1])
 
-    def spread(self, numbers: Floats, sites: Integers, run: int, arrivals: Arrivals) -> None:
+    def spread(
+        self, numbers: Floats, sites: Integers, run: int, arrivals: Arrivals, *, walled: bool
+    ) -> None:
         grid, (rows, columns) = self._grid, self._pattern.shape
         found, box = self.survey(numbers, sites)
         shape = (
@@ -59,8 +62,20 @@ class Convolution:
             by_row = np.zeros(shape[0])
             landed = arrivals.landed[run]
             _collect(plane, *corner, _NOISE * largest, grid.site_at, landed, into, arrivals, by_row)
-            if (lost := total - by_row.sum()) > 100 * _NOISE * total:
+            if walled:
+                landed[sites, into] += numbers[:, stage] * self._turned_back[sites]
+            elif (lost := total - by_row.sum()) > 100 * _NOISE * total:
                 arrivals.escaped[run, into] += lost
+
+    @cached_property
+    def _turned_back(self) -> Floats:
+        """[site]: the share of its leavers that would land off the map."""
+        from scipy.signal import fftconvolve  # a slow import
+
+        on_map = fftconvolve(
+            (self._grid.site_at >= 0) * 1.0, self._pattern[::-1, ::-1], mode="same"
+        )
+        return np.maximum(1 - on_map.ravel()[self._grid.cells], 0)
 
 
 @serial_kernel

@@ -58,11 +58,16 @@ def take_in_order(counts: Counts, quota: Rates, order: Integers, taken: Counts) 
 def sum_stages(counts: Counts, weights: Rates, sums: Floats) -> None:
     for number in prange(blocks(counts)):
         replicate, first, last = block(counts, number)
-        for site in range(first, last):
-            total = 0.0
-            for stage in range(counts.shape[2]):
-                total += counts[replicate, site, stage] * _rate(weights, replicate, site, stage)
-            sums[replicate, site, 0] = total
+        by_site, totals = weights[entry(len(weights), replicate)], sums[replicate, :, 0]
+        totals[first:last] = 0.0
+        for stage in range(counts.shape[2]):
+            present, weight = (
+                counts[replicate, :, stage],
+                by_site[:, entry(by_site.shape[1], stage)],
+            )
+            if len(weight) > 1 or weight[0]:
+                for site in range(np.uint64(first), np.uint64(last)):
+                    totals[site] += present[site] * weight[np.uint64(entry(len(weight), site))]
 
 
 @kernel
@@ -70,14 +75,15 @@ def census(counts: Counts, by_stage: Floats, occupied: Integers, is_held: Flags)
     """Sums run in order of site, so that empty sites cannot change their rounding."""
     replicates, sites, stages = counts.shape
     for replicate in prange(replicates):
-        held = 0
+        held, totals = 0, np.zeros(sites)
+        for stage in range(stages):
+            of_stage = 0.0
+            for site in range(sites):
+                of_stage += counts[replicate, site, stage]
+                totals[site] += counts[replicate, site, stage]
+            by_stage[replicate, stage] = of_stage
         for site in range(sites):
-            total = 0.0
-            for stage in range(stages):
-                if counts[replicate, site, stage] > 0:
-                    by_stage[replicate, stage] += counts[replicate, site, stage]
-                    total += counts[replicate, site, stage]
-            if total:
-                held += total > PRESENT
+            held += totals[site] > PRESENT
+            if totals[site] and not is_held[site]:  # threads that only read do not slow each other
                 is_held[site] = True
         occupied[replicate] = held

@@ -195,10 +195,11 @@ def _offer(
             _arrive(arrivals, replicate, _destination(routes, source, turn), stage, left)
             continue
         chance = routes.shares[row, link] / routes.remaining[row, link]
-        key, links_left = child(cells.keys[i], _NEXT_DRAW), routes.sources[source, DEGREE] - turn
+        key = child(cells.keys[i], _NEXT_DRAW) if turn else cells.keys[i]
+        links_left = routes.sources[source, DEGREE] - turn
         if links_left > _FEW_LINKS and left < links_left and left * chance < 1.0:
             for individual in range(left):  # quicker than asking link after link
-                chosen = _choose(routes, row, source, turn, uniform(child(key, individual)))
+                chosen = _choose(routes, row, source, turn, uniform(child(key, individual + 2)))
                 _arrive(arrivals, replicate, _destination(routes, source, chosen), stage, 1)
             continue
         at = np.uint64(queued)

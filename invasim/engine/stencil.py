@@ -38,7 +38,7 @@ class Stencil(Routed):
     def spread(self, leavers: Leavers, arrivals: Arrivals) -> None:
         """Each replicate goes by a Fourier transform, or link by link if that is quicker."""
         direct = np.ones(len(leavers.runs), dtype=bool)
-        if not self.walled and leavers.numbers[0].size * self._degree > _STARTING_A_TRANSFORM:
+        if leavers.numbers[0].size * self._degree > _STARTING_A_TRANSFORM:
             for index, run in enumerate(leavers.runs):
                 direct[index] = not self._transformed(leavers, run, arrivals)
         if direct.any():
@@ -52,7 +52,7 @@ class Stencil(Routed):
             return False
         for zone, convolution in enumerate(self._convolutions):
             own = slice(None) if len(self._patterns) == 1 else self._grid.zones[sites] == zone
-            convolution.spread(numbers[own], sites[own], run, arrivals)
+            convolution.spread(numbers[own], sites[own], run, arrivals, walled=self.walled)
         return True
 
     def _spreading_cost(self, sources: Integers) -> Floats:

@@ -12,7 +12,7 @@ from invasim.errors import InputError
 from invasim.experiments.outcomes import MEASURES, Goal, Measure, Outcome
 from invasim.rules.rule import RuleName
 from invasim.settings.base import Name, Settings
-from invasim.settings.rates import Expression, NonNegative, PerStage
+from invasim.settings.rates import NonNegative, PerStage, Zone
 from invasim.settings.stages import ALL_STAGES, Stages
 
 __all__ = ["MEASURES", "AlternativeName"]
@@ -26,7 +26,7 @@ class Zonal(Measure, base=True):
     local = True
 
     stages: Stages = ALL_STAGES
-    within: Expression = Expression.parse(1)
+    within: Zone = Zone.parse(1)
 
     def present(self, outcome: Outcome) -> BySite:
         return outcome.abundance(self.stages) * (outcome.evaluate(self.within) != 0)
@@ -133,7 +133,7 @@ class TimeToReach(Extent):
     """Years until a site `within` is first invaded, or the length of the run if none ever is."""
 
     goal: Goal = "maximise"
-    within: Expression
+    within: Zone
 
     def observe(self, outcome: Outcome) -> ByRun:
         return self.invaded(outcome).sum(axis=1) > 0
@@ -143,7 +143,7 @@ class TimeToReach(Extent):
 
 
 class SpreadRate(Extent):
-    """Metres a year: the trend, over the second half of the run, in how far the invasion reaches.
+    """Metres a year: the trend, over the second half of the run, in how far it has reached.
 
     That is the distance of the furthest invaded site from the nearest that was invaded first.
     """
@@ -163,7 +163,8 @@ class SpreadRate(Extent):
     def value(self, outcome: Outcome) -> ByRun:
         half = (len(outcome.times) - 1) // 2
         years = np.array(outcome.times[half:]) - np.mean(outcome.times[half:])
-        return sum_in_order(outcome.history[half:].T * years) / (years**2).sum()
+        furthest = np.maximum.accumulate(outcome.history)[half:]
+        return sum_in_order((furthest - furthest[0]).T * years) / (years**2).sum()
 
 
 def _present_value(amounts: Floats, years: list[float], discount: float) -> ByRun:

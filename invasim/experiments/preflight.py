@@ -19,7 +19,7 @@ from invasim.rules.step import Step
 from invasim.rules.world import World
 from invasim.settings.base import KeyPath, Settings, Value, values_in
 from invasim.settings.calendar import Months
-from invasim.settings.rates import Expression, PerStage, Rate, expressions_in, names_in
+from invasim.settings.rates import Expression, PerStage, Rate, Zone, expressions_in, names_in
 from invasim.settings.stages import ALL_STAGES, Stages
 
 _CELLS_AT_ONCE = 1_000_000
@@ -44,6 +44,10 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
             for alternative in alternatives:
                 alternative.strategy.check(world.landscape, file.methods)
 
+    for name, method in file.methods.items():
+        with located(f"methods.{name}"):
+            method.check(Schedule(file.rules), world.calendar)
+
     sets = np.arange(len(world.parameters))
     at_once = max(1, _CELLS_AT_ONCE // (len(world.landscape) * len(world.life_cycle.names)))
     for some_sets in np.split(sets, range(at_once, len(sets), at_once)):
@@ -55,7 +59,10 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
             file.species.initial.check(step)
 
     # Building a rule's operators is slow, so those of later sets wait until they are run.
-    step, warnings = first_step(world, sets[:1]), []
+    step = first_step(world, sets[:1])
+    warnings = [f"Warning: species.initial: {one}" for one in file.species.initial.warnings(step)]
+    if file.run.engine == "expected":
+        warnings.clear()
     for index, rule in enumerate(file.rules):
         with located(key := dotted(document, ("rules", index))):
             step.index = world.calendar.season(rule.months)[0]
@@ -140,6 +147,8 @@ def _check_rate(value: Value, table: Settings, scope: Scope) -> None:
     if not (isinstance(stages, Stages) and isinstance(value, PerStage)):
         stages = ALL_STAGES
     calendar, causes = scope.world.calendar, scope.world.varies_with(value)
+    if isinstance(value, Zone) and not causes and not scope.evaluate(value, 0).any():
+        raise InputError(f'"{value.text}" is true in no site.')
     season = calendar.season(getattr(table, "months", Months()))
     for year in range(calendar.years if "year" in causes else 1):
         for step in season if "month" in causes else season[:1]:

@@ -1,7 +1,7 @@
 """Reading rasters onto any grid or at any points, and writing them."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,12 +9,13 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import rasterio
+import rasterio.windows
 from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.vrt import WarpedVRT
+from rasterio.warp import reproject
 
 from invasim.arrays import Floats
 from invasim.errors import InputError, listing
@@ -24,6 +25,10 @@ Resample: TypeAlias = Literal["nearest", "bilinear", "average", "mode", "sum", "
 
 DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA", ".asc": "AAIGrid"}
 
+Recode: TypeAlias = Callable[[Floats], Floats]
+Window: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
+
+_CELLS_AT_ONCE = 8_000_000
 _SAME_CELL = 1e-4  # of a cell's width
 
 
@@ -44,6 +49,11 @@ class Frame:
         """[..., (column, row)]: the inverse of `points`."""
         return Frame(self.crs, ~self.transform, self.shape).points(points[..., 0], points[..., 1])
 
+    def part(self, top: int, left: int, shape: tuple[int, int]) -> "Frame":
+        a, b, _, d, e, _ = self.transform[:6]
+        x, y = self.points(left, top)
+        return Frame(self.crs, Affine(a, b, x, d, e, y), shape)
+
     @property
     def corners(self) -> Floats:
         rows, columns = self.shape
@@ -63,9 +73,7 @@ class RasterFile:
             stored = CRS.from_wkt(file.crs.to_wkt()) if file.crs else None
             self.frame = Frame(choose_crs(path.name, stored, crs), file.transform, file.shape)
             self.bands: int = file.count
-            self.is_whole_numbers = np.dtype(file.dtypes[0]).kind in "iu"
-            undeclared = None if self.is_whole_numbers else np.nan
-            self._nodata = next((v for v in (nodata, file.nodata) if v is not None), undeclared)
+        self._nodata = nodata
         require_plausible(path.name, self.frame.crs, self.frame.corners)
 
     def choose_band(self, band: int | None) -> int:
@@ -86,22 +94,61 @@ class RasterFile:
         steps = np.abs(own - np.round(own[0]))
         return bool(np.abs(steps - probes).max() < _SAME_CELL)
 
-    def read(self, band: int, frame: Frame, resample: Resample) -> Floats:
-        """[row, column]"""
-        options = {
-            "src_crs": self.frame.crs.to_wkt(),
-            "src_nodata": self._nodata,
-            "crs": frame.crs.to_wkt(),
-            "transform": frame.transform,
-            "height": frame.shape[0],
-            "width": frame.shape[1],
-            "resampling": Resampling["nearest" if self.lines_up_with(frame) else resample],
-        }
-        with (
-            self._open() as file,
-            WarpedVRT(file, dtype="float64", nodata=np.nan, **options) as view,
-        ):
-            return _unscaled(view.read(band), file, band)
+    def read(
+        self, band: int, frame: Frame, resample: Resample, recode: Recode = np.asarray
+    ) -> Floats:
+        """[row, column]. `recode` is applied to the raster's own cells, before any resampling."""
+        method = Resampling["nearest" if self.lines_up_with(frame) else resample]
+        values = np.full(frame.shape, np.nan)
+        (top, bottom), (left, right) = self._window_around(frame)
+        strips = min(frame.shape[0], 1 + (bottom - top) * (right - left) // _CELLS_AT_ONCE)
+        with self._open() as file:
+            for rows in np.array_split(np.arange(frame.shape[0]), strips):
+                strip = frame.part(rows[0], 0, (len(rows), frame.shape[1]))
+                (top, bottom), (left, right) = window = self._window_around(strip)
+                source = self.frame.part(top, left, (bottom - top, right - left))
+                reproject(
+                    recode(self._cells(file, band, window)),
+                    values[rows[0] : rows[-1] + 1],
+                    src_transform=source.transform,
+                    src_crs=source.crs.to_wkt(),
+                    dst_transform=strip.transform,
+                    dst_crs=strip.crs.to_wkt(),
+                    src_nodata=np.nan,
+                    dst_nodata=np.nan,
+                    resampling=method,
+                )
+        return values
+
+    def _window_around(self, frame: Frame) -> Window:
+        """It may overhang the raster, by as much as one of the frame's cells."""
+        across, down = np.meshgrid(*(np.linspace(0, n, 17) for n in frame.shape[::-1]))
+        own = self.frame.positions(
+            transform_points(frame.points(across, down), frame.crs, self.frame.crs)
+        )
+        own = own[np.isfinite(own).all(axis=2)] if np.isfinite(own).any() else np.zeros((1, 2))
+        size = np.array(self.frame.shape[::-1])
+        margin = np.minimum(2 + np.ceil((np.ptp(own, axis=0) / frame.shape[::-1]).min()), size + 2)
+        left, top = np.floor(own.min(axis=0) - 2).clip(-margin, size).astype(int).tolist()
+        right, bottom = np.ceil(own.max(axis=0) + 2).clip(0, size + margin).astype(int).tolist()
+        return (top, max(bottom, top + 1)), (left, max(right, left + 1))
+
+    def _cells(self, file: Any, band: int, window: Window) -> Floats:
+        inside = [
+            np.clip(span, 0, n).tolist() for span, n in zip(window, self.frame.shape, strict=True)
+        ]
+        values = np.full([end - start for start, end in window], np.nan)
+        if all(start < end for start, end in inside):
+            part = rasterio.windows.Window.from_slices(*inside)
+            stored, is_blank = file.read(band, window=part), file.read_masks(band, window=part) == 0
+            if self._nodata is not None:
+                is_blank = stored == self._nodata
+            place = tuple(
+                slice(a - start, b - start)
+                for (a, b), (start, _) in zip(inside, window, strict=True)
+            )
+            values[place] = np.where(is_blank, np.nan, stored)
+        return values * file.scales[band - 1] + file.offsets[band - 1]
 
     def sample(self, band: int, points: Floats, crs: CRS) -> Floats:
         columns, rows = self.frame.positions(transform_points(points, crs, self.frame.crs)).T
@@ -112,9 +159,8 @@ class RasterFile:
                 (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
             ):
                 row, column = int(rows[i]), int(columns[i])
-                cell = file.read(band, window=((row, row + 1), (column, column + 1)))[0, 0]
-                values[i] = np.nan if cell == self._nodata else cell
-            return _unscaled(values, file, band)
+                values[i] = self._cells(file, band, ((row, row + 1), (column, column + 1))).item()
+        return values
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -125,11 +171,6 @@ class RasterFile:
                     yield file
         except RasterioError as error:
             raise InputError(f'cannot read "{self.path.name}" as a raster: {error}') from None
-
-
-def _unscaled(values: Floats, file: Any, band: int) -> Floats:
-    scale, offset = file.scales[band - 1], file.offsets[band - 1]
-    return values if (scale, offset) == (1, 0) else values * scale + offset
 
 
 def write_geotiff(values: NDArray[np.float32], frame: Frame, path: Path) -> None:

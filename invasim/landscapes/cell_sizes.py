@@ -13,6 +13,7 @@ from invasim.gis_data.rasters import Frame
 _PROBES = 129
 _AS_LABELLED = 0.005  # UTM's own distortion is less
 _VARIATION_IN_A_ZONE = 0.02
+_NEARLY_NORTH = np.radians(3)  # as UTM's north is
 _MOST_ZONES = 256
 
 
@@ -50,6 +51,12 @@ def measure_cells(frame: Frame) -> CellSizes:
         raise InputError("part of this raster lies off the Earth. Give a `clip`.")
     stretch = np.linalg.svd(probes @ np.linalg.inv(labelled), compute_uv=False)
     if np.abs(stretch - 1).max() <= _AS_LABELLED:
+        middle = probes[probes.shape[0] // 2, probes.shape[1] // 2] @ np.linalg.inv(labelled)
+        turn = np.arctan2(middle[1, 0] - middle[0, 1], np.trace(middle))
+        if abs(turn) > _NEARLY_NORTH:
+            labelled = (
+                np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]) @ labelled
+            )
         return CellSizes(frame.shape, True, labelled[None])
 
     sides = np.log(np.hypot(probes[..., 0, :], probes[..., 1, :]))

@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.features import rasterize
+from scipy.spatial import KDTree
 
 from invasim.arrays import Flags, Floats, Integers
 from invasim.errors import InputError, counted
@@ -72,7 +73,7 @@ class Grid(Landscape):
 
     @cached_property
     def centres(self) -> Floats:
-        return transform_points(self.points, self.crs, self.metric_crs)
+        return self._centres_of(slice(None))
 
     @cached_property
     def outline(self) -> shapely.Geometry:
@@ -97,7 +98,10 @@ class Grid(Landscape):
 
     def spot(self, position: int, number: int) -> shapely.Point:
         row, column = divmod(int(self.cells[position]), self.shape[1])
-        across, down = SPREAD_OUT[number % len(SPREAD_OUT)]
+        across, down = within = SPREAD_OUT[number % len(SPREAD_OUT)]
+        if not self.cell_sizes.is_nominal:
+            steps = self.cell_sizes.steps[self.zones[position]]
+            return shapely.points(self.centres[position] + steps @ (within - 0.5))
         return shapely.points(self.frame.points(column + across, row + down))
 
     def locate(self, points: Floats, snap: float) -> Integers:
@@ -129,6 +133,25 @@ class Grid(Landscape):
         rows, columns = np.divmod(self.cells[sites, None], self.shape[1])
         others = self.site_in(rows + down, columns + across)
         return np.repeat(np.arange(len(sites)), len(down)), others.ravel()
+
+    def _nearest(self, sources: Integers, limit: float) -> tuple[Integers, Floats, Integers]:
+        """Between centres, looking only in the box that the limit allows."""
+        margin = int(
+            min(limit / np.linalg.norm(self.cell_sizes.steps, axis=1).min() * 1.5 + 1, 1e9)
+        )
+        rows, columns = np.divmod(self.cells[sources], self.shape[1])
+        box = tuple(slice(max(a.min() - margin, 0), a.max() + margin + 1) for a in (rows, columns))
+        sites = self.site_at[box][self.site_at[box] != OFF_MAP].astype(np.int64)
+        tree = KDTree(self._centres_of(sources))
+        metres, index = tree.query(self._centres_of(sites), distance_upper_bound=limit)
+        near = np.isfinite(metres)
+        return sites[near], metres[near], sources[index[near]]
+
+    def _centres_of(self, sites: Integers | slice) -> Floats:
+        rows, columns = np.divmod(self.cells[sites], self.shape[1])
+        return transform_points(
+            self.frame.points(columns + 0.5, rows + 0.5), self.crs, self.metric_crs
+        )
 
     def neighbourhood(self, reach: Reach) -> Flags:
         """[row, column] offsets from its centre."""

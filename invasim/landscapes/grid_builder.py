@@ -13,7 +13,7 @@ from invasim.errors import InputError, listing
 from invasim.gis_data.crs import NOWHERE, is_true_near, utm_zone
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.projection import reproject
-from invasim.gis_data.rasters import Frame, RasterFile, Resample
+from invasim.gis_data.rasters import Frame, RasterFile
 from invasim.gis_data.vectors import Geometries, read_features
 from invasim.landscapes.grid import Grid, cells_inside
 from invasim.landscapes.landscape import OFF_MAP
@@ -48,10 +48,13 @@ class RasterSettings(LandscapeSettings):
     nodata: float | None = None
     habitat: list[float] | None = Field(default=None, min_length=1)
     clip: str | list[float] | None = None
+    layer: str | None = None
     cell: Side | None = None
 
     @model_validator(mode="after")
     def _clip_is_a_box(self) -> Self:
+        if self.layer is not None and not isinstance(self.clip, str):
+            raise InputError("`layer` applies only to a `clip` file.")
         match self.clip:
             case None | str():
                 return self
@@ -65,28 +68,31 @@ class RasterSettings(LandscapeSettings):
         region = self._region(own, inputs)
         frame = _window(own, region) if self.cell is None else _regridded(own, region, self.cell)
         _require_few_enough(frame, 'Set a coarser `cell`, such as "250 m", or a `clip`')
-        method: Resample = "mode" if self.habitat or raster.is_whole_numbers else "average"
-        values = raster.read(band, frame, method)
-        is_site = np.isin(values, self.habitat) if self.habitat else np.isfinite(values)
+        is_site = raster.read(band, frame, "average", self._is_habitat) >= 0.5
         if isinstance(self.clip, str):
             is_site &= cells_inside(frame, reproject(region, own.crs, frame.crs)) != OFF_MAP
         if not is_site.any():
+            values = raster.read(band, frame, "nearest")
             found = listing(f"{value:g}" for value in np.unique(values[np.isfinite(values)])[:30])
             raise InputError(
                 f"no cell is left to be a site. The values here are: {found or 'none'}."
             )
         if self.cell is not None:
             inputs.notes.append(
-                f"Resampled the landscape by {method} to {self.cell:g} m cells in {frame.crs.name}."
+                f"Resampled the landscape to {self.cell:g} m cells in {frame.crs.name}."
             )
         return Grid.of(frame, is_site, own.crs)
+
+    def _is_habitat(self, values: Floats) -> Floats:
+        is_habitat = np.isin(values, self.habitat) if self.habitat else np.isfinite(values)
+        return is_habitat.astype(np.float64)
 
     def _region(self, frame: Frame, inputs: Inputs) -> Geometries:
         whole = shapely.Polygon(frame.corners)
         if self.clip is None:
             return np.array([whole])
         if isinstance(self.clip, str):
-            shapes = read_features(inputs.find(self.clip))
+            shapes = read_features(inputs.find(self.clip), self.layer)
             wanted = shapely.make_valid(reproject(shapes.geometries, shapes.crs, frame.crs))
         else:
             wanted = np.array([shapely.box(*self.clip)])

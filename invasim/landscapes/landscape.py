@@ -9,10 +9,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
-from scipy.spatial import KDTree
 
 from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, unknown
+from invasim.gis_data.projection import reproject
 from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import Geometries
 from invasim.settings.ids import id_key
@@ -86,12 +86,16 @@ class Landscape(ABC):
     @abstractmethod
     def outline(self) -> shapely.Geometry: ...
 
+    @cached_property
+    def metric_outline(self) -> shapely.Geometry:
+        return reproject(np.array([self.outline]), self.crs, self.metric_crs)[0]
+
     @abstractmethod
     def describe(self) -> str: ...
 
     @abstractmethod
     def spot(self, position: int, number: int) -> shapely.Point:
-        """A point in a site. Successive numbers are spread evenly over it."""
+        """A point in a site, in the `metric_crs`. Successive numbers spread over it."""
 
     @abstractmethod
     def locate(self, points: Floats, snap: float) -> Integers:
@@ -110,12 +114,15 @@ class Landscape(ABC):
         return np.hypot(*(self.centres - origin).T)
 
     def nearest(self, sources: Integers, limit: float = np.inf) -> Nearest:
-        """Between the sites' centres, unless the landscape has paths of its own."""
-        if not len(sources):
-            return Nearest(np.full(len(self), np.inf), np.full(len(self), OFF_MAP))
-        tree = KDTree(self.centres[sources])
-        metres, index = tree.query(self.centres, distance_upper_bound=limit * (1 + 1e-9) + 1e-9)
-        return Nearest(metres, np.append(sources, OFF_MAP)[index])
+        nearest = Nearest(np.full(len(self), np.inf), np.full(len(self), OFF_MAP))
+        if len(sources):
+            sites, metres, source = self._nearest(sources, limit * (1 + 1e-9))
+            nearest.metres[sites], nearest.source[sites] = metres, source
+        return nearest
+
+    @abstractmethod
+    def _nearest(self, sources: Integers, limit: float) -> tuple[Integers, Floats, Integers]:
+        """The sites within the limit, how far each is, and from which source."""
 
 
 class Reach(NamedTuple):

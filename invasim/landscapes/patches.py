@@ -35,6 +35,15 @@ class Patches(Shapes):
     def describe(self) -> str:
         return "one well-mixed site" if len(self) == 1 else f"{len(self):,} patches"
 
+    def _nearest(self, sources: Integers, limit: float) -> tuple[Integers, Floats, Integers]:
+        """From edge to edge. One that touches a source still comes after it."""
+        (sites, index), metres = shapely.STRtree(self.geometries[sources]).query_nearest(
+            self.geometries, min(limit, 1e9), return_distance=True, all_matches=False
+        )
+        is_source = np.isin(sites, sources)
+        source = np.where(is_source, sites, sources[index])
+        return sites, np.where(is_source, 0, np.maximum(metres, TOUCHING)), source
+
     def _spots_in(self, shape: shapely.Geometry) -> Geometries:
         corner, opposite = np.reshape(shape.bounds, (2, 2))
         spots = shapely.points(corner + SPREAD_OUT * (opposite - corner))

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, counted, listing
 from invasim.gis_data.vectors import Geometries
-from invasim.landscapes.landscape import OFF_MAP, Nearest
+from invasim.landscapes.landscape import OFF_MAP
 from invasim.landscapes.shapes import SPREAD_OUT, Shapes
 
 
@@ -79,16 +79,15 @@ class River(Shapes):
             f"{self.lengths.sum() / 1000:,.1f} km; outlet {listing(self.ids[self.outlets])}"
         )
 
-    def nearest(self, sources: Integers, limit: float = np.inf) -> Nearest:
+    def _nearest(self, sources: Integers, limit: float) -> tuple[Integers, Floats, Integers]:
         """Along the river, from the middle of one site to the middle of the next."""
-        if not len(sources):
-            return super().nearest(sources)
         between = self.lengths[self.links].mean(axis=1)
         graph = sparse.csr_array((between, tuple(self.links.T)), (len(self),) * 2)
         metres, _, source = dijkstra(
             graph, False, sources, return_predecessors=True, limit=limit, min_only=True
         )
-        return Nearest(metres, np.maximum(source, OFF_MAP).astype(np.int64))
+        sites = np.flatnonzero(np.isfinite(metres))
+        return sites, metres[sites], source[sites]
 
     def _spots_in(self, shape: shapely.Geometry) -> Geometries:
         return shapely.line_interpolate_point(shape, SPREAD_OUT[:, 0], normalized=True)

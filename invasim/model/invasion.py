@@ -110,7 +110,7 @@ class InvasionModel(mesa.Model):
         """The sites, the manager, and the invaders of the first run. It is built on first use."""
         if self._space is None:
             landscape = self.landscape
-            self._space = GeoSpace(crs=landscape.crs)
+            self._space = GeoSpace(crs=landscape.metric_crs)
             if isinstance(landscape, Shapes):  # a layer of cells would cost a kilobyte each
                 sites = {"site": landscape.ids, "geometry": landscape.geometries}
                 self._space.add_layer(geopandas.GeoDataFrame(sites, crs=landscape.crs))

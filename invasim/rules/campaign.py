@@ -15,7 +15,9 @@ class Campaign:
     def __init__(self, method: Method, effort: BySite, step: Step) -> None:
         self.method = method
         self.effort = effort * (step.map_wide(method.access)[..., 0] != 0)
-        self._worked = np.flatnonzero(self.effort.any(axis=0))
+        self.places = np.nonzero(self.effort)
+        self.last_year = 0
+        self._worked = np.unique(self.places[1])
         self._step = step
 
     def cost(self) -> ByRun:

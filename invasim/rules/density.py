@@ -1,6 +1,7 @@
 """Rules in which what happens to an individual depends on how many share its site."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -26,6 +27,11 @@ class Ceiling(LocalRule):
         stages = sorted(step.stages(self.stages), reverse=self.first == "oldest")
         excess = population.total(stages) - population.whole(step.evaluate(self.capacity))
         population.take(np.maximum(excess, 0, out=excess), stages, at_random=self.first == "random")
+
+    def check(self, step: Step) -> Iterable[str]:
+        capacity = step.evaluate(self.capacity)
+        if np.floor(capacity).sum() < 0.9 * capacity.sum():
+            yield "with chance, `capacity` is rounded down, which takes over a tenth of it."
 
 
 class Growth(LocalRule, base=True):

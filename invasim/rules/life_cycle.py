@@ -102,6 +102,7 @@ class SeedBank(LocalRule):
     establishment: Probability = Probability.parse(1)
 
     def apply(self, population: Population, step: Step) -> None:
+        self.check(step)
         (seed,), (plant,) = step.stages(self.seeds), step.stages(self.into)
         germination = step.evaluate(self.germination)
         dormant, established = np.broadcast_arrays(

@@ -12,8 +12,8 @@ from invasim.errors import InputError, unknown
 from invasim.rules.rule import LocalRule, Schedule
 from invasim.rules.step import Step
 from invasim.settings.base import Name, Settings, values_in
-from invasim.settings.calendar import Months
-from invasim.settings.rates import Expression, NonNegative, PerStage, Probability, Rate
+from invasim.settings.calendar import Calendar, Months
+from invasim.settings.rates import Expression, NonNegative, PerStage, Probability, Rate, Zone
 from invasim.settings.stages import ALL_STAGES, Stages
 
 
@@ -46,7 +46,8 @@ class RateName(Name):
             (".".join(map(str, [rule.label, *path])), rule.label, value)
             for rule in schedule
             for path, value in values_in(rule)
-            if isinstance(value, Expression | PerStage)
+            # Who leaves is settled by a mixture as a whole, and not by its pathways.
+            if isinstance(value, Expression | PerStage) and path[::2] != ("pathways", "leave")
         ]
         found = [(label, rate) for name, label, rate in rates if name == self.name]
         if not found:
@@ -72,7 +73,7 @@ class Method(Settings):
     by: Probability | None = None
     passes: NonNegative = NonNegative.parse(1)
     cost: NonNegative = NonNegative.parse(0)
-    access: Expression = Expression.parse(1)
+    access: Zone = Zone.parse(1)
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> Self:
@@ -81,6 +82,20 @@ class Method(Settings):
         if (self.cuts is None) != (self.by is None):
             raise InputError("give `cuts` and `by` together.")
         return self
+
+    def check(self, schedule: Schedule, calendar: Calendar) -> None:
+        if self.cuts is None:
+            return
+        label, _ = self.cuts.resolve(schedule)
+        rules = list(schedule)
+        place = next(i for i, rule in enumerate(rules) if rule.label == label)
+        is_late = any(isinstance(rule, Management) for rule in rules[place:])
+        in_force = {calendar.month(step + is_late) for step in calendar.season(self.months)}
+        if not any(month in rules[place].months for month in in_force):
+            raise InputError(
+                f'this would never be in force when "{label}" acts. A cut lasts from one '
+                "management turn to the next, so check the `months` and the order of the rules."
+            )
 
     def yearly_price(self, step: Step) -> BySite:
         """The cost of one unit of effort at each site through the season that is opening."""

@@ -1,5 +1,6 @@
 """The starting population."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -24,6 +25,7 @@ from invasim.settings.rates import NonNegative, PerStage
 from invasim.settings.stages import Stages
 
 STABLE = "stable"
+_NOTABLE_ROUNDING = 0.02
 
 
 def _stage_mix(written: Any) -> Any:
@@ -63,6 +65,17 @@ class Initial(Settings):
         )
         if self.stages != STABLE:
             self._given_shares(step.scope)
+
+    def warnings(self, step: Step) -> Iterator[str]:
+        shape = (len(step.scope.sets), len(step.landscape), 1)
+        if self.at is None:
+            count = np.broadcast_to(step.map_wide(self.count), shape)
+            given, rounded = count.sum(), np.floor(count + 0.5).sum()
+            if abs(rounded - given) > max(1, _NOTABLE_ROUNDING * given):
+                yield (
+                    f"rounding to whole individuals makes {rounded:,.0f} of {given:,.0f}. "
+                    "Use larger sites, or the expected engine."
+                )
 
     def by_site(self, step: Step, *, by_chance: bool) -> Rates:
         """Over the whole map. With chance, the count is rounded to the nearest whole number."""

@@ -65,6 +65,10 @@ class Total(NonNegative):
     by_site = False
 
 
+class Zone(Expression):
+    """True in some sites."""
+
+
 class Angle(Expression):
     """Degrees clockwise from north."""
 

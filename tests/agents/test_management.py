@@ -12,6 +12,7 @@ from tests.support import (
     grid,
     objectives,
     single_stage,
+    write_boxes,
 )
 
 ROW = "100 * (id == 3) + 10 * (id == 4) + (id == 8)"
@@ -37,6 +38,7 @@ def tables(method=None, rules=(), years=1, start=ROW, **alternative):
         ({"above": 5}, [0, 0, 1, 1, 0, 0, 0, 0, 0]),
         ({"above": 5, "buffer": "100 m"}, [0, 1, 1, 1, 1, 0, 0, 0, 0]),
         ({"buffer": 200, "sites": 4}, [1, 1, 1, 1, 0, 0, 0, 0, 0]),
+        ({"above": 50, "buffer": 200, "sites": 2, "rank": "east"}, [0, 0, 1, 1, 0, 0, 0, 0, 0]),
         ({"target": "everywhere", "within": "400 < east < 700"}, [0, 0, 0, 0, 1, 1, 1, 0, 0]),
         ({"target": "everywhere", "rank": "east", "budget": 25}, [0, 0, 0, 0, 0, 0, 0, 1, 1]),
         ({"budget": 14, "partial": True}, [0, 0, 1, 0.4, 0, 0, 0, 0, 0]),
@@ -93,6 +95,40 @@ def test_a_barrier_holds_a_front():
     counts = finished(barrier).population.counts.ravel()
     assert counts[4] > 10
     assert counts[5:].sum() == 0
+
+
+@pytest.mark.parametrize(("timing", "years"), [({"delay": 1}, [1, 2, 3]), ({"every": 2}, [0, 2])])
+def test_combined_actions_keep_their_own_seasons(timing, years):
+    action = {"target": "abundance", "sites": 1}
+    actions = {"a": action | {"method": "spring"} | timing, "b": action | {"method": "autumn"}}
+    model = finished(
+        tables()
+        | {
+            "time": {"step": "month", "years": 4},
+            "methods": {
+                "spring": {"probability": 0, "months": "mar", "cost": 1},
+                "autumn": {"probability": 0, "months": "oct"},
+            },
+            "alternatives": [{"name": "both", "actions": actions}],
+        }
+    )
+    spending = np.diff(np.ravel(model.datacollector.model_vars["cost"]))
+    assert np.flatnonzero(spending).tolist() == [12 * year + 2 for year in years]
+    assert model.manager.years_worked.max() == 4
+
+
+def test_a_buffer_among_patches_goes_from_edge_to_edge():
+    boxes = [(x, 0, x + 1000, 1000) for x in (0, 1000, 2400, 4000)]
+    parcels = {"landscape": {"kind": "patches", "file": write_boxes("p.gpkg", boxes)}}
+    manager = finished(tables(start="id == 2", buffer=500) | parcels).manager
+    assert manager.effort["net"][0].tolist() == [1, 1, 1, 0]
+
+
+def test_a_retreat_is_no_spread_at_all():
+    late = tables(
+        {"probability": 1}, [{"rule": "neighbour_dispersal"}], 8, "1000 * (id == 1)", delay=6
+    )
+    assert objectives(late | {"objectives": {"it": {"measure": "spread_rate"}}})["it"] >= 0
 
 
 def test_actions_combine_each_with_its_own_timing():

@@ -97,6 +97,12 @@ MISTAKES = [
         {"objectives.d": {"measure": "damage", "per_individual": 1, "after": "aging"}},
         'mean "ageing"',
     ),
+    ({"alternatives.trap.within": "id > 5"}, '"id > 5" is true in no site'),
+    (
+        {"methods.traps": {"cuts": "reproduction.offspring", "by": 1, "months": "may"}},
+        "never be in",
+    ),
+    ({"alternatives.trap.target": "random", "alternatives.trap.above": 1}, "do not apply"),
     ({"run.replicates": 0}, "run.replicates"),
     ({"run.agents_at": 99}, "may not be above"),
 ]
@@ -109,6 +115,18 @@ def test_a_mistake_is_named_with_its_file_before_anything_runs(overrides, messag
     assert str(raised.value).startswith("scenario.toml: ")
     assert message in str(raised.value)
     assert "\n" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "warning"),
+    [
+        ({"species.initial.count": 0.4}, "makes 0 of 2"),
+        ({"rules.ceiling.capacity": 0.8}, "rounded down"),
+    ],
+)
+def test_rounding_that_matters_gets_a_warning(overrides, warning):
+    (note,) = invasim.load_scenario(invasion(), overrides=overrides).notes
+    assert warning in note
 
 
 def test_a_bad_value_in_one_parameter_set_names_that_set():

@@ -8,6 +8,7 @@ from pyproj import Geod, Transformer
 
 import invasim
 from invasim import InputError
+from invasim.gis_data import rasters
 from tests.support import ORIGIN, document, finished, grid, single_stage, write_boxes, write_raster
 
 SIX = np.arange(1.0, 7).reshape(2, 3)
@@ -55,6 +56,7 @@ def test_habitat_picks_classes_and_clip_cuts_the_map():
         ({"resample": "max"}, [4, 7]),
         ({"classes": {"1": 0.5}, "other": 0}, [0.5, 0]),
         ({"classes": "classes.csv"}, [0.25, 1]),
+        ({"classes": {"1": 1, "7": 1}, "other": 0, "resample": "average"}, [0.75, 1]),
     ],
 )
 def test_a_coarser_cell_resamples_each_layer_its_own_way(keys, values):
@@ -65,13 +67,35 @@ def test_a_coarser_cell_resamples_each_layer_its_own_way(keys, values):
     assert "Resampled map.tif by" in notes
 
 
+def test_a_coarse_cell_is_a_site_if_half_of_it_is():
+    fine = np.array([[1, np.nan, 1, -9, 1, 1, 1], [1, 3, -9, -9, 1, 1, -9]])
+    values, _ = layer({"file": "map.tif"}, values=fine, place={"nodata": -9}, cell=200)
+    assert values == pytest.approx([5 / 3, 1])
+
+
+def test_a_large_raster_is_read_in_strips_with_the_same_result(monkeypatch):
+    fine = np.random.default_rng(1).random((50, 40))
+    whole, _ = layer({"file": "map.tif"}, values=fine, cell=330)
+    monkeypatch.setattr(rasters, "_CELLS_AT_ONCE", 300)
+    assert layer({"file": "map.tif"}, values=fine, cell=330)[0] == pytest.approx(whole)
+
+
+def test_the_geospace_of_a_raster_in_degrees_is_in_metres():
+    raster = {"kind": "raster", "file": write_raster("map.tif", SIX, 0.1, 4326, (10, 50))}
+    model = invasim.InvasionModel(
+        invasim.load_scenario(document(landscape=raster, species=single_stage(1)))
+    )
+    first = next(iter(model.agents_by_type[invasim.Invader]))
+    assert set(model.space.get_neighbors_within_distance(first, 500)) == {first, model.manager}
+
+
 def test_a_hair_of_offset_is_the_same_grid_and_half_a_cell_is_not():
     hair = write_raster("hair.tif", SIX, corner=(X + 1e-9, Y))
     assert layer({"file": hair}) == (SIX.ravel().tolist(), "")
     half = write_raster("half.tif", [[0.0, 2, 4, 6]] * 2, corner=(X - 50, Y))
     values, notes = layer({"file": half})
     assert values == pytest.approx([1, 3, 5] * 2)
-    assert notes == "Resampled half.tif by average onto the landscape's grid."
+    assert notes.startswith("Resampled half.tif by average onto the landscape's grid.")
 
 
 def test_a_layer_is_aligned_from_another_crs():
@@ -166,6 +190,9 @@ def test_areas_are_true_in_any_crs(place):
         ({"cell": "1 mm"}, "unknown unit"),
         ({"cell": 0.01}, "limit is 20,000,000. Set a coarser `cell`"),
         ({"layers": {"it": {"file": "map.tif", "classes": {"1": 1}}}}, "the class 2, 3"),
+        ({"layers": {"it": {"file": "map.tif", "classes": {"9": 1}, "other": 0}}}, "none of the"),
+        ({"layers": {"it": {"file": [], "by": "year"}}}, "at least one"),
+        ({"layers": {"it": {"distance_to": [-117.0, 45.0]}}}, "km from the map"),
         ({"layers": {"it": {"column": "x"}}}, "no columns of its own"),
     ],
 )

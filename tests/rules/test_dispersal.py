@@ -4,6 +4,7 @@ from scipy import stats
 
 import invasim
 from invasim.engine import stencil
+from invasim.gis_data.crs import ground_vectors
 from tests.support import (
     ENGINES,
     SIGNIFICANCE,
@@ -134,7 +135,8 @@ def test_cells_that_are_not_sites_are_off_the_map(edge, middle, escaped):
     assert model.population.escaped.item() == escaped
 
 
-def test_the_transform_gives_what_the_links_give(monkeypatch):
+@pytest.mark.parametrize("edge", ["escape", "stay"])
+def test_the_transform_gives_what_the_links_give(monkeypatch, edge):
     values = np.random.default_rng(1).choice([np.nan, 0, 5, 900], (70, 90))
     tables = document(
         landscape={"kind": "raster", "file": write_raster("r.tif", values, 0.02, 4326, (0, 60))},
@@ -142,7 +144,7 @@ def test_the_transform_gives_what_the_links_give(monkeypatch):
         species=single_stage("start"),
         rules=[
             {"rule": "kernel_dispersal", "kernel": "exponential", "scale": 2500}
-            | {"direction": 30, "concentration": 1}
+            | {"direction": 30, "concentration": 1, "edge": edge}
         ],
     )
     populations = []
@@ -172,6 +174,35 @@ def test_a_kernel_reaches_patches_in_proportion_to_their_area():
     model = dispersed(patches, single_stage("id == 1"), kernel="gaussian", scale=2000)
     density = stats.multivariate_normal([0, 0], 2000**2).pdf([(0, 0), (2000, 0), (0, 3000)])
     assert model.population.counts.ravel() == pytest.approx(density * [1e4, 1e4, 4e4], rel=0.005)
+
+
+@pytest.mark.parametrize("scale", [100, 700])
+def test_a_kernel_follows_the_shore_of_a_long_lake(scale):
+    boxes = [(-50, -50, 50, 50), (-10_000, 1000, 10_000, 2000)]
+    patches = {"kind": "patches", "file": write_boxes("p.gpkg", boxes)}
+    model = dispersed(patches, single_stage("id == 1"), kernel="gaussian", scale=scale)
+    across, up = np.diff(stats.norm(0, scale).cdf([[-50, 50], [1000, 2000]])).ravel()
+    assert model.population.counts.ravel() == pytest.approx([across**2, up], rel=0.02, abs=1e-9)
+
+
+def test_north_is_true_north_where_the_grid_is_turned():
+    albers = write_raster("r.tif", np.ones((61, 61)), crs=5070, corner=(-2_050_000, 2_800_000))
+    model = dispersed(
+        {"kind": "raster", "file": albers},
+        single_stage(f"id == {61**2 // 2 + 1}"),
+        rule="particle_transport",
+        v=2000,
+    )
+    points, numbers = model.landscape.points, model.population.counts.ravel()
+    journey = ground_vectors(points[61**2 // 2], numbers @ points, model.landscape.crs)
+    assert journey == pytest.approx([0, 2000], abs=20)
+
+
+def test_drift_carries_all_the_way_to_a_wall():
+    model = dispersed(
+        grid(1, 10), single_stage("id == 7"), rule="particle_transport", u=600, edge="stay"
+    )
+    assert model.population.counts[0, 9, 0] == 1
 
 
 def test_a_mixture_is_the_sum_of_its_pathways():

@@ -102,3 +102,14 @@ def test_stable_stages_wait_for_real_reproduction():
         return invasim.InvasionModel(invasim.load_scenario(tables), engine="expected").population
 
     assert start(idle=1).counts == pytest.approx(start(idle=0).counts)
+
+
+def test_an_allee_effect_plays_no_part_in_the_stable_stages():
+    def start(*more):
+        rules = [{"rule": "stage_matrix", "matrix": [[0, 4], [0.5, 0.5]]}, *more]
+        tables = document(species=TWO | {"initial": {"count": 100}}, rules=rules)
+        return invasim.InvasionModel(invasim.load_scenario(tables), engine="expected").population
+
+    assert start({"rule": "allee_effect", "half": 1, "stages": "seed"}).counts == pytest.approx(
+        start().counts
+    )

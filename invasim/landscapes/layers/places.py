@@ -22,6 +22,7 @@ from invasim.landscapes.settings import Point
 from invasim.settings.units import Distance
 
 _SNAP_TO_SHAPES = 500.0
+_FAR_OFF = 1_000_000.0
 _POLYGON = 2
 
 
@@ -131,4 +132,10 @@ def on_map(landscape: Landscape, point: list[float], crs: str | None) -> Floats:
 
 def metres_from(landscape: Landscape, point: list[float], crs: str | None) -> Floats:
     origin = transform_points(on_map(landscape, point, crs), landscape.crs, landscape.metric_crs)
-    return landscape.metres_from(origin)
+    metres = landscape.metres_from(origin)
+    if not metres.min() < _FAR_OFF:
+        raise InputError(
+            f"{point} is {metres.min() / 1000:,.0f} km from the map. For [longitude, latitude], "
+            'add crs = "EPSG:4326".'
+        )
+    return metres

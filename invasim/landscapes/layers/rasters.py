@@ -1,5 +1,6 @@
 """Layers from rasters, on whatever grid and CRS they come in."""
 
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -19,7 +20,7 @@ _MAX_VALUES = 200_000_000
 
 
 class RasterLayer(LayerSettings):
-    file: str | list[str]
+    file: str | list[str] = Field(min_length=1)
     band: int | None = Field(default=None, ge=1)
     by: Period | None = None
     crs: str | None = None
@@ -53,27 +54,41 @@ class RasterLayer(LayerSettings):
                 f"{len(bands)} periods at {len(landscape):,} sites pass the limit of "
                 f"{_MAX_VALUES:,} values. Set a coarser landscape.cell."
             )
-        values = np.array([self._at_sites(*band, landscape, inputs.notes) for band in bands])
-        if self.classes is not None:
-            values = self._reclassified(values, inputs)
+        values = np.array([self._at_sites(*band, landscape, inputs) for band in bands])
         layer = Layer(values if self.by else values[0], self.by)
         return filled(layer, self.fill, listing(names), landscape, inputs.notes)
 
     def _at_sites(
-        self, raster: RasterFile, band: int, landscape: Landscape, notes: list[str]
+        self, raster: RasterFile, band: int, landscape: Landscape, inputs: Inputs
     ) -> Floats:
         if not isinstance(landscape, Grid):
             if self.resample:
                 raise InputError("`resample` applies only on a grid. Here each site is sampled.")
-            return raster.sample(band, landscape.points, landscape.crs)
+            return self._valued(raster.sample(band, landscape.points, landscape.crs), inputs)
         method = self.resample or ("average" if self.classes is None else "mode")
         note = f"Resampled {raster.path.name} by {method} onto the landscape's grid."
-        if not raster.lines_up_with(landscape.frame) and note not in notes:
-            notes.append(note)
-        return raster.read(band, landscape.frame, method).ravel()[landscape.cells]
+        note += (
+            "" if self.resample or self.classes else ' If it holds counts, set resample = "sum".'
+        )
+        if not raster.lines_up_with(landscape.frame) and note not in inputs.notes:
+            inputs.notes.append(note)
+        if method in ("mode", "nearest") or self.classes is None:
+            codes = raster.read(band, landscape.frame, method).ravel()[landscape.cells]
+            return self._valued(codes, inputs)
+        # An average of class codes would mean nothing.
+        recode = partial(self._reclassified, value_of=self._class_table(inputs))
+        return raster.read(band, landscape.frame, method, recode).ravel()[landscape.cells]
 
-    def _reclassified(self, codes: Floats, inputs: Inputs) -> Floats:
+    def _valued(self, codes: Floats, inputs: Inputs) -> Floats:
+        if self.classes is None:
+            return codes
         value_of = self._class_table(inputs)
+        if not np.isin(codes, list(value_of)).any():
+            found = listing(f"{code:g}" for code in np.unique(codes))
+            raise InputError(f"none of the `classes` is in the raster, which has {found}.")
+        return self._reclassified(codes, value_of)
+
+    def _reclassified(self, codes: Floats, value_of: dict[float, float]) -> Floats:
         found, places = np.unique(codes, return_inverse=True)
         unlisted = [f"{code:g}" for code in found[np.isfinite(found)] if code not in value_of]
         if unlisted and self.other is None:

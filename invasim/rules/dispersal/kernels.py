@@ -7,17 +7,25 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import i0e
 
-from invasim.arrays import Floats, Integers
+from invasim.arrays import Floats
 from invasim.engine.dispersal import Dispersal
-from invasim.engine.links import OnDemand
 from invasim.errors import InputError, unknown
 from invasim.landscapes.grid import Grid
-from invasim.landscapes.landscape import OFF_MAP, Landscape
+from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.river import River
+from invasim.landscapes.shapes import Shapes
 from invasim.rules.dispersal.channels import Way, travel
+from invasim.rules.dispersal.landings import between_patches
 from invasim.rules.dispersal.pathway import Edge, Pathway
 from invasim.rules.dispersal.patterns import Bias, kernel_stencil
-from invasim.rules.dispersal.shapes import KERNELS, Beyond, cut_at, takes, with_arguments
+from invasim.rules.dispersal.shapes import (
+    KERNELS,
+    NEGLIGIBLE,
+    Beyond,
+    cut_at,
+    takes,
+    with_arguments,
+)
 from invasim.rules.step import Step
 from invasim.settings.rates import Angle, Length, Probability, Total
 from invasim.settings.units import Distance
@@ -76,6 +84,8 @@ class KernelPathway(Pathway, Edge, base=True):
         tried = unlimited(np.append(0, np.geomspace(1e-3, 1e7, 50)))
         if not (abs(tried[0] - 1) < 1e-6 and (np.diff(tried) <= 1e-12).all() and tried[-1] >= 0):
             raise InputError("a kernel must fall from 1 at no distance towards 0.")
+        if self.max_distance and unlimited(np.array([self.max_distance]))[0] > 1 - NEGLIGIBLE:
+            raise InputError("`max_distance` cuts off the whole kernel.")
         return cut_at(unlimited, self.max_distance) if self.max_distance else unlimited
 
 
@@ -101,6 +111,14 @@ class KernelDispersal(KernelPathway):
         rates = self.scale or 1, self.shape or 1, self.direction or 0, self.concentration or 0
         return step.operator(self._build, *rates, area)
 
+    def check(self, step: Step) -> Iterable[str]:
+        super().check(step)
+        if isinstance(step.landscape, Grid):
+            scale, shape = (step.evaluate(rate or 1)[0] for rate in (self.scale, self.shape))
+            half = np.sqrt(step.landscape.sizes["area"][:1]) / 2
+            if self.beyond(scale, shape, along_line=False)(half)[0] < NEGLIGIBLE:
+                yield f"the kernel is narrower than a cell, {2 * half[0]:,.0f} m, so no one moves."
+
     def _build(
         self,
         landscape: Landscape,
@@ -114,7 +132,7 @@ class KernelDispersal(KernelPathway):
         bias = _von_mises(np.radians(direction.item()), concentration.item())
         if isinstance(landscape, Grid):
             return self.at_edge(kernel_stencil(landscape, beyond, bias))
-        return self.at_edge(_between_patches(landscape, beyond, bias, area))
+        return self.at_edge(between_patches(Shapes.required(landscape), beyond, bias, area))
 
 
 def _von_mises(bearing: float, concentration: float) -> Bias:
@@ -125,24 +143,6 @@ def _von_mises(bearing: float, concentration: float) -> Bias:
         return np.exp(concentration * (alignment - 1)) / i0e(concentration)
 
     return bias
-
-
-def _between_patches(patches: Landscape, beyond: Beyond, bias: Bias, area: Floats) -> OnDemand:
-    """Each patch is a disc, and gets its share of the ring about the source that it spans."""
-    radius = np.maximum(np.sqrt(area / np.pi), 1e-6)
-    east, north = patches.centres.T
-    destinations = np.append(np.arange(len(patches)), OFF_MAP)
-
-    def links_from(sites: Integers) -> tuple[Integers, Floats]:
-        offsets = east - east[sites, None], north - north[sites, None]
-        metres = np.hypot(*offsets)
-        inner, outer = np.maximum(metres - radius, 0), metres + radius
-        shares = (beyond(inner) - beyond(outer)) * radius**2 / ((outer - inner) * (outer + inner))
-        shares = np.maximum(shares, 0) * np.where(metres > 0, bias(*offsets), 1)
-        landed = shares.sum(axis=1, keepdims=True)
-        return destinations, np.hstack([shares / np.maximum(landed, 1), np.maximum(1 - landed, 0)])
-
-    return OnDemand(links_from, len(destinations))
 
 
 class RiverDispersal(KernelPathway):

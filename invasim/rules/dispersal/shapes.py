@@ -78,5 +78,5 @@ def reach_of(beyond: Beyond, most: float) -> float:
 
 
 def cut_at(beyond: Beyond, limit: float) -> Beyond:
-    lost = min(float(beyond(np.array([limit]))[0]), 1 - 1e-12)
+    lost = float(beyond(np.array([limit]))[0])
     return lambda metres: np.maximum(beyond(metres) - lost, 0) / (1 - lost)

@@ -62,7 +62,7 @@ class Diffusion(LocalRule, Edge):
         return step.operator(self._across_grid, self.coefficient, self.u, self.v)
 
     def _across_grid(self, grid: Grid, coefficient: Floats, u: Floats, v: Floats) -> Dispersal:
-        return self.at_edge(_Substep(grid, coefficient, u, v))
+        return _Substep(grid, coefficient, u, v, walled=self.edge == "stay")
 
     def _along_river(self, river: Landscape, coefficient: Floats, flow: Floats) -> Dispersal:
         """One Gaussian displacement, in which a slow stretch counts as a long one."""
@@ -98,16 +98,19 @@ class _Substep(OnDemand):
     """A hop to one of nine cells, with the right mean and variance on each axis.
 
     A step is cut into as many as keep the chances valid. Where the current varies, or there is
-    land to meet, it is also cut so that no hop passes over a cell.
+    land or a wall to meet, it is also cut so that no hop passes over a cell.
     """
 
-    def __init__(self, grid: Grid, coefficient: Floats, u: Floats, v: Floats) -> None:
+    def __init__(
+        self, grid: Grid, coefficient: Floats, u: Floats, v: Floats, *, walled: bool
+    ) -> None:
         super().__init__(self._hops, degree=9)
+        self.walled = walled
         to_cells = np.linalg.inv(grid.cell_sizes.steps)
         to_cells = to_cells[grid.zones] if len(to_cells) > 1 else to_cells
         drift = to_cells[..., 0] * u[:, None] + to_cells[..., 1] * v[:, None]
         variance = 2 * coefficient[:, None] * (to_cells**2).sum(axis=2)
-        is_uniform = not (grid.has_holes or np.ptp(u) or np.ptp(v))
+        is_uniform = not (walled or grid.has_holes or np.ptp(u) or np.ptp(v))
         needed = max(1, variance.max() / _MOST_VARIANCE, 0 if is_uniform else np.abs(drift).max())
         if needed > MAX_SUBSTEPS:
             raise InputError(

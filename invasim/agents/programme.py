@@ -1,0 +1,46 @@
+"""One strand of a manager's work, with its own season."""
+
+from collections.abc import Mapping
+
+from invasim.agents.knowledge import Knowledge
+from invasim.agents.strategies import Strategy, by_site
+from invasim.errors import unknown
+from invasim.rules.campaign import Campaign
+from invasim.rules.methods import Method, MethodName
+from invasim.rules.step import Step
+from invasim.settings.base import values_in
+from invasim.settings.calendar import Calendar
+from invasim.settings.rates import NON_NEGATIVE
+
+
+class Programme:
+    """`lineage` is a strategy, after any that it is a part of. Each has a say in its years."""
+
+    def __init__(
+        self, lineage: tuple[Strategy, ...], methods: Mapping[str, Method], calendar: Calendar
+    ) -> None:
+        self.campaigns: dict[str, Campaign] = {}
+        self._lineage = lineage
+        self._methods = methods
+        self._steps_per_year = calendar.steps_per_year
+        named = [str(value) for _, value in values_in(lineage[-1]) if isinstance(value, MethodName)]
+        self._season = {
+            s for name in named or methods for s in calendar.season(methods[name].months)
+        }
+        self._opening = calendar.opening(self._season)
+
+    def is_due(self, step: Step) -> bool:
+        """As each season opens, and at the start if a run begins in mid-season."""
+        is_under_way = step.index == 0 and 0 in self._season
+        return is_under_way or step.index % self._steps_per_year == self._opening
+
+    def plan(self, knowledge: Knowledge, step: Step) -> None:
+        self.campaigns, axes = {}, step.scope.axes
+        if not all(strategy.works_in(step.year) for strategy in self._lineage):
+            return
+        for method, values in self._lineage[-1].decide(knowledge).items():
+            if str(method) not in self._methods:
+                raise unknown("method", method, self._methods)
+            effort = by_site(values, axes.shape[:2], "the strategy")
+            axes.require(effort[..., None], NON_NEGATIVE, "the strategy's effort")
+            self.campaigns[str(method)] = Campaign(self._methods[str(method)], effort, step)
