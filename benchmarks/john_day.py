@@ -7,12 +7,15 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 import invasim
 from benchmarks.john_day_numpy import run_study
 from benchmarks.measuring import machine, measure
+
+ROUNDS = 2
 
 
 def with_numpy(folder: Path) -> Callable[[], pd.DataFrame]:
@@ -32,13 +35,19 @@ def with_invasim(folder: Path, workers: int | None) -> Callable[[], pd.DataFrame
 
 
 def main(folder: Path) -> None:
-    print(f"John Day River, 21,000 runs ({machine()})")
-    baseline = measure(with_numpy, folder)
-    timings = {
-        "NumPy, vectorised": baseline,
-        "invasim, all cores": measure(with_invasim, folder, None),
-        "invasim, one core": measure(with_invasim, folder, 1),
+    print(f"John Day River, 21,000 runs, the best of {ROUNDS} ({machine()})")
+    contenders: dict[str, tuple[Any, ...]] = {
+        "NumPy, vectorised": (with_numpy, folder),
+        "invasim, all cores": (with_invasim, folder, None),
+        "invasim, one core": (with_invasim, folder, 1),
     }
+    # In turns, so that a slow spell of the machine falls on all alike.
+    rounds = [{name: measure(*work) for name, work in contenders.items()} for _ in range(ROUNDS)]
+    timings = {
+        name: min((one[name] for one in rounds), key=lambda timing: timing.seconds)
+        for name in contenders
+    }
+    baseline = timings["NumPy, vectorised"]
     for name, timing in timings.items():
         print(
             f"{name:<20}{timing.seconds:6.1f} s {baseline.seconds / timing.seconds:5.1f} x"

@@ -115,6 +115,10 @@ class Links(Routed):
     def suits(self, replicates: int, sites: int) -> bool:
         return len(self._bounds) == sites + 1 and len(self._shares) in (1, replicates)
 
+    def _routes_of(self, leavers: Leavers) -> Iterator[Routes]:
+        # These are so cheap to list that finding the sites in use would cost more.
+        return self._routes(np.arange(len(leavers.sites)), leavers.sites)
+
     def _routes(self, columns: Integers, sites: Integers) -> Iterator[Routes]:
         first = self._bounds[sites]
         sources = source_table(columns, sites, first, self._bounds[sites + 1] - first, first, 0)

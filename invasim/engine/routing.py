@@ -14,7 +14,6 @@ from invasim.engine.thinning import CELLS_IN_A_GROUP
 
 COLUMN, SITE, FIRST_SHARE, DEGREE, FIRST_STEP, ORIGIN = range(6)
 
-_NEXT_DRAW = 1  # the sampler uses a key's child 0
 _FEW_LINKS = 4
 
 
@@ -56,15 +55,25 @@ def _destination(routes: Routes, source: Any, turn: int) -> int:
 
 
 @inlined
-def _arrive(arrivals: Arrivals, replicate: Any, site: int, stage: Any, number: float) -> None:
+def _add(arrivals: Arrivals, replicate: Any, site: int, stage: Any, number: float) -> None:
     into = np.uint64(arrivals.first_stage + np.int64(stage))
     if site < 0:
         arrivals.escaped[replicate, into] += number
     else:
         arrivals.landed[replicate, np.uint64(site), into] += number
-        block = np.uint64(site >> arrivals.shift)
-        if not arrivals.marks[block]:  # threads that only read do not slow each other
-            arrivals.marks[block] = True
+
+
+@inlined
+def _mark(arrivals: Arrivals, site: int) -> None:
+    block = np.uint64(max(site, 0) >> arrivals.shift)
+    if not arrivals.marks[block]:  # threads that only read do not slow each other
+        arrivals.marks[block] = True
+
+
+@inlined
+def _arrive(arrivals: Arrivals, replicate: Any, site: int, stage: Any, number: float) -> None:
+    _add(arrivals, replicate, site, stage, number)
+    _mark(arrivals, site)
 
 
 @inlined
@@ -128,13 +137,17 @@ def _pick_one(routes: Routes, replicate: int, source: int, key: np.uint64) -> in
 
 
 class _Waiting(NamedTuple):
-    """The cells whose leavers have yet to land."""
+    """The places, each a replicate and a source, whose leavers have yet to land."""
 
-    replicates: Keys
-    sources: Keys
-    stages: Keys
+    replicates: Integers
+    sources: Integers
+    destinations: Integers
+    """Of the link on offer."""
     keys: Keys
     left: Integers
+    """[place, stage]"""
+    tickets: Keys
+    """For each draw in the queue, its place and its stage."""
 
 
 @kernel
@@ -152,68 +165,80 @@ def scatter(
 def _scatter_runs(
     leaving: Counts, runs: Integers, keys: Keys, routes: Routes, arrivals: Arrivals
 ) -> None:
-    room = len(runs) * len(routes.sources) * leaving.shape[2]
-    fields, queue = np.empty((4, room), np.uint64), new_queue(room)
-    cells = _Waiting(fields[0], fields[1], fields[2], fields[3], np.empty(room, np.int64))
-    waiting, turn = _gather(leaving, runs, keys, routes, cells), np.int64(0)
+    room, stages = len(runs) * len(routes.sources), leaving.shape[2]
+    fields, queue = np.empty((3, room), np.int64), new_queue(room * stages)
+    left, tickets = np.empty((room, stages), np.int64), np.empty((room * stages, 2), np.uint64)
+    places = _Waiting(fields[0], fields[1], fields[2], np.empty(room, np.uint64), left, tickets)
+    waiting, turn = _gather(leaving, runs, keys, routes, places), np.int64(0)
     while waiting:
-        waiting, small = _offer(cells, waiting, turn, routes, arrivals, queue)
-        if waiting:
-            _send(cells, draw(queue, waiting, small), turn, routes, arrivals)
+        waiting, queued, small = _offer(places, waiting, turn, routes, arrivals, queue)
+        if queued:
+            _send(places, draw(queue, queued, small), arrivals)
         turn += 1
 
 
 @inlined
-def _gather(leaving: Counts, runs: Integers, keys: Keys, routes: Routes, cells: _Waiting) -> int:
-    stages, at = leaving.shape[2], np.uint64(0)
+def _gather(leaving: Counts, runs: Integers, keys: Keys, routes: Routes, places: _Waiting) -> int:
+    at = np.uint64(0)
     for replicate in runs:
+        numbers, stream = leaving[replicate], keys[replicate]
         for source in range(len(routes.sources)):
-            column, site = np.uint64(routes.sources[source, COLUMN]), routes.sources[source, SITE]
-            for stage in range(stages):
-                if leaving[np.uint64(replicate), column, stage]:
-                    cells.replicates[at], cells.sources[at] = replicate, source
-                    cells.stages[at] = stage
-                    cells.left[at] = leaving[np.uint64(replicate), column, stage]
-                    cells.keys[at] = child(keys[np.uint64(replicate)], site * stages + stage)
-                    at += np.uint64(1)
+            column, total = np.uint64(routes.sources[source, COLUMN]), 0
+            for stage in range(numbers.shape[1]):
+                places.left[at, stage] = numbers[column, stage]
+                total += numbers[column, stage]
+            places.replicates[at], places.sources[at] = replicate, source
+            places.keys[at] = child(stream, routes.sources[source, SITE])
+            at += np.uint64(total > 0)
     return int(np.int64(at))
 
 
 @inlined
 def _offer(
-    cells: _Waiting, waiting: int, turn: Any, routes: Routes, arrivals: Arrivals, queue: Queue
-) -> tuple[int, int]:
-    """Queue a draw for each cell that needs one, and bring those cells to the front."""
-    queued = small = 0
+    places: _Waiting, waiting: int, turn: Any, routes: Routes, arrivals: Arrivals, queue: Queue
+) -> tuple[int, int, int]:
+    """Queue a draw for each cell that needs one, and bring their places to the front."""
+    stages, kept, queued, small = places.left.shape[1], np.uint64(0), 0, 0
     for i in range(waiting):
-        left, replicate, source = cells.left[i], cells.replicates[i], cells.sources[i]
-        if left == 0:
-            continue
-        row, stage = np.uint64(entry(len(routes.shares), replicate)), cells.stages[i]
+        replicate, source = np.uint64(places.replicates[i]), np.uint64(places.sources[i])
+        row = np.uint64(entry(len(routes.shares), replicate))
         link = np.uint64(routes.sources[source, FIRST_SHARE] + turn)
+        site, before = _destination(routes, source, turn), queued
         if routes.shares[row, link] == routes.remaining[row, link]:
-            _arrive(arrivals, replicate, _destination(routes, source, turn), stage, left)
+            for stage in range(stages):
+                _add(arrivals, replicate, site, stage, places.left[i, stage])
+            _mark(arrivals, site)
             continue
         chance = routes.shares[row, link] / routes.remaining[row, link]
-        key = child(cells.keys[i], _NEXT_DRAW) if turn else cells.keys[i]
-        links_left = routes.sources[source, DEGREE] - turn
-        if links_left > _FEW_LINKS and left < links_left and left * chance < 1.0:
-            for individual in range(left):  # quicker than asking link after link
-                chosen = _choose(routes, row, source, turn, uniform(child(key, individual + 2)))
-                _arrive(arrivals, replicate, _destination(routes, source, chosen), stage, 1)
-            continue
-        at = np.uint64(queued)
-        cells.replicates[at], cells.sources[at], cells.stages[at] = replicate, source, stage
-        cells.keys[at], cells.left[at] = key, left
-        small = enqueue(queue, queued, small, left, chance, key)
-        queued += 1
-    return queued, small
+        links_left, stream = routes.sources[source, DEGREE] - turn, places.keys[i]
+        for stage in range(stages):
+            left = places.left[kept, stage] = places.left[i, stage]
+            if left == 0:
+                continue
+            key = child(stream, turn * stages + stage)
+            if links_left > _FEW_LINKS and left < links_left and left * chance < 1.0:
+                for individual in range(left):  # quicker than asking link after link
+                    chosen = _choose(routes, row, source, turn, uniform(child(key, individual)))
+                    _arrive(arrivals, replicate, _destination(routes, source, chosen), stage, 1)
+                places.left[kept, stage] = 0
+            else:
+                ticket = np.uint64(queued)
+                places.tickets[ticket, 0], places.tickets[ticket, 1] = kept, stage
+                small = enqueue(queue, queued, small, left, chance, key)
+                queued += 1
+        if queued > before:
+            places.replicates[kept], places.sources[kept] = replicate, source
+            places.destinations[kept], places.keys[kept] = site, stream
+            kept += np.uint64(1)
+            _mark(arrivals, site)
+    return int(np.int64(kept)), queued, small
 
 
 @inlined
-def _send(cells: _Waiting, going: Integers, turn: Any, routes: Routes, arrivals: Arrivals) -> None:
-    for i in range(len(going)):
-        if going[i]:
-            site = _destination(routes, cells.sources[i], turn)
-            _arrive(arrivals, cells.replicates[i], site, cells.stages[i], going[i])
-            cells.left[i] -= going[i]
+def _send(places: _Waiting, going: Integers, arrivals: Arrivals) -> None:
+    for ticket in range(len(going)):
+        i, stage = places.tickets[ticket, 0], places.tickets[ticket, 1]
+        _add(
+            arrivals, np.uint64(places.replicates[i]), places.destinations[i], stage, going[ticket]
+        )
+        places.left[i, stage] -= going[ticket]

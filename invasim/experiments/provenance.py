@@ -4,7 +4,9 @@ import hashlib
 import json
 import platform
 from collections.abc import Sequence
+from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from invasim.experiments.documents import overridden
@@ -26,6 +28,13 @@ _PACKAGES = (
     "pyproj",
     "rasterio",
 )
+
+
+@cache
+def _source_hash() -> str:
+    """Two checkouts can share a version number, and give different results."""
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return hashlib.sha256(source).hexdigest()[:16]
 
 
 def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
@@ -50,6 +59,7 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
         "notes": scenario.notes,
         "versions": {
             "invasim": __version__,
+            "invasim_source": _source_hash(),
             "python": platform.python_version(),
             **{package: version(package) for package in _PACKAGES},
         },
