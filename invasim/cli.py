@@ -1,6 +1,8 @@
 """The command line. Slow imports wait inside the commands, so that `--help` is quick."""
 
+import shutil
 import sys
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -123,9 +125,12 @@ def _examples(
     """List the bundled examples, or print one to start your own from."""
     if name is None:
         for example, description in examples().items():
-            typer.echo(f"{example:<20}{description}")
+            line = f"{example:<20}{description}"
+            width = shutil.get_terminal_size().columns if sys.stdout.isatty() else len(line)
+            typer.echo(textwrap.fill(line, width, subsequent_indent=" " * 20))
     elif name in example_files():
-        typer.echo(example_files()[name].read_text(encoding="utf-8"), nl=False)
+        # As bytes, so that a redirected copy is UTF-8 whatever the terminal's encoding.
+        typer.echo(example_files()[name].read_bytes(), nl=False)
     else:
         raise unknown("example", name, example_files())
 
