@@ -82,7 +82,8 @@ class Manager(GeoAgent):
             self._last_worked[campaign.places] = campaign.last_year = year
         if name in self._cut_rates:
             self._cutting.append((*self._cut_rates[name], campaign))
-        elif (caught := campaign.remove(population)) is not None:
+        else:
+            caught = campaign.remove(population)
             with population.window.editing(self.removed) as removed:
                 removed += caught
             by_run = caught.reshape(len(caught), -1)

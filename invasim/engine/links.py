@@ -17,7 +17,8 @@ from invasim.landscapes.landscape import OFF_MAP
 NO_TABLE = np.empty(0, np.int32)
 
 _LINKS_AT_ONCE = 1_000_000
-_LINKS_TO_AN_INDIVIDUAL = 25  # about as costly to spread along as one is to draw for
+LINKS_TO_AN_INDIVIDUAL = 25
+"""An estimate of how many cost as much to spread along as one individual costs to draw for."""
 
 
 class Routed(Dispersal):
@@ -140,7 +141,7 @@ class OnDemand(Routed):
         self._degree = degree
 
     def _spreading_cost(self, sources: Integers) -> Floats:
-        return sources * self._degree / _LINKS_TO_AN_INDIVIDUAL
+        return sources * self._degree / LINKS_TO_AN_INDIVIDUAL
 
     def _routes(self, columns: Integers, sites: Integers) -> Iterator[Routes]:
         at_once = max(1, _LINKS_AT_ONCE // self._degree)

@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from invasim.arrays import Floats, Integers
 from invasim.engine.convolution import Convolution
 from invasim.engine.dispersal import ROUNDING, Leavers
-from invasim.engine.links import Routed, source_table, tail_sums
+from invasim.engine.links import LINKS_TO_AN_INDIVIDUAL, Routed, source_table, tail_sums
 from invasim.engine.routing import Arrivals, Routes
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import OFF_MAP
 
-# Costs in links spread along directly, as measured.
-_INDIVIDUAL = 25
+# Estimated costs, in links spread along directly. They only choose between exact methods.
 _TRANSFORMED_CELL = 12
 _STARTING_A_TRANSFORM = 100_000
 _NOWHERE = -(2**40)
@@ -57,7 +56,7 @@ class Stencil(Routed):
 
     def _spreading_cost(self, sources: Integers) -> Floats:
         by_transform = _STARTING_A_TRANSFORM + _TRANSFORMED_CELL * (sources + 4 * self._degree)
-        return np.minimum(sources * self._degree, by_transform) / _INDIVIDUAL
+        return np.minimum(sources * self._degree, by_transform) / LINKS_TO_AN_INDIVIDUAL
 
     def _routes(self, columns: Integers, sites: Integers) -> Iterator[Routes]:
         steps, shares, remaining, bounds = self._links

@@ -43,10 +43,10 @@ def run_ensemble(
 
 
 def _batch_size(scenario: Scenario) -> int:
-    engine = choose_engine(scenario.run.engine, scenario.behaviour, ensemble=True)
-    most = _RUNS_IN_A_BATCH_OF_AGENTS if engine in ("agents", "hybrid") else _RUNS_IN_A_BATCH
     if scenario.behaviour:
         return 1  # so that `model.space` and `model.agents` hold only an invader's own run
+    engine = choose_engine(scenario.run.engine, scenario.behaviour, ensemble=True)
+    most = _RUNS_IN_A_BATCH_OF_AGENTS if engine in ("agents", "hybrid") else _RUNS_IN_A_BATCH
     world = scenario.world
     cells = max(len(world.landscape) * len(world.life_cycle.names), world.calendar.steps)
     return max(1, min(most, _CELLS_IN_A_BATCH // cells))

@@ -60,9 +60,8 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
 
     # Building a rule's operators is slow, so those of later sets wait until they are run.
     step = first_step(world, sets[:1])
-    warnings = [f"Warning: species.initial: {one}" for one in file.species.initial.warnings(step)]
-    if file.run.engine == "expected":
-        warnings.clear()
+    rounding = () if file.run.engine == "expected" else file.species.initial.warnings(step)
+    warnings = [f"Warning: species.initial: {warning}" for warning in rounding]
     for index, rule in enumerate(file.rules):
         with located(key := dotted(document, ("rules", index))):
             step.index = world.calendar.season(rule.months)[0]

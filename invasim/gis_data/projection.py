@@ -21,12 +21,16 @@ def reproject(geometries: Geometries, source: CRS, target: CRS) -> Geometries:
     return shapely.transform(geometries, lambda points: transform_points(points, source, target))
 
 
+def true_crs(geometries: Geometries, crs: CRS) -> CRS:
+    """Their own CRS if it measures true metres here, or else their UTM zone."""
+    middle = shapely.total_bounds(geometries).reshape(2, 2).mean(axis=0)
+    return crs if is_true_near(middle, crs) else utm_zone(middle, crs)
+
+
 def in_metres(features: Features, notes: list[str]) -> Features:
-    """The features in their own CRS if it measures true metres here, or else in their UTM zone."""
-    middle = shapely.total_bounds(features.geometries).reshape(2, 2).mean(axis=0)
-    if is_true_near(middle, features.crs):
+    zone = true_crs(features.geometries, features.crs)
+    if zone is features.crs:
         return features
-    zone = utm_zone(middle, features.crs)
     notes.append(f"Reprojected the map to {zone.name}, for true metres.")
     return Features(reproject(features.geometries, features.crs, zone), features.attributes, zone)
 

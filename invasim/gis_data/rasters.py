@@ -140,8 +140,10 @@ class RasterFile:
         values = np.full([end - start for start, end in window], np.nan)
         if all(start < end for start, end in inside):
             part = rasterio.windows.Window.from_slices(*inside)
-            stored, is_blank = file.read(band, window=part), file.read_masks(band, window=part) == 0
-            if self._nodata is not None:
+            stored = file.read(band, window=part)
+            if self._nodata is None:
+                is_blank = file.read_masks(band, window=part) == 0
+            else:
                 is_blank = stored == self._nodata
             place = tuple(
                 slice(a - start, b - start)

@@ -61,8 +61,7 @@ class Grid(Landscape):
 
     @property
     def points(self) -> Floats:
-        rows, columns = np.divmod(self.cells, self.shape[1])
-        return self.frame.points(columns + 0.5, rows + 0.5)
+        return self._points_of(slice(None))
 
     @cached_property
     def metric_crs(self) -> CRS:
@@ -147,11 +146,12 @@ class Grid(Landscape):
         near = np.isfinite(metres)
         return sites[near], metres[near], sources[index[near]]
 
-    def _centres_of(self, sites: Integers | slice) -> Floats:
+    def _points_of(self, sites: Integers | slice) -> Floats:
         rows, columns = np.divmod(self.cells[sites], self.shape[1])
-        return transform_points(
-            self.frame.points(columns + 0.5, rows + 0.5), self.crs, self.metric_crs
-        )
+        return self.frame.points(columns + 0.5, rows + 0.5)
+
+    def _centres_of(self, sites: Integers | slice) -> Floats:
+        return transform_points(self._points_of(sites), self.crs, self.metric_crs)
 
     def neighbourhood(self, reach: Reach) -> Flags:
         """[row, column] offsets from its centre."""

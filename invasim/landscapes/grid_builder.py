@@ -10,9 +10,9 @@ from pydantic import Field, model_validator
 
 from invasim.arrays import Floats
 from invasim.errors import InputError, listing
-from invasim.gis_data.crs import NOWHERE, is_true_near, utm_zone
+from invasim.gis_data.crs import NOWHERE
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.projection import reproject
+from invasim.gis_data.projection import reproject, true_crs
 from invasim.gis_data.rasters import Frame, RasterFile
 from invasim.gis_data.vectors import Geometries, read_features
 from invasim.landscapes.grid import Grid, cells_inside
@@ -117,8 +117,7 @@ def _window(frame: Frame, region: Geometries) -> Frame:
 
 
 def _regridded(frame: Frame, region: Geometries, cell: float) -> Frame:
-    middle = shapely.total_bounds(region).reshape(2, 2).mean(axis=0)
-    crs = frame.crs if is_true_near(middle, frame.crs) else utm_zone(middle, frame.crs)
+    crs = true_crs(region, frame.crs)
     west, south, east, north = shapely.total_bounds(reproject(region, frame.crs, crs))
     if not math.isfinite(east - west + north - south):
         raise InputError("the raster is too wide for one UTM zone. Give a `clip`.")

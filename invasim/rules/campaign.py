@@ -32,15 +32,13 @@ class Campaign:
 
         return once(self._step.scope, (self.method, "cost"), [self.effort, *rates], add_up)
 
-    def remove(self, population: Population) -> Counts | None:
-        """This step's catch, over the window."""
+    def remove(self, population: Population) -> Counts:
+        """This step's catch, over the window, by a method with a probability or a quota."""
         method, step, window = self.method, self._step, population.window
-        if method.quota is not None:
-            passes = window.select(self.effort)[..., None] * step.evaluate(method.passes)
-            quota = passes * step.evaluate(method.quota)
-            return population.take(quota, step.stages(method.stages), at_random=True)
         if method.probability is None:
-            return None
+            passes = window.select(self.effort)[..., None] * step.evaluate(method.passes)
+            quota = passes * step.evaluate(method.quota or 0)
+            return population.take(quota, step.stages(method.stages), at_random=True)
         rates = step.map_wide(method.probability, method.stages), step.map_wide(method.passes)
         given = [self.effort[..., None], *rates]
         chance = once(

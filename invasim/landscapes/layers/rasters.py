@@ -16,6 +16,8 @@ from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer, LayerSettings, Period, filled
 from invasim.settings.calendar import MONTHS
 
+Classes = dict[float, float]
+
 _MAX_VALUES = 200_000_000
 
 
@@ -54,41 +56,48 @@ class RasterLayer(LayerSettings):
                 f"{len(bands)} periods at {len(landscape):,} sites pass the limit of "
                 f"{_MAX_VALUES:,} values. Set a coarser landscape.cell."
             )
-        values = np.array([self._at_sites(*band, landscape, inputs) for band in bands])
+        value_of = self._class_table(inputs)
+        values = np.array(
+            [self._at_sites(*band, landscape, value_of, inputs.notes) for band in bands]
+        )
         layer = Layer(values if self.by else values[0], self.by)
         return filled(layer, self.fill, listing(names), landscape, inputs.notes)
 
     def _at_sites(
-        self, raster: RasterFile, band: int, landscape: Landscape, inputs: Inputs
+        self,
+        raster: RasterFile,
+        band: int,
+        landscape: Landscape,
+        value_of: Classes,
+        notes: list[str],
     ) -> Floats:
         if not isinstance(landscape, Grid):
             if self.resample:
                 raise InputError("`resample` applies only on a grid. Here each site is sampled.")
-            return self._valued(raster.sample(band, landscape.points, landscape.crs), inputs)
+            return self._valued(raster.sample(band, landscape.points, landscape.crs), value_of)
         method = self.resample or ("average" if self.classes is None else "mode")
         note = f"Resampled {raster.path.name} by {method} onto the landscape's grid."
         note += (
             "" if self.resample or self.classes else ' If it holds counts, set resample = "sum".'
         )
-        if not raster.lines_up_with(landscape.frame) and note not in inputs.notes:
-            inputs.notes.append(note)
+        if not raster.lines_up_with(landscape.frame) and note not in notes:
+            notes.append(note)
         if method in ("mode", "nearest") or self.classes is None:
             codes = raster.read(band, landscape.frame, method).ravel()[landscape.cells]
-            return self._valued(codes, inputs)
+            return self._valued(codes, value_of)
         # An average of class codes would mean nothing.
-        recode = partial(self._reclassified, value_of=self._class_table(inputs))
+        recode = partial(self._reclassified, value_of=value_of)
         return raster.read(band, landscape.frame, method, recode).ravel()[landscape.cells]
 
-    def _valued(self, codes: Floats, inputs: Inputs) -> Floats:
+    def _valued(self, codes: Floats, value_of: Classes) -> Floats:
         if self.classes is None:
             return codes
-        value_of = self._class_table(inputs)
         if not np.isin(codes, list(value_of)).any():
             found = listing(f"{code:g}" for code in np.unique(codes))
             raise InputError(f"none of the `classes` is in the raster, which has {found}.")
         return self._reclassified(codes, value_of)
 
-    def _reclassified(self, codes: Floats, value_of: dict[float, float]) -> Floats:
+    def _reclassified(self, codes: Floats, value_of: Classes) -> Floats:
         found, places = np.unique(codes, return_inverse=True)
         unlisted = [f"{code:g}" for code in found[np.isfinite(found)] if code not in value_of]
         if unlisted and self.other is None:
@@ -98,7 +107,7 @@ class RasterLayer(LayerSettings):
         values = [code if np.isnan(code) else value_of.get(code, self.other) for code in found]
         return np.array(values, dtype=np.float64)[places].reshape(codes.shape)
 
-    def _class_table(self, inputs: Inputs) -> dict[float, float]:
+    def _class_table(self, inputs: Inputs) -> Classes:
         if isinstance(self.classes, str):
             table = read_table(inputs.find(self.classes))
             return dict(zip(table.numbers("class"), table.numbers("value"), strict=True))
