@@ -28,16 +28,20 @@ _HOMES = {
     "Stages": "settings.stages",
     "Step": "rules.step",
     "Strategy": "agents.strategies",
+    "animate": "commands.animate",
     "check": "commands.check",
     "consequence_table": "decisions.consequences",
     "examples": "experiments.examples",
+    "figures": "viz.figures.gallery",
     "kernel": "rules.dispersal.shapes",
     "load_results": "experiments.results",
     "load_scenario": "experiments.scenario",
+    "paired_differences": "decisions.precision",
     "print_consequences": "viz.terminal",
     "run": "commands.run",
     "save_results": "commands.run",
     "target": "agents.targets",
+    "view": "commands.view",
 }
 __all__ = list(_HOMES)
 
@@ -47,10 +51,13 @@ if TYPE_CHECKING:
     from invasim.agents.manager import Manager as Manager
     from invasim.agents.strategies import Strategy as Strategy
     from invasim.agents.targets import target as target
+    from invasim.commands.animate import animate as animate
     from invasim.commands.check import check as check
     from invasim.commands.run import run as run
     from invasim.commands.run import save_results as save_results
+    from invasim.commands.view import view as view
     from invasim.decisions.consequences import consequence_table as consequence_table
+    from invasim.decisions.precision import paired_differences as paired_differences
     from invasim.engine.links import Links as Links
     from invasim.engine.population import Population as Population
     from invasim.errors import InputError as InputError
@@ -70,6 +77,7 @@ if TYPE_CHECKING:
     from invasim.settings.rates import PerStage as PerStage
     from invasim.settings.rates import Probability as Probability
     from invasim.settings.stages import Stages as Stages
+    from invasim.viz.figures.gallery import figures as figures
     from invasim.viz.terminal import print_consequences as print_consequences
 
 

@@ -40,6 +40,9 @@ Plugins = Annotated[
     typer.Option("--plugin", metavar="FILE", help="Run this Python first. May be repeated."),
 ]
 Only = Annotated[str | None, typer.Option(metavar="NAME,NAME", help="Just these alternatives.")]
+Alternative = Annotated[
+    str | None, typer.Option(metavar="NAME", help="By default, the first that takes action.")
+]
 Engine = Annotated[str | None, typer.Option(help="auto, agents, hybrid, counts or expected.")]
 Replicates = Annotated[int | None, typer.Option(help="Runs for each parameter set.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same results.")]
@@ -79,7 +82,7 @@ def _run(
     force: Force = False,
 ) -> None:
     """Compare the alternatives of a scenario."""
-    from invasim.commands.run import free_folder, run
+    from invasim.commands.run import REPORT, free_folder, run
     from invasim.viz.terminal import print_consequences
 
     scenario = _load(
@@ -91,7 +94,7 @@ def _run(
     for note in scenario.notes:
         typer.echo(note)
     print_consequences(results)
-    typer.echo(f"Results are in {out}")
+    typer.echo(f"Results are in {out}. Start with {out / REPORT}")
 
 
 @app.command("check")
@@ -116,6 +119,61 @@ def _check(
     )
     typer.echo(check(scenario, out=out, force=force))
     typer.echo(f"The sites and a map are in {out}" if out else "For a map, add --out DIR")
+
+
+@app.command("view")
+def _view(
+    source: Source = DEFAULT_EXAMPLE,
+    port: Annotated[int | None, typer.Option(help="By default, the first free from 8765.")] = None,
+    open_browser: Annotated[
+        bool, typer.Option("--open/--no-open", help="Open the page in a browser.")
+    ] = True,
+    basemap: Annotated[
+        bool, typer.Option("--basemap", help="Fetch a base map from OpenStreetMap.")
+    ] = False,
+    alternative: Alternative = None,
+    data: Data = None,
+    assignments: Assignments = None,
+    only: Only = None,
+    engine: Engine = None,
+    seed: Seed = None,
+    plugins: Plugins = None,
+) -> None:
+    """Step through a scenario in the Mesa server."""
+    from invasim.commands.view import view
+
+    scenario = _load(source, data, assignments, plugins, engine=engine, seed=seed)
+    for note in scenario.notes:
+        typer.echo(note)
+    view(
+        scenario,
+        alternative,
+        only=_names(scenario, only),
+        port=port,
+        open_browser=open_browser,
+        basemap=basemap,
+    )
+
+
+@app.command("animate")
+def _animate(
+    source: Source = DEFAULT_EXAMPLE,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default, the scenario's name and .gif.")
+    ] = None,
+    alternative: Alternative = None,
+    data: Data = None,
+    assignments: Assignments = None,
+    engine: Engine = None,
+    seed: Seed = None,
+    plugins: Plugins = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
+) -> None:
+    """Save one run as an animated GIF."""
+    from invasim.commands.animate import animate
+
+    scenario = _load(source, data, assignments, plugins, engine=engine, seed=seed)
+    typer.echo(f"The animation is {animate(scenario, alternative, out=out, force=force)}")
 
 
 @app.command("examples")

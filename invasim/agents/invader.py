@@ -1,14 +1,17 @@
 """The agent for one individual of the invasive species."""
 
 import random
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
+import shapely
 from mesa_geo import GeoAgent, GeoSpace
 
 from invasim.agents.manager import Manager
 from invasim.engine.hybrid import HybridPopulation
 from invasim.engine.individuals import Cell, Individual
+from invasim.gis_data.vectors import Geometries
 from invasim.rules.step import Step
 from invasim.settings.base import Registry
 
@@ -43,13 +46,21 @@ class Invader(Individual, GeoAgent):
         Individual.__init__(self, population.register, cell)
         self._population = population
         self._world = model.now.scope.world
-        landscape = self._world.landscape
-        GeoAgent.__init__(self, model, landscape.spot(cell.site, self.serial), landscape.metric_crs)
+        GeoAgent.__init__(self, model, None, self._world.landscape.metric_crs)
         self._enter_space()
         self.set_traits(parent)
 
     def set_traits(self, parent: Any) -> None:
         """Called at birth. `parent` is None for founders, and for those that come out of counts."""
+
+    @property
+    def geometry(self) -> shapely.Geometry:
+        """A point in its site. Finding one at every move would halve the speed, so it waits."""
+        return positions([self])[0] if self._geometry is None else self._geometry
+
+    @geometry.setter
+    def geometry(self, point: shapely.Geometry | None) -> None:
+        self._geometry = point
 
     @property
     def site(self) -> Any:
@@ -96,7 +107,7 @@ class Invader(Individual, GeoAgent):
         # The space indexes an agent by where it was when added.
         self._leave_space()
         super().place(cell)
-        self.geometry = self._world.landscape.spot(cell.site, self.serial)
+        self._geometry = None
         self._enter_space()
 
     def remove(self) -> None:
@@ -115,6 +126,16 @@ class Invader(Individual, GeoAgent):
 
     def _space(self) -> GeoSpace | None:
         return self.model.space_showing(self.cell.replicate) if self in self._register else None
+
+
+def positions(invaders: Sequence[Invader]) -> Geometries:
+    """The `geometry` of each, found all at once."""
+    if unplaced := [one for one in invaders if one._geometry is None]:
+        sites, serials = np.array([(one.cell.site, one.serial) for one in unplaced]).T
+        points = unplaced[0]._world.landscape.spots(sites, serials)
+        for invader, point in zip(unplaced, points, strict=True):
+            invader._geometry = point
+    return np.array([one._geometry for one in invaders], object)
 
 
 class TrapShy(Invader):

@@ -1,6 +1,7 @@
 """The agent that plans and carries out control."""
 
 from collections.abc import Mapping
+from functools import reduce
 
 import mesa
 import numpy as np
@@ -54,6 +55,12 @@ class Manager(GeoAgent):
             for name, campaign in programme.campaigns.items():
                 efforts[name] = efforts.get(name, 0) + campaign.effort
         return efforts
+
+    def working(self, month: int | None) -> BySite:
+        """Where the latest plan has work in this month."""
+        campaigns = (one for programme in self._programmes for one in programme.campaigns.values())
+        efforts = (one.effort > 0 for one in campaigns if month in one.method.months)
+        return reduce(np.logical_or, efforts, np.zeros(self.years_worked.shape, bool))
 
     def act(self, population: Population, step: Step) -> None:
         with population.window.focus(False):

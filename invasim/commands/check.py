@@ -63,7 +63,7 @@ def check(
         summary=_summary(scenario, start),
     )
     if out is not None:
-        from invasim.viz.site_map import site_map  # brings in matplotlib, which is slow
+        from invasim.viz.figures.site_map import site_map  # brings in matplotlib, which is slow
 
         # Every check has one fingerprint: it is cheap to repeat, so a later one may replace it.
         folder = OutputFolder(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from invasim.decisions.consequences import consequence_table
-from invasim.errors import InputError, located
+from invasim.errors import InputError
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.folders import OutputFolder
 from invasim.experiments.provenance import describe_run
@@ -16,6 +16,7 @@ from invasim.experiments.scenario import Location, Scenario, Source, load_scenar
 from invasim.experiments.spreadsheets import write_csv
 from invasim.viz.terminal import progress_bar
 
+REPORT = "report.html"
 _CONSEQUENCES = "consequences.csv"
 
 
@@ -34,7 +35,7 @@ def run(
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
-    names = _chosen(scenario, only)
+    names = scenario.chosen(only)
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}.")
     if out is not None:
@@ -50,6 +51,8 @@ def run(
 
 def save_results(results: Results, out: Location, *, force: bool = False) -> None:
     """Write what `invasim run` writes. Another run's results are replaced only with `force`."""
+    from invasim.viz.report.run_report import run_report  # brings in matplotlib, which is slow
+
     folder = _folder(out, results.record, force)
     if not force and not folder.in_the_way() and _holds_other_values(folder.path, results):
         raise InputError(
@@ -59,28 +62,20 @@ def save_results(results: Results, out: Location, *, force: bool = False) -> Non
     with folder.writing() as staging:
         write_results(results, staging)
         write_csv(consequence_table(results), staging / _CONSEQUENCES)
+        (staging / REPORT).write_text(run_report(results).html(), encoding="utf-8")
 
 
 def free_folder(scenario: Scenario, only: Iterable[str] | None) -> Path:
     """The first of results/NAME, results/NAME-2 and so on that holds no other run."""
-    record = describe_run(scenario, _chosen(scenario, only))
+    record = describe_run(scenario, scenario.chosen(only))
     stem = re.sub(r"[^\w-]+", "-", Path(scenario.label).stem)
     paths = (Path("results", stem + (f"-{number}" if number > 1 else "")) for number in count(1))
     return next(path for path in paths if not _folder(path, record, False).in_the_way())
 
 
-def _chosen(scenario: Scenario, only: Iterable[str] | str | None) -> list[str]:
-    if only is None:
-        return list(scenario.alternatives)
-    with located("--only"):
-        wanted = {scenario.alternative(n).name for n in ([only] if isinstance(only, str) else only)}
-        if not wanted:
-            raise InputError("name at least one alternative.")
-    return [name for name in scenario.alternatives if name in wanted]
-
-
 def _folder(out: Location, record: dict[str, Any], force: bool) -> OutputFolder:
-    files, inputs = (_CONSEQUENCES, *record["maps"], *FILES), set(record["input_hashes"].values())
+    files = (REPORT, _CONSEQUENCES, *record["maps"], *FILES)
+    inputs = set(record["input_hashes"].values())
     return OutputFolder(Path(out), files, record["fingerprint"], inputs, force)
 
 

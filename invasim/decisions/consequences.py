@@ -17,7 +17,7 @@ def consequence_table(results: Results) -> pd.DataFrame:
     objective and better on one. `pareto_on_worst` and `dominated_on_worst_by` do the same for the
     worst run. Rivals are the alternatives of the same `group`, or all if cost is an objective.
     """
-    names = np.array([alternative["name"] for alternative in results.record["alternatives"]])
+    names = np.array(results.alternatives)
     columns: dict[str, Any] = {"alternative": names, "group": _groups(results)}
     for objective in results.record["objectives"]:
         for statistic in ("mean", "q025", "q975", "worst"):
@@ -51,5 +51,4 @@ def _values(results: Results, objective: dict[str, str], statistic: str) -> Floa
     if statistic == "worst":
         statistic = "max" if objective["goal"] == "minimise" else "min"
     rows = results.summary[results.summary["objective"] == objective["name"]]
-    names = [alternative["name"] for alternative in results.record["alternatives"]]
-    return rows.set_index("alternative").loc[names, statistic].to_numpy()
+    return rows.set_index("alternative").loc[results.alternatives, statistic].to_numpy()

@@ -23,7 +23,7 @@ def expand(table: Any) -> list[Alternative]:
         raise InputError(f"`{empty[0]}` is an empty list.")
     require_few_enough(math.prod(map(len, choices.values())))
     return [
-        _alternative(dict(zip(choices, one, strict=True))) for one in product(*choices.values())
+        read_alternative(dict(zip(choices, one, strict=True))) for one in product(*choices.values())
     ]
 
 
@@ -34,7 +34,7 @@ def require_few_enough(alternatives: int) -> None:
         )
 
 
-def _alternative(keys: dict[str, Any]) -> Alternative:
+def read_alternative(keys: dict[str, Any]) -> Alternative:
     own = ("name", "group", "strategy")
     settings = {key: value for key, value in keys.items() if key not in own}
     implied = "combined" if "actions" in keys else DEFAULT_STRATEGY if settings else "no_action"
@@ -44,7 +44,7 @@ def _alternative(keys: dict[str, Any]) -> Alternative:
             raise unknown("key", key, [*own, *kind.model_fields])
     strategy = kind.model_validate(settings)
     group = _filled_in(keys, "group") if "group" in keys else strategy.effort_level
-    return Alternative(_filled_in(keys, "name"), strategy, group)
+    return Alternative(_filled_in(keys, "name"), strategy, group, keys)
 
 
 def _filled_in(keys: dict[str, Any], key: str) -> str:

@@ -102,3 +102,23 @@ class OutputFolder:
             raise InputError(f'cannot write in "{self.path}": {error.strerror or error}.') from None
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def output_file(path: Path, *, force: bool) -> Iterator[Path]:
+    """Gives a file to fill, which takes the path's place if nothing fails."""
+    staging = path.with_name(f".invasim-{uuid.uuid4().hex}")
+    try:
+        if path.is_dir():
+            raise InputError(f'"{path}" is a folder. Give --out the name of a file.')
+        if os.path.lexists(path) and not force:
+            raise InputError(f'"{path}" already exists. Choose another --out, or pass --force.')
+        path.parent.mkdir(parents=True, exist_ok=True)
+        staging.touch()
+        try:
+            yield staging
+            staging.replace(path)
+        finally:
+            staging.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f'cannot write "{path}": {error.strerror or error}.') from None

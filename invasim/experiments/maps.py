@@ -32,6 +32,11 @@ def describe_grid(landscape: Landscape) -> dict[str, Any] | None:
     return {"crs": frame.crs.to_wkt(), "transform": [*frame.transform[:6]], "shape": [*frame.shape]}
 
 
+def grid_frame(record: Record) -> Frame:
+    grid = record["grid"]
+    return Frame(CRS.from_wkt(grid["crs"]), Affine(*grid["transform"]), tuple(grid["shape"]))
+
+
 def map_table(landscape: Landscape, means: Mapping[str, NDArray[Any]]) -> pd.DataFrame:
     if isinstance(landscape, Shapes):
         columns = {"site": landscape.labels, **means, "geometry": landscape.geometries}
@@ -55,11 +60,11 @@ def as_raster(
 
 
 def write_maps(maps: pd.DataFrame, record: Record, folder: Path) -> None:
-    if not (grid := record["grid"]):
+    if not record["grid"]:
         layers = {stem: maps[maps["alternative"] == name] for name, stem in _stems(record)}
         write_layers(layers, folder / GEOPACKAGE)
         return
-    frame = Frame(CRS.from_wkt(grid["crs"]), Affine(*grid["transform"]), tuple(grid["shape"]))
+    frame = grid_frame(record)
     for alternative, quantity, file in _geotiffs(record):
         write_geotiff(as_raster(maps, record, alternative, quantity), frame, folder / file)
 

@@ -28,12 +28,20 @@ class Zonal(Measure, base=True):
     stages: Stages = ALL_STAGES
     within: Zone = Zone.parse(1)
 
+    @property
+    def _where(self) -> str:
+        return f", where {self.within.text}" if "within" in self.model_fields_set else ""
+
     def present(self, outcome: Outcome) -> BySite:
         return outcome.abundance(self.stages) * (outcome.evaluate(self.within) != 0)
 
 
 class Abundance(Zonal):
     """Individuals at the end."""
+
+    @property
+    def meaning(self) -> str:
+        return f"number of {self.stages} at the end{self._where}"
 
     def value(self, outcome: Outcome) -> ByRun:
         return sum_in_order(self.present(outcome))
@@ -46,6 +54,10 @@ class Eradicated(Zonal):
 
     goal: Goal = "maximise"
 
+    @property
+    def meaning(self) -> str:
+        return f"chance of no {self.stages} at the end{self._where}"
+
     def value(self, outcome: Outcome) -> ByRun:
         return sum_in_order(self.present(outcome)) <= PRESENT
 
@@ -57,6 +69,10 @@ class Removed(Zonal):
 
     goal: Goal = "maximise"
 
+    @property
+    def meaning(self) -> str:
+        return f"number of {self.stages} removed{self._where}"
+
     def value(self, outcome: Outcome) -> ByRun:
         return (outcome.removed(self.stages) * (outcome.evaluate(self.within) != 0)).sum(axis=1)
 
@@ -65,6 +81,10 @@ class Escaped(Measure):
     """Individuals that left the map."""
 
     stages: Stages = ALL_STAGES
+
+    @property
+    def meaning(self) -> str:
+        return f"number of {self.stages} that left the map"
 
     def value(self, outcome: Outcome) -> ByRun:
         return outcome.escaped(self.stages)
@@ -113,6 +133,10 @@ class Occupied(Extent):
     unit = "share"
     local = False
 
+    @property
+    def meaning(self) -> str:
+        return f"share of sites invaded at the end{self._where}"
+
     def value(self, outcome: Outcome) -> ByRun:
         sites = np.count_nonzero(outcome.evaluate(self.within), axis=1)
         if not sites.all():
@@ -125,6 +149,10 @@ class AreaInvaded(Extent):
 
     area: NonNegative = NonNegative.parse("area")
 
+    @property
+    def meaning(self) -> str:
+        return f"square metres invaded at the end{self._where}"
+
     def value(self, outcome: Outcome) -> ByRun:
         return sum_in_order(self.invaded(outcome) * outcome.evaluate(self.area))
 
@@ -134,6 +162,10 @@ class TimeToReach(Extent):
 
     goal: Goal = "maximise"
     within: Zone
+
+    @property
+    def meaning(self) -> str:
+        return f"years until a site is invaded{self._where}; at most the length of the run"
 
     def observe(self, outcome: Outcome) -> ByRun:
         return self.invaded(outcome).sum(axis=1) > 0
@@ -147,6 +179,10 @@ class SpreadRate(Extent):
 
     That is the distance of the furthest invaded site from the nearest that was invaded first.
     """
+
+    @property
+    def meaning(self) -> str:
+        return f"metres of spread a year{self._where}"
 
     def observe(self, outcome: Outcome) -> ByRun:
         invaded, reach = self.invaded(outcome), np.zeros(len(outcome.cost))
@@ -171,12 +207,20 @@ def _present_value(amounts: Floats, years: list[float], discount: float) -> ByRu
     return sum_in_order(amounts.T * (1 + discount) ** -np.array(years))
 
 
+def _discounted(discount: float) -> str:
+    return f", discounted at {100 * discount:g}% a year" if discount else ""
+
+
 class Damage(Zonal):
     """What individuals do, summed over steps. They are counted at each end, or `after` a rule."""
 
     per_individual: PerStage[NonNegative]
     after: RuleName | None = None
     discount: Discount = 0
+
+    @property
+    def meaning(self) -> str:
+        return f"total damage by {self.stages}{self._where}{_discounted(self.discount)}"
 
     @property
     def moment(self) -> str | None:
@@ -197,6 +241,10 @@ class Cost(Measure):
     unit = "cost"
 
     discount: Discount = 0
+
+    @property
+    def meaning(self) -> str:
+        return f"total spending{_discounted(self.discount)}"
 
     def observe(self, outcome: Outcome) -> ByRun:
         return outcome.cost

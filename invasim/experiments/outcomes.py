@@ -89,6 +89,11 @@ class Measure(Settings):
             MEASURES.add(snake_case(cls.__name__), cls)
 
     @property
+    def meaning(self) -> str:
+        """What the number is, for a report. By default, the first line of the class's docstring."""
+        return (type(self).__doc__ or "").strip().partition("\n")[0].removesuffix(".")
+
+    @property
     def baseline(self) -> tuple[str, "Measure"] | None:
         """An alternative and a measure, whose mean in each parameter set this one needs."""
         return None

@@ -37,6 +37,13 @@ def _source_hash() -> str:
     return hashlib.sha256(source).hexdigest()[:16]
 
 
+def _has_own_chance(scenario: Scenario, names: Sequence[str]) -> bool:
+    """The built-in draws that the expected engine still makes."""
+    parts = (part for name in names for *_, part in scenario.alternative(name).strategy.lineages())
+    picks_at_random = any(getattr(part, "target", None) == "random" for part in parts)
+    return picks_at_random or bool(scenario.world.noise) or scenario.initial.sites is not None
+
+
 def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
     run = scenario.run
     engine = choose_engine(run.engine, scenario.behaviour, ensemble=True)
@@ -46,13 +53,18 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
         "name": scenario.name,
         "seed": run.seed,
         "engine": engine,
+        "by_chance": engine != "expected" or _has_own_chance(scenario, names),
         "parameter_sets": len(scenario.world.parameters),
         "replicates": scenario.replicates,
-        "alternatives": [{"name": n, "group": scenario.alternatives[n].group} for n in names],
+        "alternatives": [
+            {"name": one.name, "group": one.group, "is_action": one.is_action, "keys": one.keys}
+            for one in map(scenario.alternative, names)
+        ],
         "objectives": [
-            {"name": name, "goal": measure.goal, "unit": measure.unit}
+            {"name": name, "goal": measure.goal, "unit": measure.unit, "meaning": measure.meaning}
             for name, measure in scenario.objectives.items()
         ],
+        "landscape": scenario.world.landscape.describe(),
         "grid": describe_grid(scenario.world.landscape),
         "scenario": overridden(scenario.document, settled),
         "input_hashes": scenario.inputs.hashes,

@@ -34,12 +34,16 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results of {self.record['name']!r}: {len(self.runs):,} runs>"
 
+    @property
+    def alternatives(self) -> list[str]:
+        return [one["name"] for one in self.record["alternatives"]]
+
     def raster(self, alternative: str, quantity: str = "mean_abundance") -> NDArray[np.float32]:
         """One of a grid's maps as [row, column], with NaN where there is no site."""
         if not self.record["grid"]:
             raise InputError("this landscape is not a grid. Its `maps` are a GeoDataFrame.")
-        if alternative not in (names := [one["name"] for one in self.record["alternatives"]]):
-            raise unknown("alternative", alternative, names)
+        if alternative not in self.alternatives:
+            raise unknown("alternative", alternative, self.alternatives)
         if quantity not in QUANTITIES:
             raise unknown("quantity", quantity, QUANTITIES)
         return as_raster(self.maps, self.record, alternative, quantity)

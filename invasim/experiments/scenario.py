@@ -61,6 +61,16 @@ class Scenario(Blueprint):
         """For each alternative."""
         return len(self.world.parameters) * self.replicates
 
+    def chosen(self, only: Iterable[str] | str | None) -> list[str]:
+        """The names of these alternatives, or of all, in the scenario's order."""
+        if only is None:
+            return list(self.alternatives)
+        with located("--only"):
+            wanted = {self.alternative(n).name for n in ([only] if isinstance(only, str) else only)}
+            if not wanted:
+                raise InputError("name at least one alternative.")
+        return [name for name in self.alternatives if name in wanted]
+
 
 def load_scenario(
     source: Source = DEFAULT_EXAMPLE,
@@ -87,9 +97,19 @@ def load_scenario(
         inputs = Inputs(folder, plugin_hashes, source=file.data_source)
         if file.data_source and data is None and path in example_files().values():
             raise InputError(f"this example needs --data DIR. {file.data_source}")
-        scenario = _assemble(file, document, inputs, label)
+        scenario = _assemble(file, document, read_world(file, inputs), inputs, label)
         _require_new_parameters_used(file, written)
     return scenario if file.name or not path else replace(scenario, name=path.stem)
+
+
+def varied(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """With other values for some dotted keys. The map is read again only if they change it."""
+    document = overridden(scenario.document, overrides)
+    is_same_map = all(document.get(k) == scenario.document.get(k) for k in ("landscape", "layers"))
+    inputs = replace(scenario.inputs, hashes=dict(scenario.inputs.hashes), notes=[])
+    file = validate(document)
+    world = read_world(file, inputs, scenario.world if is_same_map else None)
+    return replace(_assemble(file, document, world, inputs, scenario.label), name=scenario.name)
 
 
 def _find(source: Location) -> Path:
@@ -116,8 +136,9 @@ def _run_plugin(path: Path) -> str:
     return file_hash(path)
 
 
-def _assemble(file: ScenarioFile, document: Document, inputs: Inputs, label: str) -> Scenario:
-    world = read_world(file, inputs)
+def _assemble(
+    file: ScenarioFile, document: Document, world: World, inputs: Inputs, label: str
+) -> Scenario:
     inputs.notes += preflight(file, document, world)
     species = file.species
     if species.invader:

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
 
-from invasim.agents.strategies import NoAction
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.alternatives import expand, require_few_enough
 from invasim.experiments.documents import Document, dotted
@@ -107,7 +106,7 @@ class ScenarioFile(Settings):
                     'name, as in "{target}-{sites}".'
                 )
         turns = sum(isinstance(rule, Management) for rule in self.rules)
-        idle = all(isinstance(one.strategy, NoAction) for one in self.every_alternative)
+        idle = not any(one.is_action for one in self.every_alternative)
         if turns > 1 or (turns == 0 and not idle):
             raise InputError(
                 f'rules: exactly one must be rule = "management", to say when in a step managers '

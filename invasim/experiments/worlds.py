@@ -12,9 +12,10 @@ from invasim.settings.stages import LifeCycle
 MAX_SITE_STAGES = 40_000_000
 
 
-def read_world(file: ScenarioFile, inputs: Inputs) -> World:
+def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) -> World:
+    """A world that is already `mapped` from the same tables lends its landscape and layers."""
     with located("landscape"):
-        landscape = file.landscape.read(inputs)
+        landscape = mapped.landscape if mapped else file.landscape.read(inputs)
         if len(landscape) * len(file.species.stages) > MAX_SITE_STAGES:
             raise InputError(
                 f"{len(landscape):,} sites x {len(file.species.stages)} stages pass the limit of "
@@ -25,7 +26,7 @@ def read_world(file: ScenarioFile, inputs: Inputs) -> World:
         with located(f"layers.{name}"):
             if getattr(settings, "by", None) == "month" and file.time.step != "month":
                 raise InputError('by = "month" applies only with time.step = "month".')
-            layers[name] = settings.read(landscape, inputs)
+            layers[name] = mapped.layers[name] if mapped else settings.read(landscape, inputs)
     with located("parameters"):
         parameters = file.parameters.read(inputs, file.run.seed)
     definitions = file.parameters.definitions

@@ -95,13 +95,13 @@ class Grid(Landscape):
             f"of {about}{width:,.5g} x {height:,.5g} m; {self.sizes['area'].sum() / 1e6:,.6g} km2"
         )
 
-    def spot(self, position: int, number: int) -> shapely.Point:
-        row, column = divmod(int(self.cells[position]), self.shape[1])
-        across, down = within = SPREAD_OUT[number % len(SPREAD_OUT)]
+    def spots(self, sites: Integers, numbers: Integers) -> Geometries:
+        within = SPREAD_OUT[numbers % len(SPREAD_OUT)]
         if not self.cell_sizes.is_nominal:
-            steps = self.cell_sizes.steps[self.zones[position]]
-            return shapely.points(self.centres[position] + steps @ (within - 0.5))
-        return shapely.points(self.frame.points(column + across, row + down))
+            offsets = self.cell_sizes.steps[self.zones[sites]] @ (within - 0.5)[..., None]
+            return shapely.points(self.centres[sites] + offsets[..., 0])
+        rows, columns = np.divmod(self.cells[sites], self.shape[1])
+        return shapely.points(self.frame.points(columns + within[:, 0], rows + within[:, 1]))
 
     def locate(self, points: Floats, snap: float) -> Integers:
         with np.errstate(invalid="ignore"):

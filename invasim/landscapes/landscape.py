@@ -94,8 +94,8 @@ class Landscape(ABC):
     def describe(self) -> str: ...
 
     @abstractmethod
-    def spot(self, position: int, number: int) -> shapely.Point:
-        """A point in a site, in the `metric_crs`. Successive numbers spread over it."""
+    def spots(self, sites: Integers, numbers: Integers) -> Geometries:
+        """A point in each site, in the `metric_crs`. Successive numbers spread over it."""
 
     @abstractmethod
     def locate(self, points: Floats, snap: float) -> Integers:

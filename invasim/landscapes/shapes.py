@@ -40,10 +40,13 @@ class Shapes(Landscape):
     def outline(self) -> shapely.Geometry:
         return shapely.convex_hull(shapely.geometrycollections(self.geometries))
 
-    def spot(self, position: int, number: int) -> shapely.Point:
-        if position not in self._spots:
-            self._spots[position] = self._spots_in(self.geometries[position])
-        return self._spots[position][number % len(self._spots[position])]
+    def spots(self, sites: Integers, numbers: Integers) -> Geometries:
+        points = np.empty(len(sites), object)
+        for index, (site, number) in enumerate(zip(sites.tolist(), numbers.tolist(), strict=True)):
+            if site not in self._spots:
+                self._spots[site] = self._spots_in(self.geometries[site])
+            points[index] = self._spots[site][number % len(self._spots[site])]
+        return points
 
     def locate(self, points: Floats, snap: float) -> Integers:
         (which, sites), metres = shapely.STRtree(self.geometries).query_nearest(

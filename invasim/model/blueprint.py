@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from invasim.agents.strategies import Strategy
+from invasim.agents.strategies import NoAction, Strategy
 from invasim.errors import unknown
 from invasim.model.engines import Behaviour, RunSettings
 from invasim.rules.methods import Method
@@ -19,6 +20,12 @@ class Alternative:
     name: str
     strategy: Strategy
     group: str
+    keys: Mapping[str, Any]
+    """Its table in the scenario, with one value in place of each list."""
+
+    @property
+    def is_action(self) -> bool:
+        return not isinstance(self.strategy, NoAction)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

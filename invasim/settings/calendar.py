@@ -54,6 +54,7 @@ class Calendar(Settings):
     step: Literal["month", "year"]
     start: Months = Months()
     years: int = Field(ge=1, le=MAX_YEARS)
+    first_year: int | None = None
 
     @model_validator(mode="after")
     def _one_start(self) -> Self:
@@ -80,6 +81,16 @@ class Calendar(Settings):
 
     def year(self, step: int) -> int:
         return step // self.steps_per_year
+
+    def date(self, steps_done: int) -> str:
+        """Such as "End of March, year 2", or "End of March 2011" if the `first_year` is given."""
+        step, moment = max(steps_done - 1, 0), "End" if steps_done else "Start"
+        month = self.month(step)
+        if self.first_year is None:
+            year, joint = f"year {self.year(step) + 1}", ", "
+        else:
+            year, joint = str(self.first_year + self.year(step + (self.month(0) or 0))), " "
+        return f"{moment} of {'' if month is None else _FULL_NAMES[month].title() + joint}{year}"
 
     def opening(self, working: Collection[int]) -> int:
         """Of some steps in the first year, the one that ends the longest break between them."""

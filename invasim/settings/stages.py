@@ -21,6 +21,9 @@ class Stages(Value):
             raise InputError("this must be the name of a stage or group, or a list of names.")
         return cls(tuple(names))
 
+    def __str__(self) -> str:
+        return " + ".join(self.names) or "individuals"
+
 
 @dataclass(frozen=True)
 class Stage(Stages):

@@ -18,9 +18,8 @@ from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.river import River
 from invasim.landscapes.shapes import Shapes
+from invasim.viz.colours import BLUE, GREEN, ORANGE, RED, YELLOW
 
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
-_BLUE, _ORANGE, _GREEN, _RED, _YELLOW = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#F0E442"
 _PALE = "#CFE3F0"
 _MOST_LABELS = 80
 _MOST_ARROWS = 150
@@ -76,31 +75,31 @@ def _draw_grid(axes: Axes, grid: Grid, invaded: Flags) -> None:
     axes.scatter([], [], s=60, c=_PALE, marker="s", label="sites")
     x, y = grid.points[invaded][:: 1 + int(invaded.sum()) // _MOST_POINTS].T
     size = max(6, (300 / max(rows, columns)) ** 2)
-    axes.scatter(x, y, s=size, c=_RED, marker="s", linewidths=0)
-    axes.scatter([], [], s=60, c=_RED, marker="s", label="invaded at the start")
+    axes.scatter(x, y, s=size, c=RED, marker="s", linewidths=0)
+    axes.scatter([], [], s=60, c=RED, marker="s", label="invaded at the start")
 
 
 def _draw_patches(axes: Axes, patches: Shapes, invaded: Flags) -> None:
     outlines = shapely.boundary(patches.geometries[shapely.area(patches.geometries) > 0])
-    _draw_lines(axes, outlines, _BLUE, 0.8, "outlines")
+    _draw_lines(axes, outlines, BLUE, 0.8, "outlines")
     size = np.clip(20_000 / len(patches), 3, 40)
     for chosen, colour, label in (
-        (~invaded, _BLUE, "patches"),
-        (invaded, _RED, "invaded at the start"),
+        (~invaded, BLUE, "patches"),
+        (invaded, RED, "invaded at the start"),
     ):
         x, y = patches.points[chosen].T
         axes.scatter(
-            x, y, s=size * (3 if colour == _RED else 1), c=colour, linewidths=0, label=label
+            x, y, s=size * (3 if colour == RED else 1), c=colour, linewidths=0, label=label
         )
 
 
 def _draw_river(axes: Axes, river: River, invaded: Flags) -> None:
     turned = np.isin(river.ids, [r.site for r in river.repairs if r.kind == "reversed"])
-    _draw_lines(axes, river.geometries[invaded], _YELLOW, 8, "invaded at the start")
-    _draw_lines(axes, river.geometries[~turned], _BLUE, 1.1, "as drawn")
-    _draw_lines(axes, river.geometries[turned], _ORANGE, 1.6, "reversed")
+    _draw_lines(axes, river.geometries[invaded], YELLOW, 8, "invaded at the start")
+    _draw_lines(axes, river.geometries[~turned], BLUE, 1.1, "as drawn")
+    _draw_lines(axes, river.geometries[turned], ORANGE, 1.6, "reversed")
     _draw_arrows(axes, river.geometries[:: -(-len(river) // _MOST_ARROWS)])
-    marks = {"junction": ("o", _GREEN, "joined in mid-line"), "gap": ("X", _RED, "gap closed")}
+    marks = {"junction": ("o", GREEN, "joined in mid-line"), "gap": ("X", RED, "gap closed")}
     for kind, (marker, colour, label) in marks.items():
         if points := [repair.point for repair in river.repairs if repair.kind == kind]:
             x, y = np.array(points).T

@@ -1,0 +1,144 @@
+"""Monte Carlo error: how far a mean, or a difference of means, might move with another seed."""
+
+import math
+from functools import cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from invasim.arrays import Floats
+from invasim.decisions.consequences import consequence_table
+from invasim.experiments.results import Results
+
+Basis = Literal["drawn sets", "replicates", "lone replicates", "no chance", "one run"]
+"""What varies between seeds, and so what the error is worked out from."""
+
+_FEWEST_UNANIMOUS = 6
+"""Fewer runs than this agree on a sign by chance more than once in twenty."""
+_FEWEST_TO_HALVE = 10
+_MOST_BLOCKS = 200
+_HALF_SAMPLES = 4000
+
+
+class Estimate(NamedTuple):
+    """With the ends of its 95% confidence interval, which are NaN if the runs cannot tell."""
+
+    value: float
+    low: float
+    high: float
+
+    @property
+    def is_clear(self) -> bool:
+        return self.low > 0 or self.high < 0
+
+
+class Precision:
+    """Alternatives share their parameter sets and their luck, so runs are compared in pairs."""
+
+    def __init__(self, results: Results) -> None:
+        self._weights = results.parameter_sets["weight"].to_numpy(np.float64)
+        self._runs = dict(iter(results.runs.groupby("alternative", sort=False)))
+        self._differences: dict[tuple[str, str, str], Estimate] = {}
+        self._by_chance = results.record["by_chance"]
+        self.basis = _basis(results)
+
+    def mean(self, alternative: str, objective: str) -> Estimate:
+        return self._estimate(self._values(alternative, objective))
+
+    def difference(self, alternative: str, versus: str, objective: str) -> Estimate:
+        if (key := (alternative, versus, objective)) not in self._differences:
+            gaps = self._values(alternative, objective) - self._values(versus, objective)
+            self._differences[key] = self._estimate(gaps)
+        return self._differences[key]
+
+    def share_lower(self, alternative: str, versus: str, objective: str) -> float:
+        """The share of paired runs in which the first has the lower value."""
+        lower = self._values(alternative, objective) < self._values(versus, objective)
+        return float(lower.mean(axis=1) @ self._weights)
+
+    def _values(self, alternative: str, objective: str) -> Floats:
+        """[parameter set, replicate]"""
+        return self._runs[alternative][objective].to_numpy().reshape(len(self._weights), -1)
+
+    def _estimate(self, values: Floats) -> Estimate:
+        weights, by_set = self._weights, values.mean(axis=1)
+        mean = float(by_set @ weights)
+        if self.basis == "no chance":
+            return Estimate(mean, mean, mean)
+        if self.basis == "one run":
+            return Estimate(mean, math.nan, math.nan)
+        is_by_replicate = self.basis == "replicates"
+        units = weights @ values if is_by_replicate else by_set  # independent, and alike
+        if len(units) >= _FEWEST_TO_HALVE:
+            return Estimate(mean, *_by_halves(units, 1.0 if is_by_replicate else weights))
+        margin = _margin_within(values, weights) if is_by_replicate else _margin(units, weights)
+        if mean and not margin and self._by_chance and values.size < _FEWEST_UNANIMOUS:
+            margin = math.nan
+        return Estimate(mean, mean - margin, mean + margin)
+
+
+def _by_halves(units: Floats, weights: Floats | float) -> tuple[float, float]:
+    """The middle 95% of the means of random subsamples (Hartigan 1969).
+
+    This inverts the paired randomisation test. Where a few runs dwarf the rest, as they do in
+    exponential growth, a t interval takes in 0 even if every run goes the same way.
+    """
+    blocks, weights = np.arange(len(units)) % _MOST_BLOCKS, np.broadcast_to(weights, len(units))
+    halves = _halves(min(len(units), _MOST_BLOCKS))
+    totals, sizes = (halves @ np.bincount(blocks, part) for part in (units * weights, weights))
+    low, high = np.quantile(totals / sizes, [0.025, 0.975])
+    return float(low), float(high)
+
+
+@cache
+def _halves(blocks: int) -> Floats:
+    """[subsample, block]: 1 where the block is in it."""
+    chosen = np.random.default_rng(0).random((_HALF_SAMPLES, blocks)) < 0.5
+    return chosen[chosen.any(axis=1)].astype(np.float64)
+
+
+def _margin(means: Floats, weights: Floats) -> float:
+    """Student's, over parameter sets."""
+    variance = (weights**2 * (means - means @ weights) ** 2).sum() * len(means) / (len(means) - 1)
+    return float(stdtrit(len(means) - 1, 0.975) * np.sqrt(variance)) if np.ptp(means) else 0.0
+
+
+def _margin_within(values: Floats, weights: Floats) -> float:
+    """Student's, over the replicates of fixed sets, with Satterthwaite's degrees of freedom."""
+    parts = weights**2 * values.var(axis=1, ddof=1) / values.shape[1]
+    if not parts.any():
+        return 0.0
+    freedom = (values.shape[1] - 1) / ((parts / parts.sum()) ** 2).sum()
+    return float(stdtrit(freedom, 0.975) * np.sqrt(parts.sum()))
+
+
+def _basis(results: Results) -> Basis:
+    record = results.record
+    tables, several_sets = record["scenario"], record["parameter_sets"] > 1
+    if several_sets and any(isinstance(p, dict) for p in tables.get("parameters", {}).values()):
+        return "drawn sets"
+    if record["replicates"] > 1:
+        return "replicates"
+    if not record["by_chance"]:
+        return "no chance"
+    return "lone replicates" if several_sets else "one run"
+
+
+def paired_differences(results: Results) -> pd.DataFrame:
+    """How far each alternative's mean is from the best of its rivals', objective by objective.
+
+    The columns are `objective`, `alternative`, `versus`, `difference`, the ends `low` and `high`
+    of its 95% confidence interval, and whether that interval is `clear` of 0.
+    """
+    table, precision, rows = consequence_table(results), Precision(results), []
+    for objective in results.record["objectives"]:
+        name, sign = objective["name"], 1 if objective["goal"] == "minimise" else -1
+        for _, rivals in table.groupby("group", sort=False):
+            best = rivals["alternative"][(sign * rivals[f"{name}_mean"]).idxmin()]
+            for rival in rivals["alternative"][rivals["alternative"] != best]:
+                gap = precision.difference(rival, best, name)
+                rows.append((name, rival, best, *gap, gap.is_clear))
+    columns = ["objective", "alternative", "versus", "difference", "low", "high", "clear"]
+    return pd.DataFrame(rows, columns=columns)

@@ -1,0 +1,80 @@
+"""A map for each alternative, all on one scale."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from invasim.arrays import Floats
+from invasim.engine.kernels import PRESENT
+from invasim.viz.colours import Classes
+from invasim.viz.figures.painting import Painter, swatches
+from invasim.viz.figures.plate import WIDTH, Plate, columns_for
+from invasim.viz.ground import Ground
+from invasim.viz.sheet import Row, Sheet
+from invasim.viz.wording import shortened
+
+_CHANCES = Classes((5, 25, 50, 75, 95), suffix="%")
+_TALLEST_PANEL = 3.6
+
+
+class Atlas:
+    def __init__(self, sheet: Sheet, rows: Sequence[Row]) -> None:
+        maps = sheet.results.maps
+        self._sheet, self._rows = sheet, rows
+        self._tables = {row: maps[maps["alternative"] == row.name] for row in rows}
+        self._ground = Ground.of_results(sheet.results)
+
+    def density(self) -> Plate:
+        numbers = self._values("mean_abundance")
+        densities, present = numbers / self._ground.sizes, numbers > PRESENT
+        ends = np.quantile(densities[present], [0, 1]) if present.any() else (1, 1)
+        classes = Classes.spanning(*ends)
+        title = f"Mean number at the end, per {self._ground.unit}"
+        return self._plate(self._rows, classes.of(densities, present), classes, "about none", title)
+
+    def chance(self) -> Plate | None:
+        if self._sheet.runs == 1:
+            return None
+        chances = self._values("probability_invaded")
+        classes = _CHANCES.of(100 * chances, chances > 0)
+        return self._plate(self._rows, classes, _CHANCES, "in no run", "Chance of being invaded")
+
+    def work(self) -> Plate | None:
+        years = self._values("mean_years_worked")
+        if not len(acting := np.flatnonzero(years.any(axis=1))):
+            return None
+        rows, years = [self._rows[index] for index in acting.tolist()], years[acting]
+        classes = Classes.spanning(years.max() / 60, years.max(), "work")
+        return self._plate(
+            rows, classes.of(years, years > 0), classes, "never", "Mean years worked"
+        )
+
+    def _values(self, quantity: str) -> Floats:
+        """[alternative, site]"""
+        return np.array([table[quantity] for table in self._tables.values()])
+
+    def _plate(
+        self,
+        rows: Sequence[Row],
+        values: NDArray[np.int8],
+        classes: Classes,
+        nothing: str,
+        title: str,
+    ) -> Plate:
+        painter = Painter(self._ground, self._ground.close_up(np.flatnonzero(values.any(axis=0))))
+        aspect = painter.aspect
+        columns = columns_for(len(rows), 2 if aspect < 0.45 else 3 if aspect < 0.8 else 5)
+        height = min(_TALLEST_PANEL, aspect * (WIDTH / columns - 0.15))
+        plate = Plate((WIDTH, 0.75 + (height + 0.35) * -(-len(rows) // columns)))
+        panels = plate.panels(
+            len(rows), columns, left=0.15, gaps=(0.15, 0.35), top=0.85, bottom=0.25
+        )
+        for axes, row, by_site in zip(panels, rows, values, strict=True):
+            painter.frame(axes)
+            axes.apply_aspect()
+            painter.sites(axes, by_site, classes.colours)
+            axes.set_title(f"{row.number}  {shortened(row.name, 22)}", y=1, pad=4)
+        painter.scale_bar(panels[(len(rows) - 1) // columns * columns])
+        plate.key(swatches(classes, nothing), title)
+        return plate

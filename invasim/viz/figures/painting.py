@@ -1,0 +1,128 @@
+"""Sites in the colours of their classes, on matplotlib axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D, Transform
+from numpy.typing import NDArray
+
+from invasim.gis_data.vectors import Geometries
+from invasim.viz.colours import EMPTY_AREA, EMPTY_LINE, GREY, Classes
+from invasim.viz.ground import LINES, POLYGONS, Bounds, CellGround, Ground, ShapeGround, paths
+from invasim.viz.wording import brief
+
+_METRES_IN_A_DEGREE = 111_195
+_PIXELS_AN_INCH = 130
+
+
+class Painter:
+    """Shows the part of the ground within some bounds, at its true proportions."""
+
+    def __init__(self, ground: Ground, bounds: Bounds) -> None:
+        self._ground, self._bounds = ground, bounds
+        west, south, east, north = bounds
+        crs = ground.crs
+        metres = (
+            _METRES_IN_A_DEGREE if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+        )
+        self._narrowing = np.cos(np.radians((south + north) / 2)) if crs.is_geographic else 1.0
+        self._metres_across = (east - west) * self._narrowing * metres
+        self.aspect = float((north - south) * metres / self._metres_across)
+        """Height over width."""
+        if isinstance(ground, ShapeGround):
+            self._paths = [_path(shape) for shape in ground.shapes]
+
+    def frame(self, axes: Axes) -> None:
+        west, south, east, north = self._bounds
+        axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / self._narrowing)
+        axes.set_autoscale_on(False)
+        axes.set_axis_off()
+
+    def sites(self, axes: Axes, classes: NDArray[np.int8], colours: Sequence[str]) -> list[Artist]:
+        """`classes` is by site, and `colours` begin at class 1."""
+        if isinstance(self._ground, CellGround):
+            return [self._cells(axes, self._ground, classes, colours)]
+        assert isinstance(self._ground, ShapeGround)
+        return self._shapes(axes, self._ground, classes, colours)
+
+    def lines(self, axes: Axes, shapes: Geometries | shapely.Geometry, **style: object) -> Artist:
+        lines = LineCollection(paths(shapes), capstyle="round")
+        lines.set(**style)
+        return axes.add_collection(lines, autolim=False)
+
+    def scale_bar(self, axes: Axes) -> None:
+        metres = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, self._metres_across)[1]
+        place: dict[str, Any] = {"transform": axes.transAxes, "color": GREY, "clip_on": False}
+        share = metres / self._metres_across
+        drop = -0.06 / (axes.get_window_extent().height / axes.figure.dpi)
+        axes.plot([0, share], [drop, drop], linewidth=2, solid_capstyle="butt", **place)
+        text = f"{brief(metres / 1000)} km" if metres >= 1000 else f"{brief(metres)} m"
+        axes.text(share + 0.02, drop, text, size=8, va="center", **place)
+
+    def _cells(
+        self, axes: Axes, grid: CellGround, classes: NDArray[np.int8], colours: Sequence[str]
+    ) -> Artist:
+        held = np.flatnonzero(classes)
+        picture = grid.picture(held, classes[held])
+        # Shrunk here, since matplotlib would drop lone cells.
+        west, _, east, _ = grid.bounds()
+        shown = picture.shape[1] * (self._bounds[2] - self._bounds[0]) / (east - west)
+        inches = axes.get_window_extent().width / axes.figure.dpi
+        block = int(np.ceil(shown / (inches * _PIXELS_AN_INCH)))
+        for axis, length in enumerate(picture.shape):
+            picture = np.maximum.reduceat(picture, np.arange(0, length, block), axis=axis)
+        palette = (255 * to_rgba_array([EMPTY_AREA, *colours, "none"])).astype(np.uint8)
+        rows, columns = np.multiply(picture.shape, block)
+        place: Transform = Affine2D(np.reshape(grid.frame.transform[:9], (3, 3))) + axes.transData
+        return axes.imshow(
+            palette[picture], extent=(0, columns, rows, 0), transform=place,
+            interpolation="nearest", aspect=axes.get_aspect(),
+        )  # fmt: skip
+
+    def _shapes(
+        self, axes: Axes, ground: ShapeGround, classes: NDArray[np.int8], colours: Sequence[str]
+    ) -> list[Artist]:
+        order = np.argsort(classes, kind="stable")
+        is_line = ground.dimension == LINES
+        tints = to_rgba_array([EMPTY_LINE if is_line else EMPTY_AREA, *colours])[classes[order]]
+        artists: list[Artist] = []
+        if is_line or ground.dimension == POLYGONS:
+            shapes = PathCollection(
+                [self._paths[site] for site in order],
+                transform=axes.transData, rasterized=True, capstyle="round",
+                facecolors="none" if is_line else tints,
+                edgecolors=tints if is_line else EMPTY_LINE,
+                linewidths=np.where(classes[order], 2.4, 0.6) if is_line else 0.4,
+            )  # fmt: skip
+            artists.append(axes.add_collection(shapes, autolim=False))
+        if (is_dot := shapely.is_geometry(ground.dots[order])).any():
+            x, y = shapely.get_coordinates(ground.dots[order]).T
+            size = np.clip(3000 / len(x), 4, 60) * np.where(classes[order][is_dot], 1.5, 0.7)
+            dots = axes.scatter(
+                x, y, size, tints[is_dot], edgecolors=GREY, linewidths=0.25,
+                rasterized=True, clip_on=False,
+            )  # fmt: skip
+            artists.append(dots)
+        return artists
+
+
+def _path(shape: shapely.Geometry) -> Path:
+    parts = paths(shapely.orient_polygons(shape))  # so that holes are left unfilled
+    return Path.make_compound_path(*map(Path, parts))
+
+
+def swatches(classes: Classes, nothing: str) -> list[tuple[Artist, str]]:
+    colours, labels = [EMPTY_AREA, *classes.colours], [nothing, *classes.labels]
+    return [
+        (Patch(facecolor=colour, edgecolor=EMPTY_LINE, linewidth=0.5), label)
+        for colour, label in zip(colours, labels, strict=True)
+    ]

@@ -1,0 +1,117 @@
+"""Each alternative as a point, on one objective against another."""
+
+from itertools import combinations, cycle
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
+
+from invasim.arrays import Floats
+from invasim.viz.colours import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
+from invasim.viz.figures.plate import WIDTH, Plate, columns_for, ticks
+from invasim.viz.sheet import Objective, Sheet
+from invasim.viz.wording import shortened
+
+_STYLES = tuple(zip((BLUE, RED, GREEN, PINK, ORANGE, SKY), "os^Dvp", strict=True))
+_MOST_PANELS = 6
+_MOST_NUMBERED = 40
+_MOST_NAMED = 24
+_RATIO_FOR_LOG = 200
+_AROUND = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1.4), (0, -1.4), (1.4, 0), (-1.4, 0)])
+_OFFSETS = np.vstack([_AROUND * 7.5, _AROUND * 15])  # points
+
+
+class _Axis(NamedTuple):
+    label: str
+    values: Floats
+    is_share: bool = False
+
+
+def tradeoffs(sheet: Sheet) -> Plate | None:
+    """With one objective it is set against spending, if that differs."""
+    measures = [_axis(sheet, objective) for objective in sheet.objectives]
+    spent = np.array([sheet.spending[row.name] for row in sheet.rows])
+    if len(measures) == 1 and np.ptp(spent) and sheet.objectives[0].unit != "cost":
+        measures.append(_Axis("spending (less is better)", spent))
+    pairs = list(combinations(measures, 2))[:_MOST_PANELS]
+    if not pairs or len(sheet.rows) < 2:
+        return None
+    columns = columns_for(len(pairs), 3)
+    named = sheet.rows if len(sheet.rows) <= _MOST_NAMED else []
+    key_height = 0.19 * -(-len(named) // 4)
+    panel_height = 3.6 if columns == 1 else 3.1
+    plate = Plate((WIDTH, 0.5 + panel_height * -(-len(pairs) // columns) + key_height))
+    panels = plate.panels(len(pairs), columns, gaps=(0.8, 0.65), top=0.45, bottom=0.6 + key_height)
+    styles = _styles(sheet)
+    for axes, (up, across) in zip(panels, pairs, strict=True):
+        _draw(axes, sheet, across, up, styles)
+    for index, row in enumerate(named):
+        place = 0.03 + index % 4 * 0.24, (key_height - 0.19 * (index // 4)) / plate.get_figheight()
+        plate.text(*place, f"{row.number}  {shortened(row.name)}", size=8.5, va="top")
+    groups = list(styles.items()) if 1 < len(styles) <= len(_STYLES) else []
+    entries = [(_marker(*style), shortened(group, 20)) for group, style in groups]
+    plate.key([*entries, (_marker(GREY, "o", face="white"), "hollow if dominated")])
+    return plate
+
+
+def _axis(sheet: Sheet, objective: Objective) -> _Axis:
+    means = np.array([sheet.value(row, objective) for row in sheet.rows])
+    label = (
+        f"{shortened(objective.name, 22)} ({'less' if objective.sign > 0 else 'more'} is better)"
+    )
+    return _Axis(label, means, objective.unit == "share")
+
+
+def _styles(sheet: Sheet) -> dict[str, tuple[str, str]]:
+    styles = cycle(_STYLES)
+    return {
+        group: next(styles) if any(row.is_action for row in rows) else (INK, "X")
+        for group, rows in sheet.groups.items()
+    }
+
+
+def _marker(colour: str, shape: str, face: str = "") -> Line2D:
+    return Line2D([], [], color=colour, marker=shape, markerfacecolor=face or colour, linestyle="")
+
+
+def _draw(
+    axes: Axes, sheet: Sheet, across: _Axis, up: _Axis, styles: dict[str, tuple[str, str]]
+) -> None:
+    for group, rows in sheet.groups.items():
+        (colour, shape), chosen = styles[group], [row.number - 1 for row in rows]
+        faces = ["white" if sheet.dominating(row) else colour for row in rows]
+        axes.scatter(
+            across.values[chosen], up.values[chosen], 45, faces,
+            marker=shape, edgecolors=colour, linewidths=1.3, zorder=3,
+        )  # fmt: skip
+    for measure, axis, set_scale in (
+        (across, axes.xaxis, axes.set_xscale),
+        (up, axes.yaxis, axes.set_yscale),
+    ):
+        is_log = 0 < measure.values.min() < measure.values.max() / _RATIO_FOR_LOG
+        if is_log:
+            set_scale("log")
+            axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(ticks(share=measure.is_share))
+        axis.set_label_text(measure.label + ", log scale" * bool(is_log), size=8.5)
+    axes.margins(0.12)
+    axes.autoscale_view()
+    axes.grid()
+    if len(sheet.rows) <= _MOST_NUMBERED:
+        _number(axes, np.column_stack([across.values, up.values]))
+
+
+def _number(axes: Axes, points: Floats) -> None:
+    """Each number takes the nearest place that is clear of the markers and of earlier numbers."""
+    taken = axes.transData.transform(points) * 72 / axes.figure.dpi
+    for index, point in enumerate(points):
+        places = taken[index] + _OFFSETS
+        room = np.linalg.norm(places[:, None] - taken, axis=2).min(axis=1)
+        best = int(np.minimum(room, 10).argmax())
+        taken = np.vstack([taken, places[best]])
+        axes.annotate(
+            str(index + 1), tuple(point), tuple(_OFFSETS[best]),
+            textcoords="offset points", ha="center", va="center", size=8,
+        )  # fmt: skip

@@ -1,0 +1,1 @@
+"""One run as it is watched, whatever displays it: the viewer or an animation."""

@@ -1,0 +1,146 @@
+"""The numbers of a scenario that a viewer can vary, and the scenario that results."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from invasim.experiments.alternatives import read_alternative
+from invasim.experiments.documents import dotted, overridden
+from invasim.experiments.parameters import ParameterSettings
+from invasim.experiments.preflight import names_used
+from invasim.experiments.scenario import Scenario, varied
+from invasim.experiments.schema import validate
+from invasim.settings.base import Settings, of_kind, values_in
+from invasim.settings.distributions import DISTRIBUTIONS
+from invasim.settings.rates import Expression, PerStage, Probability, Zone, expressions_in
+
+Topic = Literal["Management", "Parameters", "Rules and methods"]
+
+_STOPS = 60
+_TAILS = np.array([0.001, 0.999])
+_WHOLE_FROM = {"sites": 0, "every": 1, "delay": 0}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What to watch. The turned dials are by their keys."""
+
+    alternative: str
+    seed: int
+    parameter_set: int = 1
+    turned: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Dial:
+    topic: Topic
+    key: str
+    label: str
+    written: float
+    """Its value in the scenario, or in the chosen parameter set."""
+    stops: tuple[float, ...]
+
+
+def dials(scenario: Scenario, choices: Choices) -> list[Dial]:
+    return [
+        *_of_alternative(scenario.alternative(choices.alternative).keys),
+        *_of_parameters(scenario, choices.parameter_set),
+        *_of_rates(scenario),
+    ]
+
+
+def tuned(scenario: Scenario, choices: Choices) -> Scenario:
+    """The scenario with the dials turned. It raises `InputError` if they cannot be so."""
+    own: dict[str, Any] = {}
+    shared: dict[str, Any] = {}
+    for key, value in choices.turned.items():
+        table, _, name = key.partition(".")
+        if table == "alternative":
+            own[name] = value
+        elif table == "parameters" and name in scenario.world.parameters.values:
+            # Still a drawn parameter, so that the sets keep their number and their luck.
+            shared[key] = {"distribution": "choice", "values": [value]}
+        else:
+            shared[key] = value
+    scenario = varied(scenario, shared) if shared else scenario
+    written = scenario.alternative(choices.alternative)
+    keys = overridden(dict(written.keys), own)
+    alternative = replace(read_alternative(keys), name=written.name)
+    return replace(scenario, alternatives={**scenario.alternatives, written.name: alternative})
+
+
+def _of_alternative(keys: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[Dial]:
+    for key, value in keys.items():
+        if isinstance(value, dict) and "." not in key:
+            yield from _of_alternative(value, (*path, key))
+        elif _is_number(value):
+            if key in _WHOLE_FROM:
+                stops = _stops(value, _WHOLE_FROM[key], max(3 * value, 10), whole=True)
+            else:
+                stops = _stops(value, *_around(value, 3), whole=isinstance(value, int))
+            label = " ".join([*path[1:], key])
+            yield Dial("Management", ".".join(["alternative", *path, key]), label, value, stops)
+
+
+def _of_parameters(scenario: Scenario, parameter_set: int) -> Iterator[Dial]:
+    file, drawn = validate(scenario.document), scenario.world.parameters.values
+    written, used = scenario.document.get("parameters", {}), names_used(file)
+    tables: list[Settings] = [*file.rules, *file.methods.values()]
+    rates = (v for t in tables for _, v in values_in(t) if isinstance(v, Expression | PerStage))
+    chances = {e.text for rate in rates for e in expressions_in(rate) if isinstance(e, Probability)}
+    for name in dict.fromkeys([*written, *drawn]):
+        given = written.get(name)
+        if name not in used or name in ParameterSettings.model_fields:
+            continue
+        if _is_number(given):
+            value, (low, high) = given, _around(given, 2)
+        elif name in drawn and drawn[name].dtype.kind in "if" and np.isfinite(drawn[name]).all():
+            value, low, high = drawn[name][parameter_set - 1], drawn[name].min(), drawn[name].max()
+            if isinstance(given, dict):
+                low, high = of_kind(given, "distribution", DISTRIBUTIONS).quantile(_TAILS)
+            low, high = (low, high) if low < high else _around(value, 2)
+        else:
+            continue
+        stops = _stops(float(value), low, min(high, 1) if name in chances else high)
+        yield Dial("Parameters", f"parameters.{name}", name, float(value), stops)
+
+
+def _of_rates(scenario: Scenario) -> Iterator[Dial]:
+    tables: dict[tuple[str, str | int], Settings] = {
+        **{("methods", name): one for name, one in scenario.methods.items() if "." not in name},
+        **{("rules", index): rule for index, rule in enumerate(scenario.schedule)},
+    }
+    for (kind, entry), table in tables.items():
+        for key, value in scenario.document[kind][entry].items():
+            rate = getattr(table, key, None)
+            if _is_number(value) and isinstance(rate, Expression | PerStage):
+                (expression,) = expressions_in(rate)
+                if not isinstance(expression, Zone):
+                    low, high = np.clip(_around(value, 2), *_limits(expression))
+                    label = dotted(scenario.document, (kind, entry, key)).partition(".")[2]
+                    stops = _stops(value, low, high)
+                    yield Dial("Rules and methods", f"{kind}.{entry}.{key}", label, value, stops)
+
+
+def _limits(expression: Expression) -> tuple[float, float]:
+    return expression.bounds.low, expression.bounds.high
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _around(value: float, times: float) -> tuple[float, float]:
+    return (min(0, times * value), max(0, times * value)) if value else (0, 1)
+
+
+def _stops(value: float, low: float, high: float, *, whole: bool = False) -> tuple[float, ...]:
+    """Round numbers through the range, and the value itself."""
+    ticks = MaxNLocator(_STOPS, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
+    slack = (high - low) / 500
+    rounded = (round(tick) if whole else float(f"{tick:.10g}") for tick in ticks)
+    stops = (stop for stop in rounded if low - slack <= stop <= high + slack)
+    return tuple(sorted({value, *stops}))

@@ -1,0 +1,82 @@
+"""A single run beside its twin, which has the same luck and no management."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from invasim.engine.kernels import PRESENT
+from invasim.errors import InputError
+from invasim.experiments.scenario import Scenario
+from invasim.landscapes.river import River
+from invasim.model.invasion import InvasionModel
+from invasim.viz.live.backdrop import Backdrop
+from invasim.viz.live.dials import Choices, tuned
+from invasim.viz.live.models import without_action
+from invasim.viz.live.snapshot import Snapshot
+from invasim.viz.live.zones import Zones
+
+
+class Totals(NamedTuple):
+    """Over the whole map, after one step."""
+
+    by_stage: NDArray[Any]
+    extent: float
+    """The size of the invaded sites together, in the ground's unit."""
+    removed: float
+    spent: float
+
+    def abundance(self, stages: tuple[int, ...]) -> float:
+        return float(self.by_stage.take(stages).sum())
+
+
+class LiveRun:
+    def __init__(self, scenario: Scenario, backdrop: Backdrop, choices: Choices) -> None:
+        self.backdrop, self.choices = backdrop, choices
+        self.scenario = tuned(scenario, choices)
+        options: dict[str, Any] = {"seed": choices.seed, "parameter_set": choices.parameter_set}
+        self.model = InvasionModel(self.scenario, choices.alternative, **options)
+        is_action = self.model.alternative.is_action
+        self._twin = without_action(self.scenario, **options) if is_action else None
+        self._zones = Zones(self.scenario, self.model, backdrop.ground)
+        self.history: list[Totals] = []
+        self.twin_history: list[Totals] = []
+        self.caveat = ""
+        self._record()
+
+    @property
+    def extent_name(self) -> str:
+        unit = self.backdrop.ground.unit
+        if unit == "site":
+            return "Sites invaded"
+        return f"{'River' if isinstance(self.model.landscape, River) else 'Area'} invaded, {unit}"
+
+    def step(self) -> None:
+        self.model.step()
+        if self._twin:
+            try:
+                self._twin.step()
+            except InputError as error:  # left alone, it may outgrow a limit
+                self._twin, self.caveat = None, f"The run without action has stopped: {error}"
+        self._record()
+
+    def _record(self) -> None:
+        self.history.append(self._totals(self.model))
+        if self._twin:
+            self.twin_history.append(self._totals(self._twin))
+        self.snapshot = Snapshot.of(self.model, self._zones.now())
+
+    def _totals(self, model: InvasionModel) -> Totals:
+        population, manager = model.population, model.manager
+        with population.window.focus():
+            counts, sites = population.counts[0], population.window.sites
+        extent = self.backdrop.ground.sizes[sites[counts.sum(axis=1) > PRESENT]].sum()
+        by_stage = counts.sum(axis=0, dtype=np.float64)
+        return Totals(by_stage, float(extent), manager.total_removed.item(), manager.spent.item())
+
+
+def first_choices(scenario: Scenario, alternative: str | None) -> Choices:
+    """By default the first that acts, since no action is shown beside it anyway."""
+    acting = (name for name, one in scenario.alternatives.items() if one.is_action)
+    chosen = scenario.alternative(next(acting, None) if alternative is None else alternative)
+    return Choices(chosen.name, scenario.run.seed)

@@ -1,0 +1,75 @@
+"""The lines to draw over a map: the zones that a scenario names, and who manages what."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from invasim.experiments.scenario import Scenario
+from invasim.experiments.schema import validate
+from invasim.gis_data.projection import reproject
+from invasim.landscapes.layers.places import UpstreamLayer, ZoneLayer
+from invasim.model.invasion import InvasionModel
+from invasim.settings.base import values_in
+from invasim.settings.rates import Zone
+from invasim.viz.ground import Ground
+
+WHOLE_TERRITORY = "manager's territory"
+
+_MOST_VALUES = 300
+"""A layer with more is outlined as a whole."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    label: str
+    lines: shapely.Geometry
+    is_territory: bool = False
+
+
+class Zones:
+    """Those of one alternative. A zone that changes with time is outlined afresh when it does."""
+
+    def __init__(self, scenario: Scenario, model: InvasionModel, ground: Ground) -> None:
+        self._model, self._ground = model, ground
+        tables = {
+            **scenario.objectives,
+            **{f"access for {name}": method for name, method in scenario.methods.items()},
+            "work": model.alternative.strategy,
+        }
+        self._labels: dict[Zone, str] = {}
+        for name, table in tables.items():
+            for _, zone in values_in(table):
+                if isinstance(zone, Zone) and zone.formula.names:
+                    self._labels.setdefault(zone, f"{name}: {zone.text}")
+        self._drawn: dict[Zone, tuple[NDArray[Any], Outline]] = {}
+
+        named = {zone.text for zone in self._labels}
+        self._fixed = [
+            Outline(name, ground.outline(_numbered(scenario.world.layers[name].values)))
+            for name, layer in validate(scenario.document).layers.items()
+            if isinstance(layer, ZoneLayer | UpstreamLayer) and name not in named
+        ]
+        manager, landscape = model.manager, model.landscape
+        if len(landscape) > 1:
+            territory = reproject(np.array([manager.geometry]), manager.crs, landscape.crs)
+            edge = shapely.boundary(territory[0]) if territory[0].area else territory[0]
+            self._fixed.append(Outline(WHOLE_TERRITORY, edge, is_territory=True))
+
+    def now(self) -> list[Outline]:
+        step = self._model.now
+        for zone, label in self._labels.items():
+            values = step.scope.evaluate(zone, step.index)
+            if zone not in self._drawn or self._drawn[zone][0] is not values:
+                inside = np.broadcast_to(values[0, :, 0] != 0, len(self._model.landscape))
+                lines = self._ground.outline(inside.astype(np.int64))
+                self._drawn[zone] = values, Outline(label, lines)
+        return [*(outline for _, outline in self._drawn.values()), *self._fixed]
+
+
+def _numbered(values: NDArray[Any]) -> NDArray[np.int64]:
+    kinds, numbers = np.unique(values, return_inverse=True)
+    is_inside = values != ("" if values.dtype.kind == "U" else 0)
+    return is_inside * (numbers + 1 if len(kinds) <= _MOST_VALUES else 1)

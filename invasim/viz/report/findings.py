@@ -1,0 +1,148 @@
+"""What a comparison of alternatives shows, in sentences. No lead within noise is called one."""
+
+from collections.abc import Iterator, Sequence
+
+from invasim.errors import counted
+from invasim.viz.report.document import Finding
+from invasim.viz.sheet import Objective, Row, Sheet
+from invasim.viz.wording import in_prose, quoted, series
+
+_MOST_GROUPS = 8
+_MOST_GROUPS_IN_DETAIL = 5
+
+
+def findings(sheet: Sheet) -> list[Finding]:
+    groups = [rows for rows in sheet.groups.values() if any(row.is_action for row in rows)]
+    found = [_of_group(sheet, rows) for rows in groups[:_MOST_GROUPS]]
+    if len(groups) > _MOST_GROUPS_IN_DETAIL:
+        found = [Finding(finding.lead) for finding in found]
+    if len(groups) > _MOST_GROUPS:
+        found.append(Finding(f"The table has {counted(len(groups) - _MOST_GROUPS, 'more group')}."))
+    if sheet.no_action:
+        found.append(_without_action(sheet, sheet.no_action))
+    if sheet.precision.basis == "one run":
+        found.insert(0, Finding("This is one run of each, so any difference may be chance."))
+    if warnings := [n for n in sheet.results.record["notes"] if n.startswith("Warning")]:
+        found.append(Finding("Reading the scenario gave warnings, which may matter.", warnings))
+    return found
+
+
+def _without_action(sheet: Sheet, idle: Row) -> Finding:
+    years = counted(sheet.results.record["scenario"]["time"]["years"], "year")
+    details = []
+    for objective in (one for one in sheet.objectives if one.unit != "cost"):
+        mean, low, high = (
+            objective.spoken(sheet.value(idle, objective, statistic))
+            for statistic in ("mean", "q025", "q975")
+        )
+        is_yes_or_no = sheet.results.runs[objective.name].isin([0, 1]).all()
+        spread = f" on average, and {low} to {high} in 95% of runs"
+        details.append(
+            f"{_named(objective)} is {mean}{spread * (low != high and not is_yes_or_no)}."
+        )
+    return Finding(f"If nothing is done for {years}:", details)
+
+
+def _of_group(sheet: Sheet, rows: Sequence[Row]) -> Finding:
+    group, actions = rows[0].group, [row for row in rows if row.is_action]
+    rivalries = sum(any(row.is_action for row in one) for one in sheet.groups.values())
+    setting = f"{group[:1].upper()}{group[1:]}: " if rivalries > 1 else ""
+    if len(rows) == 1:
+        details = [f"{_named(one)} is {_outcome(sheet, rows[0], one)}." for one in sheet.objectives]
+        lead = f"{quoted([rows[0].name])} has no rival at its level of effort."
+        return Finding(setting + lead, details)
+    details = [_leading(sheet, rows, actions, objective) for objective in sheet.objectives]
+    verdict = _verdict(sheet, rows)
+    lead = setting + verdict if setting else verdict[0].upper() + verdict[1:]
+    return Finding(lead, [*details, *_dominated(sheet, rows)])
+
+
+def _verdict(sheet: Sheet, rows: Sequence[Row]) -> str:
+    """Who is clearly ahead of all the others, and on what."""
+    contested = [one for one in sheet.objectives if sheet.leaders(rows[0].group, one)]
+    if not contested:
+        return "the alternatives do not differ on any objective."
+    wins: dict[tuple[Row, ...], list[str]] = {}
+    undecided = []
+    for objective in contested:
+        if any(sheet.close_behind(row, objective) for row in rows):
+            undecided.append(objective.name)
+        else:
+            leaders = tuple(sheet.leaders(rows[0].group, objective))
+            wins.setdefault(leaders, []).append(objective.name)
+    if not wins:
+        return "no alternative is clearly ahead; the gaps at the top are within the noise."
+    if not undecided and (unbeaten := [row for row in rows if all(row in one for one in wins)]):
+        others = "" if len(sheet.objectives) == 1 else " on every objective"
+        return f"{_subject(unbeaten, 'does', 'do')} best{others}."
+    leads = [f"{_subject(who, 'leads', 'lead')} on {series(what)}" for who, what in wins.items()]
+    open_ones = f" On {series(undecided)}, the lead is too close to call." if undecided else ""
+    is_trade_off = not any(all(row in one for one in wins) for row in rows)
+    opening = "the choice depends on what matters most. " * is_trade_off
+    return f"{opening}{'; '.join(leads)}.{open_ones}"
+
+
+def _leading(
+    sheet: Sheet, rows: Sequence[Row], actions: Sequence[Row], objective: Objective
+) -> str:
+    if not (leaders := sheet.leaders(rows[0].group, objective)):
+        return f"{_named(objective)} is the same for all: {_outcome(sheet, rows[0], objective)}."
+    if objective.unit == "cost":
+        costs = sorted(actions, key=lambda row: sheet.value(row, objective))
+        ends = [
+            f"{objective.spoken(sheet.value(row, objective))} with {quoted([row.name])}"
+            for row in dict.fromkeys([costs[0], costs[-1]])
+        ]
+        return f"{_named(objective)} {'is' if len(ends) == 1 else 'runs from'} {' to '.join(ends)}."
+    sentence = (
+        f"{_named(objective)} is {'lowest' if objective.sign > 0 else 'highest'} with "
+        f"{quoted(row.name for row in leaders)}: {_outcome(sheet, leaders[0], objective)}."
+    )
+    if close := [row for row in rows if sheet.close_behind(row, objective)]:
+        sentence += f" {_subject(close, 'is', 'are')} too close behind to tell apart."
+    return sentence
+
+
+def _outcome(sheet: Sheet, row: Row, objective: Objective) -> str:
+    """Its mean, and how that stands to no action."""
+    mean, idle = objective.spoken(sheet.value(row, objective)), sheet.no_action
+    if idle is None or row == idle or objective.unit == "cost":
+        return mean
+    gap, baseline = sheet.gap(row, idle, objective), sheet.value(idle, objective)
+    if not gap.is_clear:
+        return f"{mean}, {'not clearly different from' if gap.value else 'as with'} no action"
+    if objective.unit == "share" or baseline <= 0 or not -0.995 < gap.value / baseline < 1:
+        return f"{mean}, against {objective.spoken(baseline)} with no action"
+    change = in_prose(float(f"{100 * abs(gap.value) / baseline:.2g}"))
+    return f"{mean}, which is {change}% {'less' if gap.value < 0 else 'more'} than with no action"
+
+
+def _dominated(sheet: Sheet, rows: Sequence[Row]) -> Iterator[str]:
+    def surely_beats(rival: Row, row: Row) -> bool:
+        gaps = (sheet.gap(row, rival, objective) for objective in sheet.objectives)
+        return all(gap.is_clear or not any(gap) for gap in gaps)
+
+    if len(sheet.objectives) == 1:
+        return
+    beaten = {row: rivals for row in rows if (rivals := sheet.dominating(row))}
+    sure = [row for row, rivals in beaten.items() if any(surely_beats(r, row) for r in rivals)]
+    if sure:
+        yield (
+            f"{_subject(sure, 'can', 'can')} be set aside: another alternative does better, and "
+            "does no worse on any objective."
+        )
+    if unsure := [row for row in beaten if row not in sure]:
+        yield (
+            f"{_subject(unsure, 'looks', 'look')} beaten on every objective, but on at least one "
+            "the gap is within the noise."
+        )
+
+
+def _named(objective: Objective) -> str:
+    return f"{objective.name[:1].upper()}{objective.name[1:]}" + (
+        f" ({objective.meaning})" if objective.meaning else ""
+    )
+
+
+def _subject(rows: Sequence[Row], singular: str, plural: str) -> str:
+    return f"{quoted(row.name for row in rows)} {singular if len(rows) == 1 else plural}"

@@ -1,0 +1,69 @@
+"""The report of a comparison of alternatives."""
+
+from invasim.decisions.precision import Basis
+from invasim.experiments.results import Results
+from invasim.viz.figures.gallery import MOST_PANELS, drawn
+from invasim.viz.report import tables
+from invasim.viz.report.document import Block, Heading, Picture, Report, Section
+from invasim.viz.report.findings import findings
+from invasim.viz.report.inputs import inputs, provenance
+from invasim.viz.sheet import Sheet
+
+_CAPTIONS = {
+    "tradeoffs": "Each point is an alternative's mean, numbered as in the table.",
+    "abundance": "The size of the population over the whole map.",
+    "occupied": "The share of sites that hold the invader, in any stage.",
+    "density_maps": "How dense the invader is at the end, in all stages, averaged over runs.",
+    "chance_maps": "The share of runs in which each site holds the invader at the end.",
+    "work_maps": "Where each alternative puts its effort.",
+    "differences": "An interval that reaches 0 is no evidence of a difference.",
+}
+_PAIRING = (
+    "Alternatives face the same parameter sets and the same luck, so they are compared run by "
+    "run. That difference is often far more precise than the two means. "
+)
+_SOURCES_OF_ERROR: dict[Basis, str] = {
+    "drawn sets": _PAIRING + "The intervals say how far a figure could move with another seed, "
+    "which would draw other parameter sets. Raising parameters.sets narrows them most.",
+    "replicates": _PAIRING + "The intervals say how far a figure could move with another seed, "
+    "for these same parameter values. Four times the replicates would halve them.",
+    "lone replicates": _PAIRING + "With one run for each parameter set, chance cannot be told from "
+    "the differences among sets, so the intervals include both. Run two replicates or more.",
+    "no chance": "Nothing built into this run is left to chance, so another seed would give the "
+    "same figures. If a rule of your own draws random numbers, run more replicates.",
+    "one run": "One run cannot show how much is due to chance. Run more replicates.",
+}
+
+
+def run_report(results: Results) -> Report:
+    sheet, record = Sheet(results), results.record
+    plates = drawn(sheet, sheet.foremost(MOST_PANELS))
+
+    def pictures(*names: str) -> list[Block]:
+        return [Picture(plates[name], _CAPTIONS[name]) for name in names if name in plates]
+
+    def panels(*names: str) -> list[Block]:
+        some = f"These show the foremost of the {len(sheet.rows):,} alternatives."
+        shown = pictures(*names)
+        return [some, *shown] if shown and len(sheet.rows) > MOST_PANELS else shown
+
+    outcomes: list[Block] = [tables.consequences(sheet, "mean")]
+    if sheet.runs > 1:
+        outcomes += [Heading("If things go badly"), tables.consequences(sheet, "worst")]
+    noise = [_SOURCES_OF_ERROR[sheet.precision.basis], *pictures("differences")]
+    if sheet.precision.basis not in ("no chance", "one run"):
+        noise.append(tables.errors(sheet))
+    return Report(
+        title=record["name"],
+        preamble=list(filter(None, [record["scenario"].get("description"), sheet.basis])),
+        findings=findings(sheet),
+        sections=[
+            Section("Consequences", outcomes),
+            Section("Trade-offs", pictures("tradeoffs")),
+            Section("Through time", panels("abundance", "occupied")),
+            Section("Maps", panels("density_maps", "chance_maps", "work_maps")),
+            Section("Monte Carlo error", noise),
+            inputs(results),
+            provenance(record),
+        ],
+    )

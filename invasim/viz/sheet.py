@@ -1,0 +1,129 @@
+"""A run's consequence table, arranged for reading: in the terminal, the figures and the report."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from invasim.decisions.consequences import consequence_table, dominated_by
+from invasim.decisions.precision import Estimate, Precision
+from invasim.errors import counted
+from invasim.experiments.results import Results
+from invasim.viz.wording import PERCENT, Scale, figure, in_prose
+
+Statistic = Literal["mean", "worst"]
+
+
+@dataclass(frozen=True)
+class Objective:
+    name: str
+    meaning: str
+    unit: str
+    sign: int
+    """1 if less is better, and -1 if more is."""
+    scale: Scale
+
+    def scaled(self, value: float, digits: int = 4) -> str:
+        return figure(value / self.scale.size, digits)
+
+    def spoken(self, value: float) -> str:
+        return f"{in_prose(100 * value)}%" if self.unit == "share" else in_prose(value)
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    number: int
+    """From 1, group by group."""
+    position: int
+    """From 0, in the scenario's order."""
+    group: str
+    is_action: bool
+
+
+class Sheet:
+    def __init__(self, results: Results) -> None:
+        self.results, record = results, results.record
+        self.runs = record["parameter_sets"] * record["replicates"]
+        table = consequence_table(results)
+        self._columns = {name: column.to_numpy() for name, column in table.items()}
+        self._beaten = {by: dominated_by(results, by) for by in ("mean", "worst")}
+        self.objectives = [self._objective(one) for one in record["objectives"]]
+        self.rows: list[Row] = []
+        self.groups: dict[str, list[Row]] = {}
+        for group, members in table.groupby("group", sort=False):
+            for position, name in members["alternative"].items():
+                is_action = record["alternatives"][position]["is_action"]
+                self.rows.append(Row(name, len(self.rows) + 1, position, group, is_action))
+                self.groups.setdefault(group, []).append(self.rows[-1])
+        self.no_action = next((row for row in self.rows if not row.is_action), None)
+        self._leaders: dict[tuple[str, Objective, str], list[Row]] = {}
+
+    @property
+    def basis(self) -> str:
+        record = self.results.record
+        sets = counted(record["parameter_sets"], "parameter set")
+        return (
+            f"{counted(self.runs, 'run')} of each alternative ({sets} x {record['replicates']:,}), "
+            f"{record['engine']} engine, seed {record['seed']}"
+        )
+
+    @cached_property
+    def precision(self) -> Precision:
+        return Precision(self.results)
+
+    @cached_property
+    def spending(self) -> dict[str, float]:
+        """Each alternative's mean total, not discounted."""
+        series = self.results.timeseries
+        return dict(series[series["quantity"] == "cost"].groupby("alternative")["mean"].last())
+
+    def value(self, row: Row, objective: Objective, statistic: str = "mean") -> float:
+        return float(self._columns[f"{objective.name}_{statistic}"][row.position])
+
+    def spread(self, row: Row, objective: Objective) -> str:
+        """The middle 95% of runs, if they differ."""
+        low, high = (self.value(row, objective, end) for end in ("q025", "q975"))
+        ends = (objective.scaled(end, 2) for end in (low, high))
+        return ("-" if low >= 0 else " to ").join(ends) if low != high else ""
+
+    def leaders(self, group: str, objective: Objective, statistic: Statistic = "mean") -> list[Row]:
+        """The best of a group, or none if all do alike."""
+        if (key := (group, objective, statistic)) not in self._leaders:
+            rivals = self.groups[group]
+            losses = np.array(
+                [objective.sign * self.value(r, objective, statistic) for r in rivals]
+            )
+            best = np.flatnonzero((losses == losses.min()) & (np.ptp(losses) > 0))
+            self._leaders[key] = [rivals[index] for index in best]
+        return self._leaders[key]
+
+    def dominating(self, row: Row, statistic: Statistic = "mean") -> list[Row]:
+        beaten_by = self._beaten[statistic][row.position]
+        return [rival for rival in self.groups[row.group] if beaten_by[rival.position]]
+
+    def gap(self, row: Row, versus: Row, objective: Objective) -> Estimate:
+        return self.precision.difference(row.name, versus.name, objective.name)
+
+    def close_behind(self, row: Row, objective: Objective) -> bool:
+        """Whether it trails the best of its group by no more than noise could explain."""
+        leaders = self.leaders(row.group, objective)
+        trails = bool(leaders) and row not in leaders
+        return trails and not self.gap(row, leaders[0], objective).is_clear
+
+    def foremost(self, most: int) -> list[Row]:
+        """For a figure with little room: no action, each group's leaders, and then the rest."""
+
+        def claim(row: Row) -> tuple[bool, int, int]:
+            leads = sum(row in self.leaders(row.group, one) for one in self.objectives)
+            return row != self.no_action, -leads, len(self.dominating(row))
+
+        return sorted(sorted(self.rows, key=claim)[:most], key=lambda row: row.number)
+
+    def _objective(self, entry: dict[str, str]) -> Objective:
+        name, unit = entry["name"], entry["unit"]
+        typical = float(np.quantile(np.abs(self._columns[f"{name}_mean"]), 0.25))
+        scale = PERCENT if unit == "share" else Scale.suiting(typical)
+        sign = 1 if entry["goal"] == "minimise" else -1
+        return Objective(name, entry["meaning"], unit, sign, scale)

@@ -1,0 +1,1 @@
+"""The page that `invasim view` serves, and that a notebook shows."""

@@ -1,0 +1,116 @@
+"""The viewer's choices and sliders. Mesa's own show no value, and cannot follow the alternative."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import reacton.ipyvuetify as vuetify
+import solara
+
+from invasim.experiments.scenario import Scenario
+from invasim.viz.live.dials import Choices, Dial, dials
+from invasim.viz.wording import in_full
+
+
+def topic(title: str) -> None:
+    solara.Div(classes=["topic"], children=[title])
+
+
+def choice(label: str, options: list[str], chosen: str, on_choice: Callable[[str], None]) -> None:
+    vuetify.Select(
+        label=label, items=options, v_model=chosen, on_v_model=on_choice, hide_details=True
+    )
+
+
+@solara.component
+def RunChoices(scenario: Scenario, choices: Choices, choose: Callable[[Choices], None]) -> None:
+    def change_alternative(name: str) -> None:
+        shared = {k: v for k, v in choices.turned.items() if not k.startswith("alternative.")}
+        choose(replace(choices, alternative=name, turned=shared))
+
+    choice("Alternative", list(scenario.alternatives), choices.alternative, change_alternative)
+    with solara.Div(classes=["pair"]):
+        WholeNumber("Seed", choices.seed, lambda seed: choose(replace(choices, seed=seed)))
+        if (sets := len(scenario.world.parameters)) > 1:
+            WholeNumber(
+                f"Parameter set, of {sets:,}",
+                choices.parameter_set,
+                lambda number: choose(replace(choices, parameter_set=number)),
+            )
+
+
+@solara.component
+def WholeNumber(label: str, value: int, on_value: Callable[[int], None]) -> None:
+    text, set_text = solara.use_state_or_update(str(value))
+
+    def enter(widget: Any, event: str, typed: Any) -> None:
+        if (typed := str(typed).strip()).isdecimal() and len(typed) < 19:
+            on_value(int(typed))
+        set_text(str(value))
+
+    field = vuetify.TextField(
+        label=label, type="number", v_model=text, on_v_model=set_text, hide_details=True
+    )
+    vuetify.use_event(field, "change", enter)
+
+
+@solara.component
+def Sliders(scenario: Scenario, choices: Choices, choose: Callable[[Choices], None]) -> None:
+    every = solara.use_memo(
+        lambda: dials(scenario, choices), [choices.alternative, choices.parameter_set]
+    )
+
+    def turn(dial: Dial, value: float) -> None:
+        others = {key: held for key, held in choices.turned.items() if key != dial.key}
+        own = {} if value == dial.written else {dial.key: value}
+        choose(replace(choices, turned=others | own))
+
+    with solara.Div():
+        for title, members in groupby(every, lambda dial: dial.topic):
+            topic(title)
+            for dial in members:
+                Slider(dial, choices.turned.get(dial.key, dial.written), turn).key(dial.key)
+        if choices.turned:
+            restore = replace(choices, turned={})
+            solara.Button("Restore the scenario's values", lambda: choose(restore), small=True)
+
+
+@solara.component
+def Slider(dial: Dial, value: float, turn: Callable[[Dial, float], None]) -> None:
+    """The reading follows the drag, and the run starts again only when it ends."""
+    stops = sorted({*dial.stops, value})
+    dragged_to, drag = solara.use_state_or_update(value)
+
+    def release(widget: Any, event: str, position: int) -> None:
+        turn(dial, stops[position])
+        drag(value)
+
+    with solara.Div(classes=["dial", *["turned"] * (value != dial.written)]):
+        with solara.Div(classes=["reading"]):
+            solara.Text(dial.label)
+            solara.Text(f"{dragged_to:.4g}" if abs(dragged_to) < 1 else in_full(dragged_to))
+        slider = vuetify.Slider(
+            v_model=stops.index(dragged_to if dragged_to in stops else value),
+            on_v_model=lambda position: drag(stops[position]),
+            max=len(stops) - 1,
+            hide_details=True,
+            attributes={"aria-label": dial.label},
+        )
+    vuetify.use_event(slider, "change", release)
+
+
+@solara.component
+def ZoneSwitches(
+    labels: list[str], hidden: frozenset[str], set_hidden: Callable[[frozenset[str]], None]
+) -> None:
+    def switch(label: str, is_shown: bool) -> None:
+        set_hidden(hidden - {label} if is_shown else hidden | {label})
+
+    with solara.Div():
+        if labels:
+            topic("Zones and territories")
+        for label in labels:
+            is_shown, on_switch = label not in hidden, partial(switch, label)
+            vuetify.Checkbox(label=label, v_model=is_shown, on_v_model=on_switch, hide_details=True)
