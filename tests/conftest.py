@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from invasim.cli import main
 from tests.support import FORK, write_lines
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -29,3 +30,17 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 def _small_river(tmp_path_factory):
     FORK.path = tmp_path_factory.mktemp("river") / "fork.gpkg"
     write_lines(FORK.path, FORK.lines, depth=[1.0, 2.0, 3.0, 4.0, 5.0], creek=list("AABCC"))
+
+
+@pytest.fixture
+def invoke(capsys):
+    """Runs the command line, and returns what it printed, or its error."""
+
+    def call(*arguments, status=0):
+        with pytest.raises(SystemExit) as raised:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert raised.value.code == status, err
+        return out if status == 0 else err
+
+    return call

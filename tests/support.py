@@ -186,3 +186,19 @@ def likeness(first, second):
     """The p-value of the hypothesis that two samples have one distribution."""
     by_shape = stats.ks_2samp(first, second, method="asymp").pvalue
     return min(by_shape, stats.mannwhitneyu(first, second).pvalue)
+
+
+MARKUP = '<img src=x onerror="window.injected=1"><b id="injected">$x^$ {{7*7}} 鯉 & co'
+
+
+def marked_up():
+    """The small invasion, with markup in every name that a page can show."""
+    tables = invasion(name=f"title {MARKUP}", description=MARKUP)
+    tables["species"]["groups"][f"group {MARKUP}"] = ["old"]
+    tables["species"]["stages"][0] = f"stage {MARKUP}"
+    tables["methods"] = {MARKUP: tables["methods"]["traps"] | {"access": "depth < 4"}}
+    tables["alternatives"][1] |= {"name": f"trap {MARKUP}", "method": MARKUP, "group": MARKUP}
+    tables["alternatives"].append(tables["alternatives"][1] | {"name": "\x01rival", "sites": 1})
+    tables["objectives"][MARKUP] = {"measure": "abundance", "within": "depth > 2"}
+    tables["rules"][5]["name"] = MARKUP
+    return tables

@@ -22,7 +22,9 @@ class Stages(Value):
         return cls(tuple(names))
 
     def __str__(self) -> str:
-        return " + ".join(self.names) or "individuals"
+        """Such as "adults", or "age1 + age2 individuals"."""
+        names = " + ".join(self.names)
+        return names if names.endswith("s") else f"{names} individuals".lstrip()
 
 
 @dataclass(frozen=True)

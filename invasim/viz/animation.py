@@ -92,7 +92,8 @@ class _Reel:
         if isinstance(ground, ShapeGround) and ground.dimension == LINES:
             artists.insert(0, painter.lines(axes, ground.shapes[snapshot.working], color=SKY, lw=7))
         else:
-            artists.append(painter.lines(axes, ground.around(snapshot.working), color=BLUE, lw=1.5))
+            edges = ground.around(snapshot.working)
+            artists += [painter.lines(axes, edges, color=c, lw=w) for c, w in ((SKY, 4), (BLUE, 1))]
         for outline, style in styled(snapshot.outlines):
             if not outline.is_territory:
                 look = {"color": style.colour, "linestyle": (0, style.dashes), "linewidth": 1.2}

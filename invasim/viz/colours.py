@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from invasim.arrays import Floats
@@ -20,6 +21,7 @@ INK, GREY = "#1D2733", "#66717E"
 EMPTY_LINE, EMPTY_AREA = "#B9C3CD", "#E9EDF1"
 
 _MOST_CLASSES = 7
+_ALIKE, _NARROW = 1.01, 12  # ratios of the highest value to the lowest
 # Each darkens steadily, so its order survives any colour vision, and a monochrome printer.
 _RAMPS = {"invader": ("inferno", 0.88, 0.14), "work": ("Blues", 0.4, 1.0)}
 
@@ -43,6 +45,15 @@ class Classes:
             if len(breaks) < _MOST_CLASSES:
                 break
         return cls(breaks, ramp)
+
+    @classmethod
+    def fitting(cls, values: Floats, ramp: str = "invader") -> Self:
+        """For values above 0. Over a narrow range, the breaks are evenly spaced instead."""
+        low, high = np.quantile(values, [0.02, 1]) if values.size else (1, 1)
+        if high > _NARROW * low or high < _ALIKE * low:
+            return cls.spanning(low, high, ramp)
+        ticks = MaxNLocator(_MOST_CLASSES - 1, steps=[1, 2, 5, 10]).tick_values(low, high)
+        return cls(tuple(float(f"{tick:.6g}") for tick in ticks if low < tick < high), ramp)
 
     def of(self, values: Floats, present: Any = True) -> NDArray[np.int8]:
         classes = np.searchsorted(self.breaks, values, side="right") + 1

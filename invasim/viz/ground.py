@@ -107,7 +107,7 @@ class ShapeGround(Ground):
 
     def bounds(self, sites: Integers | None = None) -> Bounds:
         shapes = self.shapes if sites is None else self.shapes[sites]
-        return _bounds(shapely.total_bounds(shapes).reshape(2, 2), self.span / 50)
+        return _bounds(shapely.total_bounds(shapes).reshape(2, 2), self.span / 25)
 
     def outline(self, labels: NDArray[Any]) -> shapely.Geometry:
         margin = self.span * (_FINEST_DETAIL * 2 if self.dimension == POLYGONS else _ZONE_MARGIN)

@@ -27,8 +27,12 @@ class Objective:
     def scaled(self, value: float, digits: int = 4) -> str:
         return figure(value / self.scale.size, digits)
 
-    def spoken(self, value: float) -> str:
-        return f"{in_prose(100 * value)}%" if self.unit == "share" else in_prose(value)
+    @property
+    def in_words(self) -> str:
+        return self.name.replace("_", " ")
+
+    def spoken(self, value: float, *, words: bool = True) -> str:
+        return f"{in_prose(100 * value)}%" if self.unit == "share" else in_prose(value, words=words)
 
 
 @dataclass(frozen=True)

@@ -30,11 +30,11 @@ def figure(value: float, digits: int) -> str:
     return f"{value:,.{decimals}f}"
 
 
-def in_prose(value: float) -> str:
+def in_prose(value: float, *, words: bool = True) -> str:
     """To three significant figures, such as "82,700" or "1.94 million"."""
-    rounded = float(f"{value:.3g}")
-    size, word = next(((s, f" {w}") for s, w, _ in _LARGE if abs(rounded) >= s), (1, ""))
-    return f"{rounded:.3g}" if abs(rounded) >= 1e15 else f"{rounded / size:,.10g}{word}"
+    rounded, large = float(f"{value:.3g}"), _LARGE if words else ()
+    size, word = next(((s, f" {w}") for s, w, _ in large if abs(rounded) >= s), (1, ""))
+    return f"{rounded:.3g}" if abs(rounded) >= 1e15 else f"{rounded / size:,.15g}{word}"
 
 
 def brief(value: float) -> str:

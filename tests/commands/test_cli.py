@@ -10,25 +10,12 @@ import pytest
 from PIL import Image
 
 import invasim
-from invasim.cli import main
 from tests.support import ENGINES, FORK, document, invasion, write_lines, write_scenario
 
 RUN_FILES = {
-    "consequences.csv", "maps.gpkg", "parameter_sets.csv", "run.json", "runs.parquet",
-    "summary.csv", "timeseries.csv",
+    "consequences.csv", "maps.gpkg", "parameter_sets.csv", "report.html", "run.json",
+    "runs.parquet", "summary.csv", "timeseries.csv",
 }  # fmt: skip
-
-
-@pytest.fixture
-def invoke(capsys):
-    def call(*arguments, status=0):
-        with pytest.raises(SystemExit) as raised:
-            main([str(argument) for argument in arguments])
-        out, err = capsys.readouterr()
-        assert raised.value.code == status, err
-        return out if status == 0 else err
-
-    return call
 
 
 @pytest.fixture

@@ -28,8 +28,7 @@ class Atlas:
     def density(self) -> Plate:
         numbers = self._values("mean_abundance")
         densities, present = numbers / self._ground.sizes, numbers > PRESENT
-        ends = np.quantile(densities[present], [0, 1]) if present.any() else (1, 1)
-        classes = Classes.spanning(*ends)
+        classes = Classes.fitting(densities[present])
         title = f"Mean number at the end, per {self._ground.unit}"
         return self._plate(self._rows, classes.of(densities, present), classes, "about none", title)
 
@@ -45,7 +44,7 @@ class Atlas:
         if not len(acting := np.flatnonzero(years.any(axis=1))):
             return None
         rows, years = [self._rows[index] for index in acting.tolist()], years[acting]
-        classes = Classes.spanning(years.max() / 60, years.max(), "work")
+        classes = Classes.fitting(years[years > 0], "work")
         return self._plate(
             rows, classes.of(years, years > 0), classes, "never", "Mean years worked"
         )

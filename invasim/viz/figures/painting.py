@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from invasim.gis_data.vectors import Geometries
 from invasim.viz.colours import EMPTY_AREA, EMPTY_LINE, GREY, Classes
-from invasim.viz.ground import LINES, POLYGONS, Bounds, CellGround, Ground, ShapeGround, paths
+from invasim.viz.ground import LINES, POINTS, Bounds, CellGround, Ground, ShapeGround, paths
 from invasim.viz.wording import brief
 
 _METRES_IN_A_DEGREE = 111_195
@@ -38,14 +38,13 @@ class Painter:
         self._metres_across = (east - west) * self._narrowing * metres
         self.aspect = float((north - south) * metres / self._metres_across)
         """Height over width."""
-        if isinstance(ground, ShapeGround):
-            self._paths = [_path(shape) for shape in ground.shapes]
 
     def frame(self, axes: Axes) -> None:
         west, south, east, north = self._bounds
         axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / self._narrowing)
         axes.set_autoscale_on(False)
-        axes.set_axis_off()
+        axes.set(xticks=[], yticks=[])
+        axes.spines[:].set(visible=True, color=EMPTY_LINE, linewidth=0.6)
 
     def sites(self, axes: Axes, classes: NDArray[np.int8], colours: Sequence[str]) -> list[Artist]:
         """`classes` is by site, and `colours` begin at class 1."""
@@ -55,7 +54,7 @@ class Painter:
         return self._shapes(axes, self._ground, classes, colours)
 
     def lines(self, axes: Axes, shapes: Geometries | shapely.Geometry, **style: object) -> Artist:
-        lines = LineCollection(paths(shapes), capstyle="round")
+        lines = LineCollection(paths(shapes), capstyle="round", joinstyle="round")
         lines.set(**style)
         return axes.add_collection(lines, autolim=False)
 
@@ -63,7 +62,7 @@ class Painter:
         metres = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, self._metres_across)[1]
         place: dict[str, Any] = {"transform": axes.transAxes, "color": GREY, "clip_on": False}
         share = metres / self._metres_across
-        drop = -0.06 / (axes.get_window_extent().height / axes.figure.dpi)
+        drop = -0.11 / (axes.get_window_extent().height / axes.figure.dpi)
         axes.plot([0, share], [drop, drop], linewidth=2, solid_capstyle="butt", **place)
         text = f"{brief(metres / 1000)} km" if metres >= 1000 else f"{brief(metres)} m"
         axes.text(share + 0.02, drop, text, size=8, va="center", **place)
@@ -91,33 +90,34 @@ class Painter:
     def _shapes(
         self, axes: Axes, ground: ShapeGround, classes: NDArray[np.int8], colours: Sequence[str]
     ) -> list[Artist]:
-        order = np.argsort(classes, kind="stable")
         is_line = ground.dimension == LINES
-        tints = to_rgba_array([EMPTY_LINE if is_line else EMPTY_AREA, *colours])[classes[order]]
+        tints = to_rgba_array([EMPTY_LINE if is_line else EMPTY_AREA, *colours])
         artists: list[Artist] = []
-        if is_line or ground.dimension == POLYGONS:
+        if ground.dimension != POINTS:
+            used = np.unique(classes)
             shapes = PathCollection(
-                [self._paths[site] for site in order],
-                transform=axes.transData, rasterized=True, capstyle="round",
-                facecolors="none" if is_line else tints,
-                edgecolors=tints if is_line else EMPTY_LINE,
-                linewidths=np.where(classes[order], 2.4, 0.6) if is_line else 0.4,
+                [_path(ground.shapes[classes == number]) for number in used],
+                transform=axes.transData, rasterized=True, capstyle="round", joinstyle="round",
+                facecolors="none" if is_line else tints[used],
+                edgecolors=tints[used] if is_line else EMPTY_LINE,
+                linewidths=np.where(used, 2.4, 0.6) if is_line else 0.4,
             )  # fmt: skip
             artists.append(axes.add_collection(shapes, autolim=False))
-        if (is_dot := shapely.is_geometry(ground.dots[order])).any():
-            x, y = shapely.get_coordinates(ground.dots[order]).T
-            size = np.clip(3000 / len(x), 4, 60) * np.where(classes[order][is_dot], 1.5, 0.7)
-            dots = axes.scatter(
-                x, y, size, tints[is_dot], edgecolors=GREY, linewidths=0.25,
-                rasterized=True, clip_on=False,
-            )  # fmt: skip
-            artists.append(dots)
+        if len(dotted := np.flatnonzero(shapely.is_geometry(ground.dots))):
+            dotted = dotted[np.argsort(classes[dotted], kind="stable")]
+            x, y = shapely.get_coordinates(ground.dots[dotted]).T
+            size = np.clip(3000 / len(x), 4, 60) * np.where(classes[dotted], 1.5, 0.7)
+            look: dict[str, Any] = {"edgecolors": GREY, "linewidths": 0.25, "rasterized": True}
+            artists.append(axes.scatter(x, y, size, tints[classes[dotted]], **look))
         return artists
 
 
-def _path(shape: shapely.Geometry) -> Path:
-    parts = paths(shapely.orient_polygons(shape))  # so that holes are left unfilled
-    return Path.make_compound_path(*map(Path, parts))
+def _path(shapes: Geometries) -> Path:
+    parts = paths(shapely.orient_polygons(shapes))  # so that holes are left unfilled
+    lengths = np.array([len(part) for part in parts])
+    codes = np.full(lengths.sum(), Path.LINETO)
+    codes[np.cumsum(lengths) - lengths] = Path.MOVETO
+    return Path(np.concatenate(parts), codes)
 
 
 def swatches(classes: Classes, nothing: str) -> list[tuple[Artist, str]]:

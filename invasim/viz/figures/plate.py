@@ -67,8 +67,10 @@ class Plate(Figure):
             x, y = left + column * (across + gaps[0]), top + down + row * (down + gaps[1])
             axes = self.add_axes((x / width, 1 - y / height, across / width, down / height))
             axes.tick_params(length=0, labelsize=8, labelcolor=GREY)
-            for axis in (axes.xaxis, axes.yaxis):
-                axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+            for axis, inches in ((axes.xaxis, across * 0.6), (axes.yaxis, down)):
+                axis.set_major_locator(
+                    MaxNLocator(max(4, int(inches * 1.7)), steps=[1, 2, 2.5, 5, 10])
+                )
                 axis.set_major_formatter(ticks())
             panels.append(axes)
         return panels

@@ -27,6 +27,8 @@ def trajectories(sheet: Sheet, rows: Sequence[Row], quantity: str, label: str) -
     start = shown[0]["mean"].iloc[0]
     is_share = quantity == "occupied"
     is_log = not is_share and top > 1000 and max(peaks) > _RATIO_FOR_LOG * min(start, *peaks)
+    bottom = min(track["q025"].min() for track in shown)
+    limits = (bottom / 2 * (bottom > 2), top * 2) if is_log else (0, top * 1.04)
 
     columns = columns_for(len(rows), 4)
     plate = Plate((WIDTH, 0.8 + (1.85 if len(rows) > 2 else 2.6) * -(-len(rows) // columns)))
@@ -39,12 +41,12 @@ def trajectories(sheet: Sheet, rows: Sequence[Row], quantity: str, label: str) -
             axes.plot(track["years"], tracks[idle.name]["mean"], "--", color=INK, linewidth=0.9)
         if is_log:
             axes.set_yscale("symlog", linthresh=1, linscale=0.5)
-            digits = len(f"{top:.0f}")
-            axes.yaxis.set_major_locator(FixedLocator([10**p for p in range(digits)], nbins=5))
+            powers = [10.0**p for p in range(len(f"{top:.0f}")) if 10.0**p >= limits[0]]
+            axes.yaxis.set_major_locator(FixedLocator(powers, nbins=5))
             axes.yaxis.set_minor_locator(NullLocator())
         axes.yaxis.set_major_formatter(ticks(share=is_share))
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
-        axes.set(xlim=(0, track["years"].max()), ylim=(0, top * 1.04))
+        axes.set(xlim=(0, track["years"].max()), ylim=limits)
         axes.set_title(f"{row.number}  {shortened(row.name, 24)}", loc="left", y=1, pad=4)
         axes.grid(axis="y")
         axes.tick_params(labelleft=index % columns == 0)

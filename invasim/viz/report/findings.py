@@ -31,30 +31,27 @@ def _without_action(sheet: Sheet, idle: Row) -> Finding:
     years = counted(sheet.results.record["scenario"]["time"]["years"], "year")
     details = []
     for objective in (one for one in sheet.objectives if one.unit != "cost"):
-        mean, low, high = (
-            objective.spoken(sheet.value(idle, objective, statistic))
-            for statistic in ("mean", "q025", "q975")
-        )
-        is_yes_or_no = sheet.results.runs[objective.name].isin([0, 1]).all()
-        spread = f" on average, and {low} to {high} in 95% of runs"
-        details.append(
-            f"{_named(objective)} is {mean}{spread * (low != high and not is_yes_or_no)}."
-        )
+        mean, low, high = (sheet.value(idle, objective, s) for s in ("mean", "q025", "q975"))
+        spread = ""
+        if low != high and not sheet.results.runs[objective.name].isin([0, 1]).all():
+            # In full if need be, since "216 to 7.65 million" would be misread.
+            ends = (objective.spoken(end, words=abs(low) >= 1e6) for end in (low, high))
+            spread = f" on average, and {' to '.join(ends)} in 95% of runs"
+        details.append(f"{_named(objective)} is {objective.spoken(mean)}{spread}.")
     return Finding(f"If nothing is done for {years}:", details)
 
 
 def _of_group(sheet: Sheet, rows: Sequence[Row]) -> Finding:
     group, actions = rows[0].group, [row for row in rows if row.is_action]
     rivalries = sum(any(row.is_action for row in one) for one in sheet.groups.values())
-    setting = f"{group[:1].upper()}{group[1:]}: " if rivalries > 1 else ""
+    setting = f"{_capital(group)}. " if rivalries > 1 else ""
     if len(rows) == 1:
         details = [f"{_named(one)} is {_outcome(sheet, rows[0], one)}." for one in sheet.objectives]
-        lead = f"{quoted([rows[0].name])} has no rival at its level of effort."
-        return Finding(setting + lead, details)
+        lead = f"{quoted([rows[0].name])} is the only one of its group."
+        return Finding(lead, details)
     details = [_leading(sheet, rows, actions, objective) for objective in sheet.objectives]
-    verdict = _verdict(sheet, rows)
-    lead = setting + verdict if setting else verdict[0].upper() + verdict[1:]
-    return Finding(lead, [*details, *_dominated(sheet, rows)])
+    lead = setting + _capital(_verdict(sheet, rows))
+    return Finding(lead, [*details, *map(_capital, _dominated(sheet, rows))])
 
 
 def _verdict(sheet: Sheet, rows: Sequence[Row]) -> str:
@@ -66,10 +63,10 @@ def _verdict(sheet: Sheet, rows: Sequence[Row]) -> str:
     undecided = []
     for objective in contested:
         if any(sheet.close_behind(row, objective) for row in rows):
-            undecided.append(objective.name)
+            undecided.append(objective.in_words)
         else:
             leaders = tuple(sheet.leaders(rows[0].group, objective))
-            wins.setdefault(leaders, []).append(objective.name)
+            wins.setdefault(leaders, []).append(objective.in_words)
     if not wins:
         return "no alternative is clearly ahead; the gaps at the top are within the noise."
     if not undecided and (unbeaten := [row for row in rows if all(row in one for one in wins)]):
@@ -78,7 +75,7 @@ def _verdict(sheet: Sheet, rows: Sequence[Row]) -> str:
     leads = [f"{_subject(who, 'leads', 'lead')} on {series(what)}" for who, what in wins.items()]
     open_ones = f" On {series(undecided)}, the lead is too close to call." if undecided else ""
     is_trade_off = not any(all(row in one for one in wins) for row in rows)
-    opening = "the choice depends on what matters most. " * is_trade_off
+    opening = "the choice depends on what matters most: " * is_trade_off
     return f"{opening}{'; '.join(leads)}.{open_ones}"
 
 
@@ -99,7 +96,7 @@ def _leading(
         f"{quoted(row.name for row in leaders)}: {_outcome(sheet, leaders[0], objective)}."
     )
     if close := [row for row in rows if sheet.close_behind(row, objective)]:
-        sentence += f" {_subject(close, 'is', 'are')} too close behind to tell apart."
+        sentence += f" {_capital(_subject(close, 'is', 'are'))} too close behind to tell apart."
     return sentence
 
 
@@ -139,10 +136,13 @@ def _dominated(sheet: Sheet, rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _named(objective: Objective) -> str:
-    return f"{objective.name[:1].upper()}{objective.name[1:]}" + (
-        f" ({objective.meaning})" if objective.meaning else ""
-    )
+    return _capital(objective.in_words) + (f" ({objective.meaning})" if objective.meaning else "")
 
 
 def _subject(rows: Sequence[Row], singular: str, plural: str) -> str:
-    return f"{quoted(row.name for row in rows)} {singular if len(rows) == 1 else plural}"
+    names = [quoted([row.name]) if row.is_action else "doing nothing" for row in rows]
+    return f"{series(names)} {singular if len(rows) == 1 else plural}"
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -43,7 +43,7 @@ def run_report(results: Results) -> Report:
         return [Picture(plates[name], _CAPTIONS[name]) for name in names if name in plates]
 
     def panels(*names: str) -> list[Block]:
-        some = f"These show the foremost of the {len(sheet.rows):,} alternatives."
+        some = f"Of the {len(sheet.rows):,} alternatives, these show the leading ones."
         shown = pictures(*names)
         return [some, *shown] if shown and len(sheet.rows) > MOST_PANELS else shown
 

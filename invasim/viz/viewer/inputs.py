@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, TypeVar
 
 import reacton.ipyvuetify as vuetify
 import solara
@@ -12,6 +12,8 @@ import solara
 from invasim.experiments.scenario import Scenario
 from invasim.viz.live.dials import Choices, Dial, dials
 from invasim.viz.wording import in_full
+
+Value = TypeVar("Value")
 
 
 def topic(title: str) -> None:
@@ -22,6 +24,13 @@ def choice(label: str, options: list[str], chosen: str, on_choice: Callable[[str
     vuetify.Select(
         label=label, items=options, v_model=chosen, on_v_model=on_choice, hide_details=True
     )
+
+
+def _use_draft(value: Value) -> tuple[Value, Callable[[Value], None], Callable[[], None]]:
+    """What an input shows while it is being changed, how to change that, and how to drop it."""
+    draft, set_draft = solara.use_state(None)
+    solara.use_effect(lambda: set_draft(None), [value])
+    return value if draft is None else draft, set_draft, lambda: set_draft(None)
 
 
 @solara.component
@@ -43,12 +52,12 @@ def RunChoices(scenario: Scenario, choices: Choices, choose: Callable[[Choices],
 
 @solara.component
 def WholeNumber(label: str, value: int, on_value: Callable[[int], None]) -> None:
-    text, set_text = solara.use_state_or_update(str(value))
+    text, set_text, settle = _use_draft(str(value))
 
     def enter(widget: Any, event: str, typed: Any) -> None:
         if (typed := str(typed).strip()).isdecimal() and len(typed) < 19:
             on_value(int(typed))
-        set_text(str(value))
+        settle()
 
     field = vuetify.TextField(
         label=label, type="number", v_model=text, on_v_model=set_text, hide_details=True
@@ -81,11 +90,11 @@ def Sliders(scenario: Scenario, choices: Choices, choose: Callable[[Choices], No
 def Slider(dial: Dial, value: float, turn: Callable[[Dial, float], None]) -> None:
     """The reading follows the drag, and the run starts again only when it ends."""
     stops = sorted({*dial.stops, value})
-    dragged_to, drag = solara.use_state_or_update(value)
+    dragged_to, drag, settle = _use_draft(value)
 
     def release(widget: Any, event: str, position: int) -> None:
         turn(dial, stops[position])
-        drag(value)
+        settle()
 
     with solara.Div(classes=["dial", *["turned"] * (value != dial.written)]):
         with solara.Div(classes=["reading"]):

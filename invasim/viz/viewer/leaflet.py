@@ -49,9 +49,11 @@ class LeafletMap:
             zoom=zoom,
             zoom_snap=0.1,
             scroll_wheel_zoom=True,
-            attribution_control=basemap,
+            attribution_control=False,
             layout=Layout(width="100%", height="100%"),
         )
+        if basemap:
+            self.widget.add(ipyleaflet.AttributionControl(position="bottomleft"))
         if layers.has_scale:
             self.widget.add(ipyleaflet.ScaleControl(position="bottomright", imperial=False))
         self.widget.on_interaction(self._interacted)
