@@ -29,7 +29,7 @@ def charts(run: LiveRun, steps: int, stages: tuple[int, ...]) -> dict[str, Any]:
     for index, (title, quantity, histories) in enumerate(subjects):
         tracks = {name: _thinned(history, quantity) for name, history in histories.items()}
         highest = max(value for track in tracks.values() for _, value in track)
-        scale, top = Scale.suiting(highest / 10), 4.5 + 23 * index
+        scale, top = Scale.suiting(highest / 2), 4.5 + 23 * index
         heading = f"{title} ({scale.word})" if scale.word else title
         style = {"color": INK, "fontSize": 12.5, "fontWeight": 600}
         options["title"].append({"text": heading, "top": f"{top}%", "textStyle": style})

@@ -60,7 +60,7 @@ class Layers:
         return [
             feature
             for number, colour in enumerate(self._backdrop.classes.colours, 1)
-            for feature in self._sites(sites[classes == number], colour, 4.5, "density")
+            for feature in self._sites(sites[classes == number], colour, 6.5, "density")
         ]
 
     def agents(self, snapshot: Snapshot, stages: tuple[int, ...]) -> list[Feature]:
@@ -69,7 +69,7 @@ class Layers:
         points = self.projection.degrees(points)
         return [  # hollow, since a crowd of dark dots would pass for the highest density
             dots(points, color=colour, weight=width, className="agents")
-            for colour, width in ((INK, 4.4), ("white", 2.2))
+            for colour, width in ((INK, 4), ("white", 2))
         ]
 
     def work(self, sites: Integers) -> list[Feature]:
@@ -107,7 +107,7 @@ class Layers:
                 self.projection.shapes(np.array([self._ground.around(sites)])), edge, kind
             )
         if self._dimension == LINES:
-            return [lines(self._shapes[sites], weight=14 if kind == "work" else 9, **behind)]
+            return [lines(self._shapes[sites], weight=15 if kind == "work" else 11, **behind)]
         is_dot = shapely.is_geometry(self._dots[sites])
         points = shapely.get_coordinates(self._dots[sites])
         return [

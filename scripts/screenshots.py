@@ -1,0 +1,35 @@
+"""Remake the README's pictures: .venv/bin/python -m scripts.screenshots"""
+
+import tempfile
+from pathlib import Path
+
+import invasim
+from benchmarks.browsing import Tab, chromium, served
+
+PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
+
+
+def save(tab: Tab, name: str) -> None:
+    tab.page.screenshot(path=PICTURES / f"{name}.png")
+
+
+def main() -> None:
+    PICTURES.mkdir(exist_ok=True)
+    with chromium() as browser, served() as server, tempfile.TemporaryDirectory() as folder:
+        viewer = Tab(browser, server.address)
+        viewer.wait_for_map()
+        viewer.play_until(105)
+        viewer.press("❚❚")
+        viewer.page.wait_for_timeout(1500)
+        viewer.page.mouse.click(672, 385)
+        viewer.page.wait_for_timeout(1500)
+        save(viewer, "viewer")
+
+        invasim.run(out=Path(folder, "out"))
+        report = Tab(browser, Path(folder, "out", "report.html").as_uri())
+        report.page.set_viewport_size({"width": 1040, "height": 1130})
+        save(report, "report")
+
+
+if __name__ == "__main__":
+    main()
