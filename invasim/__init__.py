@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 from invasim.version import __version__ as __version__
 
 _HOMES = {
-    "Links": "engine.links",
+    "Accounts": "agents.owners.payoffs",
     "Expression": "settings.rates",
     "InputError": "errors",
     "Invader": "agents.invader",
     "InvasionModel": "model.invasion",
     "Knowledge": "agents.knowledge",
+    "Landowner": "agents.owners.landowner",
+    "Links": "engine.links",
     "Manager": "agents.manager",
     "Measure": "experiments.outcomes",
     "NonNegative": "settings.rates",
@@ -33,13 +35,17 @@ _HOMES = {
     "consequence_table": "decisions.consequences",
     "examples": "experiments.examples",
     "figures": "viz.figures.gallery",
+    "game": "commands.game",
     "kernel": "rules.dispersal.shapes",
     "load_results": "experiments.results",
     "load_scenario": "experiments.scenario",
     "paired_differences": "decisions.precision",
+    "payoff": "agents.owners.payoffs",
     "print_consequences": "viz.terminal",
+    "print_game": "viz.printing",
+    "rank": "decisions.ranking",
     "run": "commands.run",
-    "save_results": "commands.run",
+    "save_results": "commands.saving",
     "target": "agents.targets",
     "view": "commands.view",
 }
@@ -49,15 +55,20 @@ if TYPE_CHECKING:
     from invasim.agents.invader import Invader as Invader
     from invasim.agents.knowledge import Knowledge as Knowledge
     from invasim.agents.manager import Manager as Manager
+    from invasim.agents.owners.landowner import Landowner as Landowner
+    from invasim.agents.owners.payoffs import Accounts as Accounts
+    from invasim.agents.owners.payoffs import payoff as payoff
     from invasim.agents.strategies import Strategy as Strategy
     from invasim.agents.targets import target as target
     from invasim.commands.animate import animate as animate
     from invasim.commands.check import check as check
+    from invasim.commands.game import game as game
     from invasim.commands.run import run as run
-    from invasim.commands.run import save_results as save_results
+    from invasim.commands.saving import save_results as save_results
     from invasim.commands.view import view as view
     from invasim.decisions.consequences import consequence_table as consequence_table
     from invasim.decisions.precision import paired_differences as paired_differences
+    from invasim.decisions.ranking import rank as rank
     from invasim.engine.links import Links as Links
     from invasim.engine.population import Population as Population
     from invasim.errors import InputError as InputError
@@ -78,6 +89,7 @@ if TYPE_CHECKING:
     from invasim.settings.rates import Probability as Probability
     from invasim.settings.stages import Stages as Stages
     from invasim.viz.figures.gallery import figures as figures
+    from invasim.viz.printing import print_game as print_game
     from invasim.viz.terminal import print_consequences as print_consequences
 
 

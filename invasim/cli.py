@@ -4,7 +4,7 @@ import shutil
 import sys
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -13,6 +13,7 @@ from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files, example
 from invasim.version import __version__
 
 if TYPE_CHECKING:
+    from invasim.experiments.deciding import Scores
     from invasim.experiments.scenario import Scenario
 
 BAD_INPUT = 2
@@ -30,6 +31,9 @@ Source = Annotated[
 ]
 Data = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The folder of the scenario's input files.")
+]
+Folder = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="By default, a new folder in results/.")
 ]
 Assignments = Annotated[
     list[str] | None,
@@ -68,9 +72,7 @@ def _options(
 @app.command("run")
 def _run(
     source: Source = DEFAULT_EXAMPLE,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default, a new folder in results/.")
-    ] = None,
+    out: Folder = None,
     data: Data = None,
     assignments: Assignments = None,
     only: Only = None,
@@ -82,19 +84,78 @@ def _run(
     force: Force = False,
 ) -> None:
     """Compare the alternatives of a scenario."""
-    from invasim.commands.run import REPORT, free_folder, run
+    from invasim.commands.run import run
+    from invasim.commands.saving import free_folder
+    from invasim.experiments.provenance import describe_run
     from invasim.viz.terminal import print_consequences
 
     scenario = _load(
         source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
     )
     names = _names(scenario, only)
-    out = out or free_folder(scenario, names)
+    record = describe_run(scenario, scenario.chosen(names))
+    out = out or free_folder(Path(scenario.label).stem, record)
     results = run(scenario, only=names, out=out, force=force, workers=workers)
     for note in scenario.notes:
         typer.echo(note)
     print_consequences(results)
-    typer.echo(f"Results are in {out}. Start with {out / REPORT}")
+    _point_to(out)
+
+
+@app.command("game")
+def _game(
+    source: Source,
+    out: Folder = None,
+    alternative: Annotated[
+        str | None,
+        typer.Option("--alternative", "--only", metavar="NAME", help="By default, the first."),
+    ] = None,
+    data: Data = None,
+    assignments: Assignments = None,
+    engine: Engine = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    plugins: Plugins = None,
+    force: Force = False,
+) -> None:
+    """Solve the game that a scenario's landowners play."""
+    from invasim.commands.game import describe_game, game
+    from invasim.commands.saving import free_folder
+    from invasim.viz.printing import print_game
+
+    scenario = _load(
+        source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
+    )
+    name = f"{Path(scenario.label).stem}-game"
+    out = out or free_folder(name, describe_game(scenario, alternative))
+    results = game(scenario, alternative, out=out, force=force, workers=workers)
+    for note in scenario.notes:
+        typer.echo(note)
+    print_game(results)
+    _point_to(out)
+
+
+@app.command("rank")
+def _rank(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    weights: Annotated[
+        list[str] | None,
+        typer.Option("--weight", metavar="OBJECTIVE=NUMBER", help="May be repeated."),
+    ] = None,
+    scores: Annotated[str | None, typer.Option(help="scaled or utility.")] = None,
+) -> None:
+    """Rank the alternatives of a finished run by weighted objectives."""
+    from invasim.decisions.ranking import rank
+    from invasim.experiments.documents import parse_assignment
+    from invasim.experiments.results import load_results
+    from invasim.viz.printing import print_ranking
+
+    for text in weights or []:
+        if "=" not in text:
+            raise InputError(f'--weight needs OBJECTIVE=NUMBER, not "{text}".')
+    given = dict(map(parse_assignment, weights or []))
+    print_ranking(rank(load_results(folder), given, cast("Scores", scores)))
 
 
 @app.command("check")
@@ -206,6 +267,12 @@ def _load(
     overrides = dict(map(parse_assignment, assignments or []))
     overrides |= {f"run.{key}": value for key, value in run_settings.items() if value is not None}
     return load_scenario(source, data=data, overrides=overrides, plugins=plugins or [])
+
+
+def _point_to(out: Path) -> None:
+    from invasim.commands.saving import REPORT
+
+    typer.echo(f"Results are in {out}. Start with {out / REPORT}")
 
 
 def _names(scenario: "Scenario", only: str | None) -> list[str] | None:

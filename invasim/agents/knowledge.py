@@ -57,7 +57,7 @@ class Knowledge:
 
     def access(self, method: MethodName | str) -> BySite:
         """Whether a method can be used at each site."""
-        return self.evaluate(self._method(method).access) != 0
+        return self.evaluate(self._method(method).access) * self._step.open_share != 0
 
     def evaluate(self, expression: Written) -> BySite:
         return self._by_site(self._step.evaluate(expression))

@@ -9,7 +9,6 @@ from invasim.rules.campaign import Campaign
 from invasim.rules.methods import Method, MethodName
 from invasim.rules.step import Step
 from invasim.settings.base import values_in
-from invasim.settings.calendar import Calendar
 from invasim.settings.rates import NON_NEGATIVE
 
 
@@ -17,8 +16,9 @@ class Programme:
     """`lineage` is a strategy, after any that it is a part of. Each has a say in its years."""
 
     def __init__(
-        self, lineage: tuple[Strategy, ...], methods: Mapping[str, Method], calendar: Calendar
+        self, lineage: tuple[Strategy, ...], methods: Mapping[str, Method], first: Step
     ) -> None:
+        calendar, self._start = first.scope.world.calendar, first.index
         self.campaigns: dict[str, Campaign] = {}
         self._lineage = lineage
         self._methods = methods
@@ -31,8 +31,8 @@ class Programme:
 
     def is_due(self, step: Step) -> bool:
         """As each season opens, and at the start if a run begins in mid-season."""
-        is_under_way = step.index == 0 and 0 in self._season
-        return is_under_way or step.index % self._steps_per_year == self._opening
+        in_year = step.index % self._steps_per_year
+        return in_year == self._opening or (step.index == self._start and in_year in self._season)
 
     def plan(self, knowledge: Knowledge, step: Step) -> None:
         self.campaigns, axes = {}, step.scope.axes

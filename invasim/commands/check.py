@@ -79,7 +79,7 @@ def check(
 
 
 def _summary(scenario: Scenario, start: Floats) -> list[str]:
-    world = scenario.world
+    world, names = scenario.world, scenario.roster.names if scenario.roster else []
     facts = {
         "Landscape": world.landscape.describe(),
         "Layers": listing(world.layers),
@@ -87,6 +87,7 @@ def _summary(scenario: Scenario, start: Floats) -> list[str]:
         "Start": f"{start.sum():,.0f} individuals in {counted(np.count_nonzero(start), 'site')}",
         "Time": f"{counted(world.calendar.steps, 'step')} of a {world.calendar.step}",
         "Rules": listing((rule.label for rule in scenario.schedule), most=50),
+        **({"Owners": f"{len(names):,}: {listing(names)}"} if names else {}),
         "Alternatives": f"{len(scenario.alternatives):,}: {listing(scenario.alternatives)}",
         "Objectives": listing(scenario.objectives),
         "Runs": f"{scenario.runs * len(scenario.alternatives):,} in all: "

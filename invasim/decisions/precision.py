@@ -1,8 +1,9 @@
 """Monte Carlo error: how far a mean, or a difference of means, might move with another seed."""
 
 import math
+from collections.abc import Mapping
 from functools import cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,36 +35,16 @@ class Estimate(NamedTuple):
         return self.low > 0 or self.high < 0
 
 
-class Precision:
-    """Alternatives share their parameter sets and their luck, so runs are compared in pairs."""
+class Sampling:
+    """How a run's parameter sets and replicates vary between seeds."""
 
-    def __init__(self, results: Results) -> None:
-        self._weights = results.parameter_sets["weight"].to_numpy(np.float64)
-        self._runs = dict(iter(results.runs.groupby("alternative", sort=False)))
-        self._differences: dict[tuple[str, str, str], Estimate] = {}
-        self._by_chance = results.record["by_chance"]
-        self.basis = _basis(results)
+    def __init__(self, record: Mapping[str, Any], weights: Floats) -> None:
+        self.weights, self._by_chance = weights, record["by_chance"]
+        self.basis = _basis(record)
 
-    def mean(self, alternative: str, objective: str) -> Estimate:
-        return self._estimate(self._values(alternative, objective))
-
-    def difference(self, alternative: str, versus: str, objective: str) -> Estimate:
-        if (key := (alternative, versus, objective)) not in self._differences:
-            gaps = self._values(alternative, objective) - self._values(versus, objective)
-            self._differences[key] = self._estimate(gaps)
-        return self._differences[key]
-
-    def share_lower(self, alternative: str, versus: str, objective: str) -> float:
-        """The share of paired runs in which the first has the lower value."""
-        lower = self._values(alternative, objective) < self._values(versus, objective)
-        return float(lower.mean(axis=1) @ self._weights)
-
-    def _values(self, alternative: str, objective: str) -> Floats:
-        """[parameter set, replicate]"""
-        return self._runs[alternative][objective].to_numpy().reshape(len(self._weights), -1)
-
-    def _estimate(self, values: Floats) -> Estimate:
-        weights, by_set = self._weights, values.mean(axis=1)
+    def estimate(self, values: Floats) -> Estimate:
+        """Of the mean of some values by [parameter set, replicate]."""
+        weights, by_set = self.weights, values.mean(axis=1)
         mean = float(by_set @ weights)
         if self.basis == "no chance":
             return Estimate(mean, mean, mean)
@@ -77,6 +58,33 @@ class Precision:
         if mean and not margin and self._by_chance and values.size < _FEWEST_UNANIMOUS:
             margin = math.nan
         return Estimate(mean, mean - margin, mean + margin)
+
+
+class Precision(Sampling):
+    """Alternatives share their parameter sets and their luck, so runs are compared in pairs."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__(results.record, results.parameter_sets["weight"].to_numpy(np.float64))
+        self._runs = dict(iter(results.runs.groupby("alternative", sort=False)))
+        self._differences: dict[tuple[str, str, str], Estimate] = {}
+
+    def mean(self, alternative: str, objective: str) -> Estimate:
+        return self.estimate(self.values(alternative, objective))
+
+    def difference(self, alternative: str, versus: str, objective: str) -> Estimate:
+        if (key := (alternative, versus, objective)) not in self._differences:
+            gaps = self.values(alternative, objective) - self.values(versus, objective)
+            self._differences[key] = self.estimate(gaps)
+        return self._differences[key]
+
+    def share_lower(self, alternative: str, versus: str, objective: str) -> float:
+        """The share of paired runs in which the first has the lower value."""
+        lower = self.values(alternative, objective) < self.values(versus, objective)
+        return float(lower.mean(axis=1) @ self.weights)
+
+    def values(self, alternative: str, objective: str) -> Floats:
+        """[parameter set, replicate]"""
+        return self._runs[alternative][objective].to_numpy().reshape(len(self.weights), -1)
 
 
 def _by_halves(units: Floats, weights: Floats | float) -> tuple[float, float]:
@@ -114,10 +122,9 @@ def _margin_within(values: Floats, weights: Floats) -> float:
     return float(stdtrit(freedom, 0.975) * np.sqrt(parts.sum()))
 
 
-def _basis(results: Results) -> Basis:
-    record = results.record
-    tables, several_sets = record["scenario"], record["parameter_sets"] > 1
-    if several_sets and any(isinstance(p, dict) for p in tables.get("parameters", {}).values()):
+def _basis(record: Mapping[str, Any]) -> Basis:
+    several_sets = record["parameter_sets"] > 1
+    if several_sets and record["sets_are_drawn"]:
         return "drawn sets"
     if record["replicates"] > 1:
         return "replicates"

@@ -15,6 +15,8 @@ from invasim.settings.rates import Bounds
 MAX_INDIVIDUALS = 1e15
 """In one run. A double holds every whole number up to here, which the samplers need."""
 
+_CELLS_IN_A_BATCH = 300_000
+
 
 @dataclass(frozen=True)
 class Axes:
@@ -62,6 +64,11 @@ class Axes:
                 f"{self.parameter_sets[individuals.argmax()]}. Add a `ceiling` rule, or check "
                 "the rates and the starting count."
             )
+
+
+def runs_at_once(sites: int, stages: int) -> int:
+    """Enough for the kernels to outweigh Python, and few enough for the processor's cache."""
+    return max(1, _CELLS_IN_A_BATCH // (sites * stages))
 
 
 def fits(array: Floats, shape: tuple[int, ...]) -> bool:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numba
 
 from invasim.engine import streams
+from invasim.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -56,6 +57,8 @@ uniform = inlined(streams.uniform)
 @contextmanager
 def using_threads(most: int | None) -> Iterator[None]:
     """Run kernels on at most this many threads, or on all cores."""
+    if most is not None and most < 1:
+        raise InputError(f"--workers must be 1 or more, not {most}.")
     before = threads()
     numba.set_num_threads(min(most or before, numba.config.NUMBA_NUM_THREADS))
     try:

@@ -55,6 +55,10 @@ class Streams:
         """Streams for the same runs that share no draws with these."""
         return Streams(child(self._runs, _number_of(purpose)))
 
+    def of_runs(self, runs: Integers) -> "Streams":
+        """Streams for some of the batch's runs, which may be repeated."""
+        return Streams(self._runs[runs])
+
     def enter(self, step: int, process: str, occurrence: int = 0) -> None:
         """Switch to a rule's or a method's own stream. Adding a rule changes no other's draws."""
         self.process = process

@@ -3,10 +3,15 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
+from pydantic import Field
+
 from invasim.agents import priority  # noqa: F401 (importing a strategy registers it)
+from invasim.agents.owners.actions import Incentives
+from invasim.agents.owners.settings import Conduct
 from invasim.agents.strategies import DEFAULT_STRATEGY, STRATEGIES
 from invasim.errors import InputError, unknown
 from invasim.model.blueprint import Alternative
@@ -34,8 +39,12 @@ def require_few_enough(alternatives: int) -> None:
         )
 
 
+class _ForOwners(Incentives):
+    owners: dict[str, Conduct] = Field(default_factory=dict)
+
+
 def read_alternative(keys: dict[str, Any]) -> Alternative:
-    own = ("name", "group", "strategy")
+    own = ("name", "group", "strategy", *_ForOwners.model_fields)
     settings = {key: value for key, value in keys.items() if key not in own}
     implied = "combined" if "actions" in keys else DEFAULT_STRATEGY if settings else "no_action"
     kind = STRATEGIES.get(keys.get("strategy", implied))
@@ -43,8 +52,14 @@ def read_alternative(keys: dict[str, Any]) -> Alternative:
         if key not in kind.model_fields:
             raise unknown("key", key, [*own, *kind.model_fields])
     strategy = kind.model_validate(settings)
-    group = _filled_in(keys, "group") if "group" in keys else strategy.effort_level
-    return Alternative(_filled_in(keys, "name"), strategy, group, keys)
+    terms = _ForOwners.model_validate({k: keys[k] for k in _ForOwners.model_fields if k in keys})
+    incentives = Incentives(bounty=terms.bounty, cost_share=terms.cost_share)
+    name, level = _filled_in(keys, "name"), strategy.effort_level
+    alternative = Alternative(name, strategy, level, keys, incentives, terms.owners)
+    if "group" in keys:
+        return replace(alternative, group=_filled_in(keys, "group"))
+    is_for_owners_alone = alternative.is_action and not alternative.does_work
+    return replace(alternative, group="landowners") if is_for_owners_alone else alternative
 
 
 def _filled_in(keys: dict[str, Any], key: str) -> str:

@@ -4,10 +4,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import geopandas
 import numpy as np
 import pandas as pd
 
+from invasim.agents.owners.roster import Roster
 from invasim.arrays import Floats, Integers
+from invasim.engine.axes import runs_at_once
 from invasim.engine.compiled import using_threads
 from invasim.errors import located
 from invasim.experiments.outcomes import Measure
@@ -23,9 +26,8 @@ from invasim.model.invasion import InvasionModel
 Progress = Callable[[str, float], None]
 """Told the alternative that is running, and the share of all the work that is done."""
 
-# Enough for the kernels to outweigh Python, and few enough to stay in the processor's cache.
-_CELLS_IN_A_BATCH = 300_000
-_RUNS_IN_A_BATCH = 10_000
+_RUNS_IN_A_BATCH = 60_000
+_RECORDS_IN_A_BATCH = 1_200_000  # runs x steps
 _RUNS_IN_A_BATCH_OF_AGENTS = 8
 
 
@@ -39,17 +41,25 @@ def run_ensemble(
 ) -> Results:
     """Neither `workers` nor `batch_size` changes the results."""
     with using_threads(workers), located(scenario.label):
-        return _Ensemble(scenario, names, batch_size or _batch_size(scenario), progress).results()
+        return _Ensemble(
+            scenario, names, batch_size or runs_in_a_batch(scenario), progress
+        ).results()
 
 
-def _batch_size(scenario: Scenario) -> int:
+def runs_in_a_batch(scenario: Scenario) -> int:
     if scenario.behaviour:
         return 1  # so that `model.space` and `model.agents` hold only an invader's own run
     engine = choose_engine(scenario.run.engine, scenario.behaviour, ensemble=True)
     most = _RUNS_IN_A_BATCH_OF_AGENTS if engine in ("agents", "hybrid") else _RUNS_IN_A_BATCH
     world = scenario.world
-    cells = max(len(world.landscape) * len(world.life_cycle.names), world.calendar.steps)
-    return max(1, min(most, _CELLS_IN_A_BATCH // cells))
+    by_cells = runs_at_once(len(world.landscape), len(world.life_cycle.names))
+    return max(1, min(most, by_cells, _RECORDS_IN_A_BATCH // world.calendar.steps))
+
+
+def _territories(roster: Roster) -> pd.DataFrame:
+    types = [settings.type or "own payoff" for settings in roster.settings]
+    columns = {"owner": roster.names, "type": types, "sites": roster.sites_held}
+    return geopandas.GeoDataFrame(columns, geometry=roster.shapes, crs=roster.landscape.crs)
 
 
 @dataclass
@@ -71,12 +81,14 @@ class _Ensemble:
         for name, measure in self._baselines:
             self._baselines[name, measure] = self._baseline(name, measure)
         tables = zip(*map(self._alternative, self.names), strict=True)
-        summary, runs, timeseries, maps = (pd.concat(parts, ignore_index=True) for parts in tables)
+        summary, runs, series, maps, owners = (pd.concat(t, ignore_index=True) for t in tables)
         parameters = self.scenario.world.parameters
         sets = {"parameter_set": parameters.labels, "weight": parameters.weights}
         record = describe_run(self.scenario, self.names)
         drawn = {name + "_value" * (name in sets): v for name, v in parameters.values.items()}
-        return Results(summary, runs, timeseries, maps, pd.DataFrame(sets | drawn), record)
+        roster = self.scenario.roster
+        others = {"owners": owners, "territories": _territories(roster)} if roster else {}
+        return Results(summary, runs, series, maps, pd.DataFrame(sets | drawn), others, record)
 
     def _baseline(self, name: str, measure: Measure) -> Floats:
         """Run in a pass of its own, so that no run's final state has to be kept till later."""
@@ -97,6 +109,7 @@ class _Ensemble:
             pd.DataFrame({"parameter_set": labels, "replicate": self._replicates + 1, **values}),
             recording.timeseries(),
             recording.map(),
+            recording.owners(),
         ]
         for table in tables:
             table.insert(0, "alternative", name)

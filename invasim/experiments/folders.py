@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Collection, Iterator, Sequence
@@ -13,6 +14,8 @@ from typing import Any
 from invasim.errors import InputError, listing
 from invasim.experiments.maps import MAP_FILE
 from invasim.gis_data.files import file_hash, require_plain_path
+
+_LISTED_FILE = re.compile(rf"{MAP_FILE.pattern}|[a-z_]+\.(csv|gpkg)")
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,10 @@ class OutputFolder:
             return {}
 
     def _present(self) -> list[str]:
-        """The record first, and with it the maps of an earlier run that had other alternatives."""
-        maps = [name for name in self._record().get("maps", []) if MAP_FILE.fullmatch(str(name))]
-        names = dict.fromkeys([*reversed(self.files), *maps])
+        """The record first, and with it the maps and tables of an earlier run of another kind."""
+        listed = [*self._record().get("maps", []), *self._record().get("tables", [])]
+        earlier = [name for name in listed if _LISTED_FILE.fullmatch(str(name))]
+        names = dict.fromkeys([*reversed(self.files), *earlier])
         return [name for name in names if os.path.lexists(self.path / name)]
 
     def _swap_in(self, staging: Path) -> None:

@@ -15,7 +15,7 @@ from invasim.settings.base import Name, Settings
 from invasim.settings.rates import NonNegative, PerStage, Zone
 from invasim.settings.stages import ALL_STAGES, Stages
 
-__all__ = ["MEASURES", "AlternativeName"]
+__all__ = ["MEASURES", "AlternativeName", "OfOwners"]
 
 Discount = Annotated[float, Field(ge=0, le=1)]
 
@@ -88,6 +88,35 @@ class Escaped(Measure):
 
     def value(self, outcome: Outcome) -> ByRun:
         return outcome.escaped(self.stages)
+
+
+class OfOwners(Measure, base=True):
+    """Of one `owner`, of all those of one entry, or of everyone."""
+
+    goal: Goal = "maximise"
+    owner: str | None = None
+
+
+class Harvested(OfOwners):
+    """Individuals that landowners took."""
+
+    @property
+    def meaning(self) -> str:
+        return f"number harvested by {self.owner or 'landowners'}"
+
+    def value(self, outcome: Outcome) -> ByRun:
+        return outcome.of_owners("harvest", self.owner)
+
+
+class Payoff(OfOwners):
+    """What the run is worth to landowners."""
+
+    @property
+    def meaning(self) -> str:
+        return f"payoff to {self.owner or 'all landowners together'}"
+
+    def value(self, outcome: Outcome) -> ByRun:
+        return outcome.of_owners("payoff", self.owner)
 
 
 @dataclass(frozen=True)

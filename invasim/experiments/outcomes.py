@@ -6,8 +6,10 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from invasim.arrays import ByRun, BySite, Counts, Floats, Integers
+from invasim.agents.owners.community import Community
+from invasim.arrays import ByRun, BySite, Counts, Floats, Integers, sum_in_order
 from invasim.engine.population import Population
+from invasim.errors import InputError
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.scope import Written
 from invasim.rules.step import Step
@@ -26,6 +28,7 @@ class Outcome:
     _population: Population
     _step: Step
     _removed: Counts
+    _community: Community | None
     cost: ByRun
     """All that has been spent so far."""
     baseline: ByRun
@@ -59,6 +62,13 @@ class Outcome:
         """[replicate, site]: all that managers took."""
         removed = self._step.window.shown(self._removed)
         return removed.take(self._step.stages(stages), axis=2).sum(axis=2)
+
+    def of_owners(self, amount: Literal["harvest", "payoff"], name: str | None = None) -> ByRun:
+        """[replicate]: summed over one landowner, those of one entry, or all."""
+        if (community := self._community) is None:
+            raise InputError("this applies only with [owners].")
+        values = community.payoffs if amount == "payoff" else community.ledger.harvest
+        return sum_in_order(values if name is None else values[:, community.roster.positions(name)])
 
     def escaped(self, stages: Selection = ALL_STAGES) -> ByRun:
         """[replicate]: all that left the map."""

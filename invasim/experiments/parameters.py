@@ -1,5 +1,6 @@
 """The `[parameters]` table, and the parameter sets that it gives."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -23,8 +24,40 @@ DEFAULT_SETS = 20
 _LABEL, _WEIGHT = "set", "weight"
 
 
-def _parameter(written: Any) -> Distribution | Expression:
+class Levels(Settings):
+    """Values that are each tried with every other parameter's: a list, or a range with its ends."""
+
+    levels: list[float] | None = Field(default=None, min_length=1)
+    first: float | None = Field(default=None, alias="from")
+    to: float | None = None
+    by: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _list_or_range(self) -> Self:
+        if self.model_fields_set not in ({"levels"}, {"first", "to", "by"}):
+            raise InputError("give `levels`, or else `from`, `to` and `by`.")
+        if not 1 <= self.count <= MAX_RUNS:
+            raise InputError(f"`to` may not be below `from`, nor make over {MAX_RUNS:,} levels.")
+        return self
+
+    @property
+    def count(self) -> int:
+        if self.first is None or self.to is None or self.by is None:
+            return len(self.levels or ())
+        return math.floor(np.clip((self.to - self.first) / self.by + 1e-9, -1, MAX_RUNS)) + 1
+
+    @property
+    def values(self) -> Floats:
+        if self.first is None or self.by is None:
+            return np.array(self.levels)
+        decimals = 12 - math.floor(math.log10(self.by))  # so that 0.1 + 2 * 0.1 is 0.3
+        return (self.first + self.by * np.arange(self.count)).round(decimals)
+
+
+def _parameter(written: Any) -> Distribution | Levels | Expression:
     if isinstance(written, Mapping):
+        if "distribution" not in written and written.keys() & {"levels", "from", "to", "by"}:
+            return Levels.model_validate(written)
         return of_kind(written, "distribution", DISTRIBUTIONS)
     return Expression.parse(written)
 
@@ -66,16 +99,31 @@ class ParameterSettings(Settings):
             for name in self.names:
                 if values.pop(name, None) is not None:
                     inputs.notes.append(f"parameters.{name} replaces that column of {table.name}.")
+        if levels := self._of_type(Levels):
+            labels, weights, values = _crossed(weights, values, levels)
         sets = np.arange(len(labels))
         streams = Streams.seeded(seed, sets, np.zeros_like(sets)).branch("parameters")
         for name, distribution in distributions.items():
             streams.enter(0, name)
             values[name] = distribution.quantile(streams.uniforms(np.zeros(1, np.int64))[:, 0])
-        return ParameterSets(labels, weights / weights.sum(), values)
+        return ParameterSets(labels, weights / weights.sum(), values, bool(distributions))
 
     def _of_type(self, kind: type) -> dict[str, Any]:
         entries = self.__pydantic_extra__.items()
         return {name: entry for name, entry in entries if isinstance(entry, kind)}
+
+
+def _crossed(
+    weights: Floats, columns: Mapping[str, NDArray[Any]], levels: Mapping[str, Levels]
+) -> tuple[NDArray[Any], Floats, dict[str, NDArray[Any]]]:
+    """Each set with every combination of the levels. The last parameter varies fastest."""
+    shape = (len(weights), *(one.count for one in levels.values()))
+    if (count := math.prod(shape)) > MAX_RUNS:
+        raise InputError(f"the levels make {count:,} sets, and the limit is {MAX_RUNS:,}.")
+    rows, *places = np.unravel_index(np.arange(count), shape)
+    values = {name: column[rows] for name, column in columns.items()}
+    values |= {name: levels[name].values[at] for name, at in zip(levels, places, strict=True)}
+    return np.arange(1, count + 1), weights[rows], values
 
 
 def _labels(table: Table) -> NDArray[Any]:

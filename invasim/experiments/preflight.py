@@ -78,7 +78,8 @@ def first_step(world: World, sets: Integers) -> Step:
 def names_used(file: ScenarioFile) -> set[str]:
     """The parameters and layers that the scenario's expressions read."""
     values = (value for _, table in _tables(file) for _, value in values_in(table))
-    return {name for v in values if isinstance(v, Expression | PerStage) for name in names_in(v)}
+    names = {name for v in values if isinstance(v, Expression | PerStage) for name in names_in(v)}
+    return names.union(*(owner.payoff.names for owner in file.owners.values() if owner.payoff))
 
 
 def _tables(file: ScenarioFile) -> Iterator[tuple[KeyPath, Settings]]:
@@ -86,6 +87,7 @@ def _tables(file: ScenarioFile) -> Iterator[tuple[KeyPath, Settings]]:
     yield ("landscape",), file.landscape
     yield ("species",), file.species
     yield from ((("methods", name), method) for name, method in file.methods.items())
+    yield from ((("owners", name), owner) for name, owner in file.owners.items())
     yield from ((("rules", index), rule) for index, rule in enumerate(file.rules))
     for index, alternatives in enumerate(file.alternatives):
         yield from ((("alternatives", index), one.strategy) for one in alternatives)

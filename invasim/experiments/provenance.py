@@ -41,7 +41,11 @@ def _has_own_chance(scenario: Scenario, names: Sequence[str]) -> bool:
     """The built-in draws that the expected engine still makes."""
     parts = (part for name in names for *_, part in scenario.alternative(name).strategy.lineages())
     picks_at_random = any(getattr(part, "target", None) == "random" for part in parts)
-    return picks_at_random or bool(scenario.world.noise) or scenario.initial.sites is not None
+    roster, changes = scenario.roster, (scenario.alternative(name).owners for name in names)
+    conduct = (one for own in changes for one in roster.conduct(own)) if roster else ()
+    starts_at_random = any(one.rule == "imitation" and one.action is None for one in conduct)
+    is_scattered = scenario.initial.sites is not None
+    return picks_at_random or starts_at_random or is_scattered or bool(scenario.world.noise)
 
 
 def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
@@ -54,6 +58,7 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
         "seed": run.seed,
         "engine": engine,
         "by_chance": engine != "expected" or _has_own_chance(scenario, names),
+        "sets_are_drawn": scenario.world.parameters.are_drawn,
         "parameter_sets": len(scenario.world.parameters),
         "replicates": scenario.replicates,
         "alternatives": [
@@ -65,6 +70,7 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
             for name, measure in scenario.objectives.items()
         ],
         "landscape": scenario.world.landscape.describe(),
+        "tables": ["owners.csv", "territories.gpkg"] * bool(scenario.roster),
         "grid": describe_grid(scenario.world.landscape),
         "scenario": overridden(scenario.document, settled),
         "input_hashes": scenario.inputs.hashes,
@@ -77,5 +83,9 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
         },
     }
     record["maps"] = map_files(record)
+    return fingerprinted(record)
+
+
+def fingerprinted(record: dict[str, Any]) -> dict[str, Any]:
     fingerprint = hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
     return record | {"fingerprint": fingerprint}

@@ -13,6 +13,7 @@ from invasim.experiments.statistics import RunningMean, quantiles
 from invasim.model.invasion import InvasionModel
 from invasim.settings.calendar import MONTHS
 
+_OF_OWNERS = ("harvest_rate", "stocking", "harvested", "own_population", "cost", "payoff")
 _VALUES_FOR_BANDS = 2_000_000
 """Runs x steps. Past this, a time series' quantiles come from evenly spaced runs."""
 
@@ -27,6 +28,7 @@ class Recording:
         self._quantities: list[str] = []
         self._series = RunningMean()
         self._sampled: list[Floats] = []
+        self._roster, self._owners = scenario.roster, RunningMean()
         self._maps = {quantity: RunningMean() for quantity in QUANTITIES}
 
     def add(self, runs: Integers, model: InvasionModel) -> None:
@@ -40,6 +42,11 @@ class Recording:
         maps = present, present > PRESENT, manager.removed.sum(axis=2), manager.years_worked
         for running, values in zip(self._maps.values(), maps, strict=True):
             running.add(values, self._weights[runs])
+        if community := model.community:
+            ledger, (harvest, stock) = community.ledger, np.moveaxis(community.mean_actions, 2, 0)
+            cost = ledger.cost(community.roster, community.incentives)
+            columns = harvest, stock, ledger.harvest, ledger.own_population, cost, community.payoffs
+            self._owners.add(np.stack(columns, axis=1), self._weights[runs])
 
     def timeseries(self) -> pd.DataFrame:
         calendar = self._world.calendar
@@ -58,6 +65,12 @@ class Recording:
                 **{name: values.ravel() for name, values in bands.items()},
             }
         )
+
+    def owners(self) -> pd.DataFrame:
+        if not self._roster:
+            return pd.DataFrame()
+        columns = dict(zip(_OF_OWNERS, self._owners.mean, strict=True))
+        return pd.DataFrame({"owner": self._roster.names, **columns})
 
     def map(self) -> pd.DataFrame:
         means = {name: running.mean for name, running in self._maps.items()}

@@ -15,9 +15,11 @@ from invasim.experiments.provenance import FORMAT_VERSION
 from invasim.experiments.scenario import Location
 from invasim.experiments.spreadsheets import read_csv, write_csv
 from invasim.gis_data.files import read_text
+from invasim.gis_data.vectors import read_layers, write_layers
 
 RECORD = "run.json"
-FILES = ("summary.csv", "runs.parquet", "timeseries.csv", "parameter_sets.csv", RECORD)
+_NAMES = ("alternative", "owner", "player")
+_TABLES = ("summary.csv", "runs.parquet", "timeseries.csv", "parameter_sets.csv")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +31,8 @@ class Results:
     timeseries: pd.DataFrame
     maps: pd.DataFrame
     parameter_sets: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    """Those that only some runs have, by the names of their files."""
     record: dict[str, Any]
 
     def __repr__(self) -> str:
@@ -49,11 +53,21 @@ class Results:
         return as_raster(self.maps, self.record, alternative, quantity)
 
 
+def result_files(record: dict[str, Any]) -> tuple[str, ...]:
+    return (*record["maps"], *record["tables"], *_TABLES, RECORD)
+
+
 def write_results(results: Results, folder: Path) -> None:
     write_csv(results.summary, folder / "summary.csv")
     results.runs.to_parquet(folder / "runs.parquet", index=False)
     write_csv(results.timeseries, folder / "timeseries.csv")
     write_csv(results.parameter_sets, folder / "parameter_sets.csv")
+    for file in results.record["tables"]:
+        table = results.tables[name := Path(file).stem]
+        if file.endswith(".gpkg"):
+            write_layers({name: table}, folder / file)
+        else:
+            write_csv(table, folder / file)
     write_maps(results.maps, results.record, folder)
     text = json.dumps(results.record, indent=2, ensure_ascii=False)
     (folder / RECORD).write_text(text + "\n", encoding="utf-8")
@@ -76,7 +90,12 @@ def load_results(folder: Location) -> Results:
             timeseries=read_csv(folder / "timeseries.csv", ["alternative", "quantity", "month"]),
             maps=read_maps(record, folder),
             parameter_sets=read_csv(folder / "parameter_sets.csv", text_labels),
+            tables={Path(file).stem: _read_table(folder / file) for file in record["tables"]},
             record=record,
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f'cannot read the results in "{folder}": {error}.') from None
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    return read_layers(path) if path.suffix == ".gpkg" else read_csv(path, _NAMES)

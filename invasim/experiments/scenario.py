@@ -13,8 +13,10 @@ import numpy as np
 
 from invasim.engine.individuals import require_agents
 from invasim.errors import InputError, located, unknown
+from invasim.experiments.deciding import GameSettings
 from invasim.experiments.documents import Document, overridden, plain, read_document
 from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
+from invasim.experiments.landowners import read_owners
 from invasim.experiments.outcomes import Measure
 from invasim.experiments.preflight import first_step, names_used, preflight
 from invasim.experiments.schema import ScenarioFile, validate
@@ -39,6 +41,7 @@ class Scenario(Blueprint):
     label: str
     """What messages call it: its file, or the example's name."""
     objectives: Mapping[str, Measure]
+    game: GameSettings
     document: Document
     inputs: Inputs
 
@@ -156,7 +159,9 @@ def _assemble(
         counted_stages=world.life_cycle.indices(species.counted) if species.counted else (),
         behaviour=species.invader,
         alternatives={alternative.name: alternative for alternative in file.every_alternative},
+        roster=read_owners(file, world, inputs),
         run=file.run,
+        game=file.game,
         name=file.name or label,
         label=label,
         objectives=file.objectives,

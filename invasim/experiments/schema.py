@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
 
+from invasim.agents.owners.settings import OwnerSettings
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.alternatives import expand, require_few_enough
+from invasim.experiments.deciding import GameSettings, RankingSettings
 from invasim.experiments.documents import Document, dotted
 from invasim.experiments.measures import MEASURES
 from invasim.experiments.outcomes import Measure
@@ -28,6 +30,8 @@ from invasim.rules.world import Noise
 from invasim.settings.base import Registry, Settings, of_kind
 from invasim.settings.calendar import Calendar
 from invasim.settings.stages import Stages
+
+Table = TypeVar("Table", bound=Settings)
 
 RUN_COLUMNS = ("alternative", "parameter_set", "replicate")
 
@@ -80,9 +84,12 @@ class ScenarioFile(Settings):
     species: Species
     parameters: ParameterSettings = ParameterSettings()
     methods: dict[str, Method] = Field(default_factory=dict)
+    owners: dict[str, OwnerSettings] = Field(default_factory=dict)
     rules: list[Annotated[Rule, _chosen_by("rule", RULES)]] = Field(default_factory=list)
     alternatives: list[Annotated[list[Alternative], PlainValidator(expand)]] = Field(min_length=1)
     objectives: dict[str, Annotated[Measure, _chosen_by("measure", MEASURES)]] = Field(min_length=1)
+    ranking: RankingSettings | None = None
+    game: GameSettings = GameSettings()
     run: RunSettings = RunSettings()
 
     @property
@@ -97,6 +104,13 @@ class ScenarioFile(Settings):
         return objectives
 
     @model_validator(mode="after")
+    def _weights_have_objectives(self) -> Self:
+        with located("ranking.weights"):
+            if self.ranking:
+                self.ranking.shares(list(self.objectives))
+        return self
+
+    @model_validator(mode="after")
     def _alternatives_can_run(self) -> Self:
         with located("alternatives"):
             require_few_enough(len(self.every_alternative))
@@ -106,7 +120,7 @@ class ScenarioFile(Settings):
                     'name, as in "{target}-{sites}".'
                 )
         turns = sum(isinstance(rule, Management) for rule in self.rules)
-        idle = not any(one.is_action for one in self.every_alternative)
+        idle = not (self.owners or any(one.is_action for one in self.every_alternative))
         if turns > 1 or (turns == 0 and not idle):
             raise InputError(
                 f'rules: exactly one must be rule = "management", to say when in a step managers '
@@ -116,9 +130,13 @@ class ScenarioFile(Settings):
 
 
 def validate(document: Document) -> ScenarioFile:
+    return validated(ScenarioFile, document)
+
+
+def validated(kind: type[Table], document: Document) -> Table:
     """Raises the first problem only, since the rest often follow from it."""
     try:
-        return ScenarioFile.model_validate(document)
+        return kind.model_validate(document)
     except ValidationError as errors:
         error = errors.errors()[0]
     problem = error["msg"].removeprefix("Value error, ")

@@ -9,6 +9,7 @@ import pandas as pd
 
 _GUARD = "'"
 _NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", _GUARD)
+_TRUTHS = {"True": True, "False": False, "": None}
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -19,6 +20,9 @@ def read_csv(path: Path, text_columns: Iterable[str]) -> pd.DataFrame:
     """The named columns stay text even if they read "1" or "NA"."""
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     for name in table.columns.difference(list(text_columns)):
+        if (cells := set(table[name])) - {""} and cells <= _TRUTHS.keys():
+            table[name] = table[name].map(_TRUTHS).astype("boolean" if "" in cells else bool)
+            continue
         # Not left to pandas' parser, which can be off in the last digit.
         for kind in (int, float):
             with suppress(ValueError):

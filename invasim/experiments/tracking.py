@@ -15,7 +15,7 @@ class Tracker:
         self._model = model
         manager = model.manager
         self._outcome = Outcome(
-            model.population, model.now, manager.removed, manager.spent, baseline
+            model.population, model.now, manager.removed, model.community, manager.spent, baseline
         )
         model.watch(self._observe, after=measure.moment)
         if measure.moment is None:

@@ -1,9 +1,12 @@
 """Everything that a model is built from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from invasim.agents.owners.actions import Incentives
+from invasim.agents.owners.roster import Roster
+from invasim.agents.owners.settings import Conduct
 from invasim.agents.strategies import NoAction, Strategy
 from invasim.errors import unknown
 from invasim.model.engines import Behaviour, RunSettings
@@ -22,9 +25,16 @@ class Alternative:
     group: str
     keys: Mapping[str, Any]
     """Its table in the scenario, with one value in place of each list."""
+    incentives: Incentives = field(default_factory=Incentives)
+    owners: Mapping[str, Conduct] = field(default_factory=dict)
+    """How it changes what landowners do."""
 
     @property
     def is_action(self) -> bool:
+        return self.does_work or bool(self.owners) or any(dict(self.incentives).values())
+
+    @property
+    def does_work(self) -> bool:
         return not isinstance(self.strategy, NoAction)
 
 
@@ -37,6 +47,7 @@ class Blueprint:
     counted_stages: tuple[int, ...]
     behaviour: Behaviour | None
     alternatives: Mapping[str, Alternative]
+    roster: Roster | None
     run: RunSettings
 
     def alternative(self, name: str | None) -> Alternative:

@@ -13,7 +13,10 @@ from numpy.typing import ArrayLike
 
 from invasim.agents.invader import INVADERS, Invader
 from invasim.agents.manager import Manager
-from invasim.arrays import ByRun, Integers
+from invasim.agents.owners.community import Community
+from invasim.agents.owners.landowner import Landowner
+from invasim.agents.owners.roster import Roster
+from invasim.arrays import ByRun, Integers, sum_in_order
 from invasim.engine.axes import Axes
 from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
@@ -75,6 +78,10 @@ class InvasionModel(mesa.Model):
             self, strategy, methods, scenario.schedule, self.population, self.now
         )
         self.now.managers = [self.manager]
+        self.community: Community | None = None
+        self.landowners: dict[str, Landowner] = {}
+        if scenario.roster:
+            self._settle(scenario.roster)
         with located("species.initial"):
             scenario.initial.populate(self.population, scenario.schedule, self.now, seed)
 
@@ -87,6 +94,8 @@ class InvasionModel(mesa.Model):
     def step(self) -> None:
         """Apply the rules from top to bottom, then let individuals act, then collect data."""
         self.now.index = self.steps - 1
+        if self.community and self.now.index % self.blueprint.world.calendar.steps_per_year == 0:
+            self.community.choose()
         self.blueprint.schedule.apply(self.population, self.now, after=self._tell_watchers)
         with located(f"step {self.steps}"):
             if self.blueprint.behaviour and isinstance(self.population, HybridPopulation):
@@ -107,7 +116,7 @@ class InvasionModel(mesa.Model):
 
     @property
     def space(self) -> GeoSpace:
-        """The sites, the manager, and the invaders of the first run. It is built on first use."""
+        """The sites, manager, landowners and first run's invaders. It is built on first use."""
         if self._space is None:
             landscape = self.landscape
             self._space = GeoSpace(crs=landscape.metric_crs)
@@ -115,7 +124,11 @@ class InvasionModel(mesa.Model):
                 sites = {"site": landscape.ids, "geometry": landscape.geometries}
                 self._space.add_layer(geopandas.GeoDataFrame(sites, crs=landscape.crs))
             self._space.add_agents(
-                [a for a in self.agents if not isinstance(a, Invader) or a.cell.replicate == 0]
+                [
+                    agent
+                    for agent in self.agents
+                    if (agent.cell.replicate == 0 if isinstance(agent, Invader) else agent.geometry)
+                ]
             )
         return self._space
 
@@ -134,6 +147,16 @@ class InvasionModel(mesa.Model):
         self.now.scope.remembered.clear()
         for part in (self.now, self.manager, self):
             part.__dict__.clear()
+
+    def _settle(self, roster: Roster) -> None:
+        changes, incentives = self.alternative.owners, self.alternative.incentives
+        self.community = Community(
+            roster, changes, incentives, self.manager, self.population, self.now
+        )
+        self.now.managers = [self.manager, self.community.harvest]
+        self.landowners = {
+            name: Landowner(self, self.community, place) for place, name in enumerate(roster.names)
+        }
 
     def _empty_population(self, axes: Axes, streams: Streams) -> Population:
         run = self.blueprint.run
@@ -167,6 +190,8 @@ class InvasionModel(mesa.Model):
             "removed": self.manager.total_removed,
             "cost": self.manager.spent,
         }
+        if self.community:
+            reports["harvested"] = sum_in_order(self.community.harvest.ledger.harvest)
         if isinstance(population, HybridPopulation):
             reports["agents"] = np.array(population.register.alive)
         return {name: v.copy() if self._is_batch else v.item() for name, v in reports.items()}

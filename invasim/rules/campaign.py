@@ -14,7 +14,8 @@ class Campaign:
 
     def __init__(self, method: Method, effort: BySite, step: Step) -> None:
         self.method = method
-        self.effort = effort * (step.map_wide(method.access)[..., 0] != 0)
+        self.effort = effort * (step.map_wide(method.access)[..., 0] * step.open_share != 0)
+        self._open = np.reshape(step.open_share, (1, -1, 1))
         self.places = np.nonzero(self.effort)
         self.last_year = 0
         self._worked = np.unique(self.places[1])
@@ -25,10 +26,11 @@ class Campaign:
         rates = [self._step.map_wide(rate) for rate in (self.method.cost, self.method.passes)]
 
         def add_up() -> ByRun:
-            cost, passes = (
-                np.broadcast_to(r[..., 0], self.effort.shape)[:, self._worked] for r in rates
+            cost, passes, share = (
+                np.broadcast_to(values[..., 0], self.effort.shape)[:, self._worked]
+                for values in (*rates, self._open)
             )
-            return sum_in_order(self.effort[:, self._worked] * passes * cost)
+            return sum_in_order(self.effort[:, self._worked] * passes * cost * share)
 
         return once(self._step.scope, (self.method, "cost"), [self.effort, *rates], add_up)
 
@@ -38,9 +40,12 @@ class Campaign:
         if method.probability is None:
             passes = window.select(self.effort)[..., None] * step.evaluate(method.passes)
             quota = passes * step.evaluate(method.quota or 0)
+            if np.ndim(step.open_share):
+                within_reach = population.total(step.stages(method.stages))
+                quota = np.minimum(quota, within_reach) * window.select(self._open)
             return population.take(quota, step.stages(method.stages), at_random=True)
         rates = step.map_wide(method.probability, method.stages), step.map_wide(method.passes)
-        given = [self.effort[..., None], *rates]
+        given = [self.effort[..., None], *rates, self._open]
         chance = once(
             step.scope,
             (method, "chance"),
@@ -52,20 +57,20 @@ class Campaign:
 
     def cut(self, values: Rates) -> Rates:
         """A rate over the whole map, as this work leaves it."""
-        step = self._step
-        rates = [
+        step, effort = self._step, self.effort[..., None]
+        by, passes = (
             step.scope.evaluate(r, step.index) for r in (self.method.by or 0, self.method.passes)
-        ]
+        )
         return once(
             step.scope,
             (self.method, "cut"),
-            [values, self.effort, *rates],
-            lambda: read_only(values * (1 - _reached(self.effort[..., None], *rates))),
+            [values, self.effort, by, passes],
+            lambda: read_only(values * (1 - _reached(effort, by, passes, self._open))),
             keep=1,
         )
 
 
-def _reached(effort: Rates, probability: Rates, passes: Rates) -> Rates:
+def _reached(effort: Rates, probability: Rates, passes: Rates, open_share: Rates) -> Rates:
     """The chance that at least one pass takes effect."""
     shape = np.broadcast_shapes(effort.shape, probability.shape)
     worked = np.nonzero(effort[..., 0])
@@ -74,4 +79,4 @@ def _reached(effort: Rates, probability: Rates, passes: Rates) -> Rates:
     share, rounds = np.modf(effort[worked])
     chance = np.zeros(shape)
     chance[worked] = 1 - missed**rounds * (1 - share * (1 - missed))
-    return chance
+    return chance if open_share.size == 1 and open_share == 1 else chance * open_share

@@ -2,12 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import PlainValidator
 
 from invasim.arrays import Rates
 from invasim.engine.population import Population
+from invasim.rules.dispersal.pathway import Pathway, read_pathway
 from invasim.rules.rule import LocalRule
 from invasim.rules.step import Step
 from invasim.settings.rates import NonNegative
@@ -38,11 +40,13 @@ class Growth(LocalRule, base=True):
     """Numbers are multiplied by a factor that falls to 1 at capacity, and is 0 where that is 0.
 
     Above 1, each individual has Poisson offspring to make up the gain. Below, each may die.
+    A dispersal rule `alongside` moves those who were there before the change, and not the young.
     """
 
     rate: NonNegative
     capacity: NonNegative
     stages: Stages = ALL_STAGES
+    alongside: Annotated[Pathway, PlainValidator(read_pathway)] | None = None
 
     @abstractmethod
     def factor(self, rate: Rates, fullness: Rates) -> Rates:
@@ -53,8 +57,19 @@ class Growth(LocalRule, base=True):
         fullness = population.total(stages) / np.maximum(capacity, _LEAST_ROOM)
         factor = self.factor(step.evaluate(self.rate), fullness) * (capacity > 0)
         gain = (np.maximum(factor, 0) - 1) * step.evaluate(1, self.stages)
-        population.spawn(np.maximum(gain, 0), into=stages[0])
-        population.thin(np.maximum(-gain, 0))
+        if self.alongside is None:
+            population.spawn(np.maximum(gain, 0), into=stages[0])
+            population.thin(np.maximum(-gain, 0))
+            return
+        window = population.window
+        change = window.expand(population.total(stages) * (np.maximum(factor, 0) - 1))
+        self.alongside.apply(population, step)
+        change, young = window.select(change), np.eye(len(step.stages()))[stages[0]]
+        population.add(np.maximum(change, 0) * young, poisson=True)
+        population.take(np.maximum(-change, 0), stages, at_random=True)
+
+    def check(self, step: Step) -> Iterable[str]:
+        return self.alongside.check(step) if self.alongside else ()
 
 
 class LogisticGrowth(Growth):

@@ -103,4 +103,6 @@ class Method(Settings):
         ahead = range(step.index, step.index + calendar.steps_per_year)
         season = [index for index in ahead if calendar.month(index) in self.months]
         total = sum(evaluate(self.cost, index) * evaluate(self.passes, index) for index in season)
-        return np.broadcast_to(np.asarray(total)[..., 0], step.scope.axes.shape[:2])
+        return np.broadcast_to(
+            np.asarray(total)[..., 0] * step.open_share, step.scope.axes.shape[:2]
+        )

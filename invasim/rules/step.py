@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtri
 
-from invasim.arrays import Integers, Rates
+from invasim.arrays import Floats, Integers, Rates
 from invasim.engine.dispersal import Dispersal, PerRun
 from invasim.engine.population import Population
 from invasim.engine.streams import Streams
@@ -35,6 +35,8 @@ class Step:
     window: Window
     index: int = 0
     managers: Sequence[Actor] = ()
+    open_share: Floats | float = 1.0
+    """[site]: how much of each is open to the manager, where landowners refuse access."""
 
     @property
     def year(self) -> int:

@@ -26,6 +26,8 @@ class ParameterSets:
     labels: NDArray[Any]
     weights: Floats
     values: Mapping[str, NDArray[Any]]
+    are_drawn: bool
+    """Whether another seed would give other sets."""
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -23,7 +23,11 @@ EMPTY_LINE, EMPTY_AREA = "#B9C3CD", "#E9EDF1"
 _MOST_CLASSES = 7
 _ALIKE, _NARROW = 1.01, 12  # ratios of the highest value to the lowest
 # Each darkens steadily, so its order survives any colour vision, and a monochrome printer.
-_RAMPS = {"invader": ("inferno", 0.88, 0.14), "work": ("Blues", 0.4, 1.0)}
+_RAMPS = {
+    "invader": ("inferno", 0.88, 0.14),
+    "work": ("Blues", 0.4, 1.0),
+    "harvest": ("Greens", 0.3, 1.0),
+}
 
 
 @dataclass(frozen=True)
@@ -73,3 +77,6 @@ class Classes:
         ends = [brief(value) + self.suffix for value in self.breaks]
         between = (f"{low} to {high}" for low, high in pairwise(ends))
         return [f"under {ends[0]}", *between, f"{ends[-1]} or more"]
+
+
+HARVEST_RATES = Classes((10, 25, 50, 75), "harvest", "%")

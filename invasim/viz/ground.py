@@ -98,6 +98,12 @@ class ShapeGround(Ground):
         simple = shapely.simplify(shapes, span * _FINEST_DETAIL)
         return cls(crs, np.maximum(sizes, 1e-12), unit, simple, dimension, span)
 
+    @classmethod
+    def of_territories(cls, shapes: Geometries, crs: CRS) -> "ShapeGround":
+        """Any that are lines or points are widened, so that all can be filled."""
+        widened = shapely.buffer(shapes, cls.of(shapes, crs).span * _ZONE_MARGIN / 2)
+        return cls.of(np.where(shapely.area(shapes) > 0, shapes, widened), crs)
+
     @cached_property
     def dots(self) -> Geometries:
         """A point for each site that is too small to see, and None for the others."""

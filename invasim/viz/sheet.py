@@ -10,7 +10,7 @@ from invasim.decisions.consequences import consequence_table, dominated_by
 from invasim.decisions.precision import Estimate, Precision
 from invasim.errors import counted
 from invasim.experiments.results import Results
-from invasim.viz.wording import PERCENT, Scale, figure, in_prose
+from invasim.viz.wording import PERCENT, Scale, figure, in_prose, percent
 
 Statistic = Literal["mean", "worst"]
 
@@ -32,7 +32,7 @@ class Objective:
         return self.name.replace("_", " ")
 
     def spoken(self, value: float, *, words: bool = True) -> str:
-        return f"{in_prose(100 * value)}%" if self.unit == "share" else in_prose(value, words=words)
+        return percent(value) if self.unit == "share" else in_prose(value, words=words)
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,14 @@ def in_full(value: float) -> str:
     return f"{value:,.0f}" if value == round(value) else figure(value, 4)
 
 
+def percent(share: float) -> str:
+    return f"{in_prose(100 * share)}%"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def series(items: Sequence[str], most: int = 6) -> str:
     """Such as "a, b and c"."""
     words = [*items[: most - 1], f"{len(items) - most + 1:,} more"] if len(items) > most else items

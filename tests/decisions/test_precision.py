@@ -18,10 +18,10 @@ def precision(first, second, *, drawn, weights=None, by_chance=True):
         "parameter_sets": sets,
         "replicates": replicates,
         "by_chance": by_chance,
-        "scenario": {"parameters": {"p": {"distribution": "uniform"} if drawn else 1}},
+        "sets_are_drawn": drawn,
     }
     weights = pd.DataFrame({"weight": np.full(sets, 1 / sets) if weights is None else weights})
-    return Precision(invasim.Results(None, runs, None, None, weights, record))
+    return Precision(invasim.Results(None, runs, None, None, weights, {}, record))
 
 
 def test_few_runs_give_students_paired_interval():

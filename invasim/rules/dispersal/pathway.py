@@ -11,7 +11,7 @@ from invasim.engine.dispersal import ROUNDING, Dispersal, Mixture
 from invasim.engine.links import Routed
 from invasim.engine.population import Population
 from invasim.errors import InputError
-from invasim.rules.rule import RULES, LocalRule
+from invasim.rules.rule import RULES, LocalRule, Rule
 from invasim.rules.step import Step
 from invasim.settings.base import Settings, of_kind
 from invasim.settings.rates import Bounds, NonNegative, PerStage, Probability, Total
@@ -67,10 +67,18 @@ class Edge(Settings):
         return operator
 
 
-def _part(table: Any) -> Pathway:
+def read_pathway(table: Any) -> Pathway:
+    """A dispersal rule inside another rule."""
     rule = of_kind(table, "rule", RULES)
     if not isinstance(rule, Pathway):
-        raise InputError(f'"{rule.kind}" cannot be one of the pathways of a mixture.')
+        raise InputError(f'"{rule.kind}" cannot be one of the pathways of another rule.')
+    if stray := rule.model_fields_set & set(Rule.model_fields):
+        raise InputError(f"`{min(stray)}` belongs to the outer rule.")
+    return rule
+
+
+def _part(table: Any) -> Pathway:
+    rule = read_pathway(table)
     if stray := rule.model_fields_set & set(Pathway.model_fields):
         raise InputError(f"`{min(stray)}` belongs to the mixture as a whole.")
     return rule

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from invasim.errors import InputError, unknown
 from invasim.experiments.results import Results
 from invasim.viz.figures.differences import differences
-from invasim.viz.figures.maps import Atlas
+from invasim.viz.figures.maps import Atlas, owner_maps
 from invasim.viz.figures.plate import Plate, house_look
 from invasim.viz.figures.tradeoffs import tradeoffs
 from invasim.viz.figures.trajectories import trajectories
@@ -46,6 +46,8 @@ def drawn(sheet: Sheet, rows: list[Row]) -> dict[str, Plate]:
                 "chance_maps": atlas.chance(),
                 "work_maps": atlas.work(),
             }
+        if "owners" in sheet.results.tables:
+            plates["owner_maps"] = owner_maps(sheet, rows)
     return {name: plate for name, plate in plates.items() if plate is not None}
 
 

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from invasim.arrays import Floats
 from invasim.engine.kernels import PRESENT
-from invasim.viz.colours import Classes
+from invasim.viz.colours import HARVEST_RATES, Classes
 from invasim.viz.figures.painting import Painter, swatches
 from invasim.viz.figures.plate import WIDTH, Plate, columns_for
-from invasim.viz.ground import Ground
+from invasim.viz.ground import Ground, ShapeGround
 from invasim.viz.sheet import Row, Sheet
 from invasim.viz.wording import shortened
 
@@ -30,14 +30,18 @@ class Atlas:
         densities, present = numbers / self._ground.sizes, numbers > PRESENT
         classes = Classes.fitting(densities[present])
         title = f"Mean number at the end, per {self._ground.unit}"
-        return self._plate(self._rows, classes.of(densities, present), classes, "about none", title)
+        return _panels(
+            self._ground, self._rows, classes.of(densities, present), classes, "about none", title
+        )
 
     def chance(self) -> Plate | None:
         if self._sheet.runs == 1:
             return None
         chances = self._values("probability_invaded")
         classes = _CHANCES.of(100 * chances, chances > 0)
-        return self._plate(self._rows, classes, _CHANCES, "in no run", "Chance of being invaded")
+        return _panels(
+            self._ground, self._rows, classes, _CHANCES, "in no run", "Chance of being invaded"
+        )
 
     def work(self) -> Plate | None:
         years = self._values("mean_years_worked")
@@ -45,35 +49,46 @@ class Atlas:
             return None
         rows, years = [self._rows[index] for index in acting.tolist()], years[acting]
         classes = Classes.fitting(years[years > 0], "work")
-        return self._plate(
-            rows, classes.of(years, years > 0), classes, "never", "Mean years worked"
+        return _panels(
+            self._ground, rows, classes.of(years, years > 0), classes, "never", "Mean years worked"
         )
 
     def _values(self, quantity: str) -> Floats:
         """[alternative, site]"""
         return np.array([table[quantity] for table in self._tables.values()])
 
-    def _plate(
-        self,
-        rows: Sequence[Row],
-        values: NDArray[np.int8],
-        classes: Classes,
-        nothing: str,
-        title: str,
-    ) -> Plate:
-        painter = Painter(self._ground, self._ground.close_up(np.flatnonzero(values.any(axis=0))))
-        aspect = painter.aspect
-        columns = columns_for(len(rows), 2 if aspect < 0.45 else 3 if aspect < 0.8 else 5)
-        height = min(_TALLEST_PANEL, aspect * (WIDTH / columns - 0.15))
-        plate = Plate((WIDTH, 0.75 + (height + 0.35) * -(-len(rows) // columns)))
-        panels = plate.panels(
-            len(rows), columns, left=0.15, gaps=(0.15, 0.35), top=0.85, bottom=0.25
-        )
-        for axes, row, by_site in zip(panels, rows, values, strict=True):
-            painter.frame(axes)
-            axes.apply_aspect()
-            painter.sites(axes, by_site, classes.colours)
-            axes.set_title(f"{row.number}  {shortened(row.name, 22)}", y=1, pad=4)
-        painter.scale_bar(panels[(len(rows) - 1) // columns * columns])
-        plate.key(swatches(classes, nothing), title)
-        return plate
+
+def owner_maps(sheet: Sheet, rows: Sequence[Row]) -> Plate:
+    territories, owners = (sheet.results.tables[name] for name in ("territories", "owners"))
+    drawn = ~(territories.geometry.isna() | territories.geometry.is_empty).to_numpy()
+    ground = ShapeGround.of_territories(territories.geometry.to_numpy()[drawn], territories.crs)
+    rates = np.array([owners[owners["alternative"] == row.name]["harvest_rate"] for row in rows])
+    classes = HARVEST_RATES.of(100 * rates[:, drawn].round(9), rates[:, drawn] > 0)
+    title = "Mean harvest rate"
+    return _panels(ground, rows, classes, HARVEST_RATES, "none", title, close_up=False)
+
+
+def _panels(
+    ground: Ground,
+    rows: Sequence[Row],
+    values: NDArray[np.int8],
+    classes: Classes,
+    nothing: str,
+    title: str,
+    *,
+    close_up: bool = True,
+) -> Plate:
+    painter = Painter(ground, ground.close_up(np.flatnonzero(values.any(axis=0) & close_up)))
+    aspect = painter.aspect
+    columns = columns_for(len(rows), 2 if aspect < 0.45 else 3 if aspect < 0.8 else 5)
+    height = min(_TALLEST_PANEL, aspect * (WIDTH / columns - 0.15))
+    plate = Plate((WIDTH, 0.75 + (height + 0.35) * -(-len(rows) // columns)))
+    panels = plate.panels(len(rows), columns, left=0.15, gaps=(0.15, 0.35), top=0.85, bottom=0.25)
+    for axes, row, by_site in zip(panels, rows, values, strict=True):
+        painter.frame(axes)
+        axes.apply_aspect()
+        painter.sites(axes, by_site, classes.colours)
+        axes.set_title(f"{row.number}  {shortened(row.name, 22)}", y=1, pad=4)
+    painter.scale_bar(panels[(len(rows) - 1) // columns * columns])
+    plate.key(swatches(classes, nothing), title)
+    return plate

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from invasim.experiments.alternatives import read_alternative
 from invasim.experiments.documents import dotted, overridden
-from invasim.experiments.parameters import ParameterSettings
+from invasim.experiments.parameters import Levels, ParameterSettings
 from invasim.experiments.preflight import names_used
 from invasim.experiments.scenario import Scenario, varied
 from invasim.experiments.schema import validate
@@ -61,8 +61,7 @@ def tuned(scenario: Scenario, choices: Choices) -> Scenario:
         if table == "alternative":
             own[name] = value
         elif table == "parameters" and name in scenario.world.parameters.values:
-            # Still a drawn parameter, so that the sets keep their number and their luck.
-            shared[key] = {"distribution": "choice", "values": [value]}
+            shared[key] = _as_drawn(scenario.document.get("parameters", {}).get(name), value)
         else:
             shared[key] = value
     scenario = varied(scenario, shared) if shared else scenario
@@ -70,6 +69,15 @@ def tuned(scenario: Scenario, choices: Choices) -> Scenario:
     keys = overridden(dict(written.keys), own)
     alternative = replace(read_alternative(keys), name=written.name)
     return replace(scenario, alternatives={**scenario.alternatives, written.name: alternative})
+
+
+def _as_drawn(written: Any, value: float) -> Any:
+    """One value in the form of many, so that the sets keep their number and their luck."""
+    if not isinstance(written, dict):
+        return value
+    if "distribution" in written:
+        return {"distribution": "choice", "values": [value]}
+    return {"levels": [value] * Levels.model_validate(written).count}
 
 
 def _of_alternative(keys: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[Dial]:
@@ -99,7 +107,7 @@ def _of_parameters(scenario: Scenario, parameter_set: int) -> Iterator[Dial]:
             value, (low, high) = given, _around(given, 2)
         elif name in drawn and drawn[name].dtype.kind in "if" and np.isfinite(drawn[name]).all():
             value, low, high = drawn[name][parameter_set - 1], drawn[name].min(), drawn[name].max()
-            if isinstance(given, dict):
+            if isinstance(given, dict) and "distribution" in given:
                 low, high = of_kind(given, "distribution", DISTRIBUTIONS).quantile(_TAILS)
             low, high = (low, high) if low < high else _around(value, 2)
         else:

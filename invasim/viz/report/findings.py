@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from invasim.errors import counted
 from invasim.viz.report.document import Finding
 from invasim.viz.sheet import Objective, Row, Sheet
-from invasim.viz.wording import in_prose, quoted, series
+from invasim.viz.wording import capital, in_prose, quoted, series
 
 _MOST_GROUPS = 8
 _MOST_GROUPS_IN_DETAIL = 5
@@ -22,9 +22,13 @@ def findings(sheet: Sheet) -> list[Finding]:
         found.append(_without_action(sheet, sheet.no_action))
     if sheet.precision.basis == "one run":
         found.insert(0, Finding("This is one run of each, so any difference may be chance."))
-    if warnings := [n for n in sheet.results.record["notes"] if n.startswith("Warning")]:
-        found.append(Finding("Reading the scenario gave warnings, which may matter.", warnings))
     return found
+
+
+def cautions(sheet: Sheet) -> list[Finding]:
+    warnings = [note for note in sheet.results.record["notes"] if note.startswith("Warning")]
+    lead = "Reading the scenario gave warnings, which may matter."
+    return [Finding(lead, warnings)] if warnings else []
 
 
 def _without_action(sheet: Sheet, idle: Row) -> Finding:
@@ -44,14 +48,14 @@ def _without_action(sheet: Sheet, idle: Row) -> Finding:
 def _of_group(sheet: Sheet, rows: Sequence[Row]) -> Finding:
     group, actions = rows[0].group, [row for row in rows if row.is_action]
     rivalries = sum(any(row.is_action for row in one) for one in sheet.groups.values())
-    setting = f"{_capital(group)}. " if rivalries > 1 else ""
+    setting = f"{capital(group)}. " if rivalries > 1 else ""
     if len(rows) == 1:
         details = [f"{_named(one)} is {_outcome(sheet, rows[0], one)}." for one in sheet.objectives]
         lead = f"{quoted([rows[0].name])} is the only one of its group."
         return Finding(lead, details)
     details = [_leading(sheet, rows, actions, objective) for objective in sheet.objectives]
-    lead = setting + _capital(_verdict(sheet, rows))
-    return Finding(lead, [*details, *map(_capital, _dominated(sheet, rows))])
+    lead = setting + capital(_verdict(sheet, rows))
+    return Finding(lead, [*details, *map(capital, _dominated(sheet, rows))])
 
 
 def _verdict(sheet: Sheet, rows: Sequence[Row]) -> str:
@@ -96,7 +100,7 @@ def _leading(
         f"{quoted(row.name for row in leaders)}: {_outcome(sheet, leaders[0], objective)}."
     )
     if close := [row for row in rows if sheet.close_behind(row, objective)]:
-        sentence += f" {_capital(_subject(close, 'is', 'are'))} too close behind to tell apart."
+        sentence += f" {capital(_subject(close, 'is', 'are'))} too close behind to tell apart."
     return sentence
 
 
@@ -136,13 +140,9 @@ def _dominated(sheet: Sheet, rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _named(objective: Objective) -> str:
-    return _capital(objective.in_words) + (f" ({objective.meaning})" if objective.meaning else "")
+    return capital(objective.in_words) + (f" ({objective.meaning})" if objective.meaning else "")
 
 
 def _subject(rows: Sequence[Row], singular: str, plural: str) -> str:
     names = [quoted([row.name]) if row.is_action else "doing nothing" for row in rows]
     return f"{series(names)} {singular if len(rows) == 1 else plural}"
-
-
-def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:]

@@ -47,6 +47,7 @@ def inputs(results: Results) -> Section:
             for one in record["alternatives"]
         ),
         "Methods of control": tables.get("methods", {}).items(),
+        "Landowners": tables.get("owners", {}).items(),
         "Rules, in the order that they act": rules,
         "Parameters": _parameters(tables.get("parameters", {}), results.parameter_sets),
         "Layers and noise": [*tables.get("layers", {}).items(), *tables.get("noise", {}).items()],
@@ -84,6 +85,8 @@ def _assumptions(record: Record) -> Iterator[str]:
         yield "Every rate is taken as known, so the results show no uncertainty in the rates."
     if any(one["is_action"] for one in record["alternatives"]):
         yield "Managers see the true state of the invasion, and carry out their plans in full."
+    if "owners" in record["scenario"]:
+        yield "Landowners care only for their payoffs. Any who look ahead know the true state."
     yield "Individuals that leave the map do not come back."
 
 

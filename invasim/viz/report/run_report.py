@@ -1,12 +1,18 @@
 """The report of a comparison of alternatives."""
 
 from invasim.decisions.precision import Basis
+from invasim.decisions.ranking import rank
 from invasim.experiments.results import Results
 from invasim.viz.figures.gallery import MOST_PANELS, drawn
 from invasim.viz.report import tables
 from invasim.viz.report.document import Block, Heading, Picture, Report, Section
-from invasim.viz.report.findings import findings
+from invasim.viz.report.findings import cautions, findings
+from invasim.viz.report.game.findings import game_findings
+from invasim.viz.report.game.played import PlayedGame
+from invasim.viz.report.game.tables import game_section
 from invasim.viz.report.inputs import inputs, provenance
+from invasim.viz.report.owners import owners_table
+from invasim.viz.report.ranking import ranking_findings, ranking_section
 from invasim.viz.sheet import Sheet
 
 _CAPTIONS = {
@@ -16,6 +22,7 @@ _CAPTIONS = {
     "density_maps": "How dense the invader is at the end, in all stages, averaged over runs.",
     "chance_maps": "The share of runs in which each site holds the invader at the end.",
     "work_maps": "Where each alternative puts its effort.",
+    "owner_maps": "Each landowner's territory, by how hard it harvests.",
     "differences": "An interval that reaches 0 is no evidence of a difference.",
 }
 _PAIRING = (
@@ -37,7 +44,7 @@ _SOURCES_OF_ERROR: dict[Basis, str] = {
 
 def run_report(results: Results) -> Report:
     sheet, record = Sheet(results), results.record
-    plates = drawn(sheet, sheet.foremost(MOST_PANELS))
+    plates = drawn(sheet, foremost := sheet.foremost(MOST_PANELS))
 
     def pictures(*names: str) -> list[Block]:
         return [Picture(plates[name], _CAPTIONS[name]) for name in names if name in plates]
@@ -53,12 +60,23 @@ def run_report(results: Results) -> Report:
     noise = [_SOURCES_OF_ERROR[sheet.precision.basis], *pictures("differences")]
     if sheet.precision.basis not in ("no chance", "one run"):
         noise.append(tables.errors(sheet))
+    game = PlayedGame(results) if "game" in record else None
+    ranking = rank(results) if "ranking" in record["scenario"] and not game else None
+    has_owners = "owners" in results.tables
+    owners = [owners_table(sheet, foremost), *panels("owner_maps")] if has_owners else []
     return Report(
         title=record["name"],
         preamble=list(filter(None, [record["scenario"].get("description"), sheet.basis])),
-        findings=findings(sheet),
+        findings=[
+            *(ranking_findings(ranking) if ranking else ()),
+            *(game_findings(game) if game else findings(sheet)),
+            *cautions(sheet),
+        ],
         sections=[
+            *([game_section(game)] if game else []),
             Section("Consequences", outcomes),
+            *([ranking_section(ranking)] if ranking else []),
+            Section("Landowners", owners),
             Section("Trade-offs", pictures("tradeoffs")),
             Section("Through time", panels("abundance", "occupied")),
             Section("Maps", panels("density_maps", "chance_maps", "work_maps")),

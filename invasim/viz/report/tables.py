@@ -6,7 +6,7 @@ from collections.abc import Callable
 from invasim.decisions.precision import Estimate
 from invasim.viz.report.document import Cell, Line, Table
 from invasim.viz.sheet import Objective, Row, Sheet, Statistic
-from invasim.viz.wording import figure, in_prose, series
+from invasim.viz.wording import figure, percent, series
 
 
 def consequences(sheet: Sheet, statistic: Statistic) -> Table:
@@ -53,7 +53,7 @@ def errors(sheet: Sheet) -> Table:
         gap = sheet.gap(row, leaders[0], objective)
         first, second = (row.name, leaders[0].name)[:: objective.sign]
         wins = sheet.precision.share_lower(first, second, objective.name)
-        note = f"gap {_with_interval(gap, objective)}\nahead in {in_prose(100 * wins)}% of runs"
+        note = f"gap {_with_interval(gap, objective)}\nahead in {percent(wins)} of runs"
         return Cell(mean, note, "" if gap.is_clear else "close")
 
     def line(row: Row) -> Line:

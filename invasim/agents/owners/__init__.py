@@ -1,0 +1,1 @@
+"""Landowners: their land, what they value, and how they choose what to harvest."""

@@ -1,0 +1,143 @@
+"""All the landowners of a batch of runs, and the rules by which they choose each year."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from invasim.agents.operations import Operations
+from invasim.agents.owners.actions import Incentives
+from invasim.agents.owners.alone import best_alone, best_of, exceeds, guesses
+from invasim.agents.owners.foresight import Foresight
+from invasim.agents.owners.harvest import Harvest
+from invasim.agents.owners.ledger import Ledger, Valuer
+from invasim.agents.owners.roster import Roster
+from invasim.agents.owners.settings import Conduct
+from invasim.arrays import Floats
+from invasim.engine.population import Population
+from invasim.rules.step import Step
+
+
+class Community:
+    """They all choose at once as a year begins, each knowing what the others did in the last."""
+
+    def __init__(
+        self,
+        roster: Roster,
+        changes: Mapping[str, Conduct],
+        incentives: Incentives,
+        manager: Operations,
+        population: Population,
+        step: Step,
+    ) -> None:
+        self.roster, self.incentives = roster, incentives
+        self.conduct = roster.conduct(changes)
+        self._population, self._step = population, step
+        landed = np.flatnonzero(roster.sites_held).tolist()
+        self._choosers = [owner for owner in landed if self.conduct[owner].rule != "fixed"]
+        self._valuer = Valuer(roster, step.scope, incentives)
+        self._foresight = Foresight(roster, incentives, manager, population, step)
+        self._last_year = Ledger.blank(len(step.scope.sets), len(roster))
+        opening = self._last_year.each(np.copy)
+        self.harvest = Harvest(roster, incentives, manager, self._first_actions(), opening)
+        self._summed_actions, self._years = np.zeros_like(self.actions), 0
+        if (refuses := np.array([not conduct.access for conduct in self.conduct])).any():
+            step.open_share = (1 - refuses @ roster.shares).round(12).clip(0, 1)
+
+    @property
+    def actions(self) -> Floats:
+        """[replicate, owner, (harvest, stock)], this year."""
+        return self.harvest.actions
+
+    @property
+    def mean_actions(self) -> Floats:
+        return self._summed_actions / self._years if self._years else self.actions
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.harvest.closed(self._population, self._step)
+
+    @property
+    def payoffs(self) -> Floats:
+        """[replicate, owner], if the run ended now."""
+        return self._valuer.payoffs(self.ledger)
+
+    def hold(self, owners: list[int], actions: Floats) -> None:
+        """Fix some owners' actions, whatever their rules. They are laid out like `actions`."""
+        self.actions[:, owners] = actions
+        self._choosers = [owner for owner in self._choosers if owner not in owners]
+
+    def choose(self) -> None:
+        by_rule: dict[str, list[int]] = {}
+        for owner in self._choosers:
+            by_rule.setdefault(self.conduct[owner].rule, []).append(owner)
+        responders, imitators = (by_rule.pop(rule, []) for rule in ("best_response", "imitation"))
+        chosen, ledger = self.actions.copy(), self.ledger
+        for horizon in {self.conduct[owner].horizon for owner in responders}:
+            self._respond([o for o in responders if self.conduct[o].horizon == horizon], chosen)
+        if self._years:
+            self._imitate(imitators, ledger.since(self._last_year), chosen)
+        else:
+            for owner in (owner for owners in by_rule.values() for owner in owners):
+                chosen[:, owner] = self._alone(owner)
+        self.actions[...] = chosen
+        self._last_year = ledger.each(np.copy)
+        self._summed_actions += chosen
+        self._years += 1
+
+    def _first_actions(self) -> Floats:
+        """As given, or else nothing. Imitators start at random, or there would be none to copy."""
+        streams = self._step.streams.branch("owners")
+        luck = streams.uniforms(np.arange(len(self.roster)))
+        actions = np.zeros((*luck.shape, 2))
+        for owner, conduct in enumerate(self.conduct):
+            if conduct.action is not None:
+                actions[:, owner] = conduct.action.pair
+            elif conduct.rule == "imitation":
+                options = self.roster.options(owner)
+                actions[:, owner] = options[(luck[:, owner] * len(options)).astype(int)]
+        return actions
+
+    def _alone(self, owner: int) -> Floats:
+        """To it, each action of anyone who has `actions` is as likely as another."""
+        roster, conduct = self.roster, self.conduct[owner]
+        players = roster.players if owner in roster.players else [*roster.players, owner]
+        profiles = guesses([len(roster.options(one)) for one in players], players.index(owner))
+        trials = self._trials(profiles.shape[0] * profiles.shape[1])
+        trials[:, :, players] = roster.actions(players, profiles.reshape(-1, len(players)))
+        payoffs = self._foresight.payoffs(self.ledger, trials, conduct.horizon)[..., owner]
+        assert conduct.rule not in ("fixed", "best_response", "imitation")
+        return roster.options(owner)[
+            best_alone(payoffs.reshape(-1, *profiles.shape[:2]), conduct.rule)
+        ]
+
+    def _respond(self, owners: list[int], chosen: Floats) -> None:
+        """Each takes what would be best to keep up, if the others kept up last year's actions."""
+        options = [self.roster.options(owner) for owner in owners]
+        ends = np.cumsum([len(own) for own in options])
+        turns = [slice(end - len(own), end) for end, own in zip(ends, options, strict=True)]
+        trials = self._trials(ends[-1])
+        for owner, own, turn in zip(owners, options, turns, strict=True):
+            trials[:, turn, owner] = own
+        payoffs = self._foresight.payoffs(self.ledger, trials, self.conduct[owners[0]].horizon)
+        for owner, own, turn in zip(owners, options, turns, strict=True):
+            is_current = (self.actions[:, owner, None] == own).all(axis=2)
+            chosen[:, owner] = own[
+                (best_of(payoffs[:, turn, owner]) * (1 + is_current)).argmax(axis=1)
+            ]
+
+    def _imitate(self, owners: list[int], year: Ledger, chosen: Floats) -> None:
+        """Each copies the neighbour whose last year it would most have liked, if not its own."""
+        roster, runs = self.roster, np.arange(len(chosen))
+        for kind in roster.kinds:
+            members = [owner for owner in owners if roster.settings[owner] is kind.settings]
+            worth = self._valuer.in_the_eyes_of(kind, year) if members else np.empty(0)
+            for owner in (owner for owner in members if len(roster.neighbours[owner])):
+                neighbours, options = roster.neighbours[owner], roster.options(owner)
+                best = neighbours[best_of(worth[:, neighbours]).argmax(axis=1)]
+                scale = np.maximum(options.max(axis=0), 1)
+                gaps = np.abs((self.actions[runs, best, None] - options) / scale).sum(axis=2)
+                envious = exceeds(worth[runs, best], worth[:, owner])
+                chosen[envious, owner] = options[gaps.argmin(axis=1)][envious]
+
+    def _trials(self, count: int) -> Floats:
+        return np.repeat(self.actions[:, None], count, axis=1)

@@ -1,0 +1,65 @@
+"""What landowners expect to come of their actions: the scenario's rules on the expected engine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from invasim.agents.operations import Operations
+from invasim.agents.owners.actions import Incentives
+from invasim.agents.owners.harvest import Harvest
+from invasim.agents.owners.ledger import Ledger, Valuer
+from invasim.agents.owners.roster import Roster
+from invasim.arrays import Floats, Integers
+from invasim.engine.axes import runs_at_once
+from invasim.engine.expected import ExpectedPopulation
+from invasim.engine.population import Population
+from invasim.rules.scope import Scope
+from invasim.rules.step import Step
+
+
+@dataclass(frozen=True)
+class Foresight:
+    """They know the state, the rates and the manager's strategy, and not the luck to come."""
+
+    roster: Roster
+    incentives: Incentives
+    manager: Operations
+    population: Population
+    now: Step
+
+    def payoffs(self, ledger: Ledger, actions: Floats, years: int | None) -> Floats:
+        """[replicate, trial, owner], if the `actions` of each trial are kept up for so many years.
+
+        `actions` is [replicate, trial, owner, (harvest, stock)].
+        """
+        calendar, start = self.now.scope.world.calendar, self.now.index
+        end = calendar.steps if years is None else start + years * calendar.steps_per_year
+        end = max(min(end, calendar.steps), start + calendar.steps_per_year)
+        replicates, trials = actions.shape[:2]
+        runs = np.repeat(np.arange(replicates), trials)
+        flat = actions.reshape(len(runs), -1, 2)
+        rows = np.column_stack([runs, flat.reshape(len(runs), -1)])
+        _, distinct, copies = np.unique(rows, True, True, axis=0)
+        at_once = runs_at_once(*self.population.axes.shape[1:])
+        parts = np.split(distinct, range(at_once, len(distinct), at_once))
+        counts = self.population.counts
+        found = [self._run(counts, ledger, runs[part], flat[part], end) for part in parts]
+        return np.concatenate(found)[copies].reshape(replicates, trials, -1)
+
+    def _run(
+        self, counts: Floats, ledger: Ledger, runs: Integers, actions: Floats, end: int
+    ) -> Floats:
+        now, real = self.now, self.manager
+        own = now.streams.of_runs(runs)
+        scope = Scope(now.scope.world, now.scope.sets[runs], own, foreseen=True)
+        streams = own.branch(f"owners' forecast {now.index}")
+        population = ExpectedPopulation(scope.axes, streams)
+        population.add(counts[runs])
+        step = Step(scope, streams, population.window, now.index, open_share=now.open_share)
+        manager = Operations(real.strategy, real.methods, real.schedule, population, step)
+        so_far = ledger.each(lambda account: account[runs])
+        harvest = Harvest(self.roster, self.incentives, manager, actions, so_far)
+        step.managers = [manager, harvest]
+        for step.index in range(now.index, end):
+            real.schedule.apply(population, step)
+        return Valuer(self.roster, scope, self.incentives).payoffs(harvest.closed(population, step))

@@ -1,0 +1,101 @@
+"""An entry of the `[owners]` table, which stands for one landowner or for many."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, field_validator, model_validator
+
+from invasim.agents.owners.actions import Action
+from invasim.agents.owners.payoffs import PAYOFFS
+from invasim.errors import InputError
+from invasim.gis_data.records import FeatureSource
+from invasim.settings.base import Settings
+from invasim.settings.calendar import Months
+from invasim.settings.expressions import Formula
+from invasim.settings.rates import NonNegative, PerStage, Total, Zone
+from invasim.settings.stages import ALL_STAGES, Stages
+from invasim.settings.units import Distance
+
+Criterion = Literal["expected_utility", "maximin", "maximax"]
+HarvestRule = Literal[
+    "fixed", "expected_utility", "maximin", "maximax", "best_response", "imitation"
+]
+
+MAX_ACTIONS = 50
+
+
+class Conduct(Settings):
+    """The keys that an alternative can change."""
+
+    rule: HarvestRule = "fixed"
+    action: Action | None = None
+    horizon: int | None = Field(default=None, ge=1)
+    access: bool = True
+
+    def changed_by(self, other: "Conduct") -> "Conduct":
+        """Naming an action and no rule fixes that action."""
+        given = other.model_fields_set | ({"rule"} if other.action else set())
+        return Conduct(
+            **{k: getattr(other if k in given else self, k) for k in Conduct.model_fields}
+        )
+
+
+def _formula(written: Any) -> Formula:
+    if not isinstance(written, str):
+        raise InputError('this must be an expression in quotes, such as "revenue - cost".')
+    return Formula(written)
+
+
+class OwnerSettings(Conduct, FeatureSource):
+    territory: Zone | None = None
+    attribute: str | None = None
+    file: str | None = None
+    id: str | None = None
+
+    type: str | None = None
+    payoff: Annotated[Formula, PlainValidator(_formula)] | None = None
+    weights: list[Total] = Field(default=[Total.parse(1)] * 2, min_length=2)
+    census: Literal["end", "before_harvest"] = "end"
+
+    actions: list[Action] = Field(default_factory=list, max_length=MAX_ACTIONS)
+    stages: Stages = ALL_STAGES
+    months: Months = Months()
+    cost: NonNegative = NonNegative.parse(0)
+    site_cost: NonNegative = NonNegative.parse(0)
+    stocking_cost: Total = Total.parse(0)
+    revenue: PerStage[NonNegative] = 0  # type: ignore[assignment]
+    damage: PerStage[NonNegative] = 0  # type: ignore[assignment]
+    discount: Total = Total.parse(0)
+    neighbours_within: Distance = 1
+
+    @field_validator("type")
+    @classmethod
+    def _known_type(cls, name: str | None) -> str | None:
+        if name is not None:
+            PAYOFFS.get(name)
+        return name
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if [self.territory, self.attribute, self.file].count(None) != 2:
+            raise InputError(
+                "say whose land is whose with one of `territory`, `attribute` and `file`."
+            )
+        if self.file is None and (
+            stray := self.model_fields_set & {"id", *FeatureSource.model_fields}
+        ):
+            raise InputError(f"`{min(stray)}` applies only with a `file`.")
+        if (self.type is None) == (self.payoff is None):
+            raise InputError('give a `type`, such as "environmentalist", or else a `payoff`.')
+        is_built_in = self.type and PAYOFFS.get(self.type).__module__.startswith("invasim.")
+        if is_built_in and len(self.weights) != 2:
+            raise InputError("give two `weights`: on what this type values, and on its costs.")
+        if self.payoff and "weights" in self.model_fields_set:
+            raise InputError("`weights` does not apply with a `payoff`. Write them into it.")
+        if len({action.pair for action in self.actions}) < len(self.actions):
+            raise InputError("`actions` lists the same action twice.")
+        self.require_able(self)
+        return self
+
+    def require_able(self, conduct: Conduct) -> None:
+        if conduct.rule != "fixed" and not self.actions:
+            raise InputError(f'the rule "{conduct.rule}" needs `actions` to choose among.')

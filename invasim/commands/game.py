@@ -1,0 +1,59 @@
+"""Solving the game that a scenario's landowners play."""
+
+from dataclasses import replace
+from typing import Any
+
+from invasim.commands.saving import require_free, save_results
+from invasim.errors import located
+from invasim.experiments.provenance import describe_run, fingerprinted
+from invasim.experiments.results import Results
+from invasim.experiments.scenario import Location, Scenario, Source, load_scenario
+from invasim.viz.terminal import progress_bar
+
+_TABLES = ["payoffs.csv", "solutions.csv", "mixed.csv", "incentives.csv", "sensitivity.csv"]
+
+
+def game(
+    scenario: Scenario | Source,
+    alternative: str | None = None,
+    *,
+    out: Location | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Results:
+    """Solve the landowners' game under one alternative, by default the first.
+
+    The results are a run of its chief outcomes, with the game itself among their `tables`.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    record = describe_game(scenario, alternative)
+    require_free(out, record, force=force)
+    with progress_bar(shown=progress) as report:
+        # These bring in Mesa, which is slow.
+        from invasim.decisions.games.arena import Arena
+        from invasim.decisions.games.solving import solve
+        from invasim.decisions.games.tables import chief_outcomes, game_tables
+        from invasim.engine.compiled import using_threads
+        from invasim.experiments.ensemble import run_ensemble
+
+        with using_threads(workers), located(scenario.label):
+            arena = Arena(scenario, record["game"]["under"], report)
+            solved = solve(arena)
+            tables = game_tables(arena, solved, record)
+        outcomes = {one.name: one for one in chief_outcomes(arena, solved)}
+        widened = replace(scenario, alternatives={**scenario.alternatives, **outcomes})
+        results = run_ensemble(widened, list(outcomes), workers=workers, progress=report)
+    facts = record["game"] | solved.facts | {"players": arena.names, "actions": arena.sizes}
+    own = {"game": facts, "tables": record["tables"], "fingerprint": record["fingerprint"]}
+    results = replace(results, tables=results.tables | tables, record=results.record | own)
+    if out is not None:
+        save_results(results, out, force=force)
+    return results
+
+
+def describe_game(scenario: Scenario, alternative: str | None) -> dict[str, Any]:
+    """As much of its record as is known before it is solved."""
+    record = describe_run(scenario, [under := scenario.alternative(alternative).name])
+    return fingerprinted(record | {"game": {"under": under}, "tables": record["tables"] + _TABLES})

@@ -1,0 +1,1 @@
+"""The game that landowners play: its payoffs, its solutions, and incentives to change them."""

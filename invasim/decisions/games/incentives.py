@@ -1,0 +1,74 @@
+"""The smallest bounty, and the smallest cost share, that make a wanted outcome an equilibrium."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from invasim.agents.owners.alone import exceeds
+from invasim.agents.owners.ledger import Ledger
+from invasim.arrays import Flags, Floats, Integers
+from invasim.decisions.games.arena import Arena
+from invasim.decisions.games.dynamics import deviations
+
+# Too much can be as bad as too little, so these are tried in order before any bisection.
+_AMOUNTS = {
+    "bounty": np.append(0, np.geomspace(1e-6, 1e9, 301)),
+    "cost_share": np.linspace(0, 1, 201),
+}
+_HALVINGS = 30
+
+
+class Offer(NamedTuple):
+    incentive: str
+    amount: float
+    """NaN if none will do."""
+    outlay: float
+    """What the manager would pay in all, discounted."""
+    profile: Integers
+
+
+def smallest_offers(
+    arena: Arena, wanted: Integers, play: Callable[[Integers], Ledger]
+) -> list[Offer]:
+    """`wanted` is [profile, player], any one of which will do.
+
+    Payments do not change what fixed actions do to the invader, so nothing is played twice.
+    """
+    reached, movers = map(
+        np.array, zip(*(deviations(one, arena.sizes) for one in wanted), strict=True)
+    )
+    listed = np.concatenate([wanted[:, None], reached], axis=1)
+    profiles, places = np.unique(listed.reshape(-1, len(arena.sizes)), axis=0, return_inverse=True)
+    ledger, places = play(profiles), places.reshape(listed.shape[:2])
+    offers = []
+    for kind, amounts in _AMOUNTS.items():
+
+        def holding(amount: float, kind: str = kind) -> Flags:
+            terms = arena.alternative.incentives.model_copy(update={kind: amount})
+            payoffs = arena.averaged(arena.payoffs(ledger, terms))
+            gains = exceeds(payoffs[places[:, 1:], movers], payoffs[places[:, :1], movers])
+            return np.count_nonzero(gains, axis=1) == 0
+
+        if np.isnan(amount := _least(lambda amount: holding(amount).any(), amounts)):
+            offers.append(Offer(kind, amount, np.nan, wanted[0]))
+            continue
+        terms = arena.alternative.incentives.model_copy(update={kind: amount})
+        paid = ledger.payments(arena.roster, terms).sum(axis=1)
+        outlays = arena.averaged(paid.reshape(len(profiles), len(arena.weights), -1, 1))[
+            places[:, 0], 0
+        ]
+        cheapest = np.where(holding(amount), outlays, np.inf).argmin()
+        offers.append(Offer(kind, amount, float(outlays[cheapest]), wanted[cheapest]))
+    return offers
+
+
+def _least(is_enough: Callable[[float], np.bool], amounts: Floats) -> float:
+    first = next((index for index, amount in enumerate(amounts) if is_enough(amount)), None)
+    if first is None:
+        return np.nan
+    low, high = amounts[max(first - 1, 0)], amounts[first]
+    for _ in range(_HALVINGS if first else 0):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return float(high)

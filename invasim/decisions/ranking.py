@@ -1,0 +1,98 @@
+"""Multi-criteria ranking: a weighted sum of scores, and the weights at which the winner changes."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from invasim.agents.owners.alone import best_of, exceeds
+from invasim.agents.owners.payoffs import utility
+from invasim.arrays import Floats
+from invasim.decisions.consequences import consequence_table
+from invasim.decisions.precision import Precision
+from invasim.experiments.deciding import RankingSettings, Scores
+from invasim.experiments.documents import plain
+from invasim.experiments.results import Results
+from invasim.experiments.schema import validated
+
+
+class Ranking(NamedTuple):
+    """What `rank` returns. docs/ranking.md lists the columns."""
+
+    table: pd.DataFrame
+    winners: pd.DataFrame
+    weights: dict[str, float]
+    scores: Scores
+
+
+def rank(
+    results: Results, weights: Mapping[str, float] | None = None, scores: Scores | None = None
+) -> Ranking:
+    """Rank each group's alternatives by a weighted sum of their scores on the objectives.
+
+    `scores` is "scaled" or "utility". Either argument defaults to the scenario's `[ranking]`.
+    """
+    given = {key: value for key, value in (("weights", weights), ("scores", scores)) if value}
+    written = results.record["scenario"].get("ranking", {}) | plain(given)
+    settings = validated(RankingSettings, written)
+    names = [objective["name"] for objective in results.record["objectives"]]
+    shares, precision = settings.shares(names), Precision(results)
+    by_run = _scores(results, precision, settings.scores)
+    means = by_run.mean(axis=3) @ precision.weights
+    table = consequence_table(results)[["alternative", "group"]].assign(score=means @ shares)
+    winners: list[tuple[Any, ...]] = []
+    for group, rivals in table.groupby("group", sort=False):
+        own, totals = rivals.index.to_numpy(), rivals["score"].to_numpy()
+        best = own[totals.argmax()]
+        gaps = np.tensordot(shares, by_run[own] - by_run[best], (0, 1))
+        table.loc[own, "rank"] = 1 + exceeds(totals, totals[:, None]).sum(axis=1)
+        table.loc[own, "clearly_behind"] = [precision.estimate(gap).high < 0 for gap in gaps]
+        for column, name in enumerate(names if len(own) > 1 and len(names) > 1 else []):
+            spans = _envelope(means[own] @ _others(shares, column), means[own, column])
+            winners += [(group, name, *span, table["alternative"][own[at]]) for *span, at in spans]
+    table = table.astype({"rank": int, "clearly_behind": bool})
+    table["clearly_behind"] &= table["rank"] > 1
+    table[[f"{name}_score" for name in names]] = means
+    spans_table = pd.DataFrame(winners, columns=["group", "objective", "low", "high", "winner"])
+    return Ranking(
+        table, spans_table, dict(zip(names, shares.tolist(), strict=True)), settings.scores
+    )
+
+
+def _scores(results: Results, precision: Precision, kind: Scores) -> Floats:
+    """[alternative, objective, parameter set, replicate]. More is better."""
+    columns = []
+    for objective in results.record["objectives"]:
+        values = np.array(
+            [precision.values(name, objective["name"]) for name in results.alternatives]
+        )
+        gains = values * (-1 if objective["goal"] == "minimise" else 1)
+        if kind == "utility":
+            columns.append(utility(gains))
+        else:
+            means = gains.mean(axis=2) @ precision.weights
+            differs = exceeds(means.max(), means.min())
+            columns.append((gains - means.min()) / np.ptp(means) if differs else 0 * gains)
+    return np.stack(columns, axis=1)
+
+
+def _others(shares: Floats, column: int) -> Floats:
+    """The other objectives' weights in their proportions, or alike if they have none."""
+    rest = np.arange(len(shares)) != column
+    others = shares * rest if (shares * rest).any() else rest
+    return others / others.sum()
+
+
+def _envelope(at_0: Floats, at_1: Floats) -> Iterator[tuple[float, float, int]]:
+    """Which of some straight lines is highest over each span from 0 to 1."""
+    slopes, low = at_1 - at_0, 0.0
+    while low < 1:
+        heights = at_0 + slopes * low
+        is_top = best_of(heights) | (heights > heights.max() - 1e-12)
+        top = int(np.where(is_top, slopes, -np.inf).argmax())
+        steeper = slopes > slopes[top]
+        crossings = low + (heights[top] - heights[steeper]) / (slopes[steeper] - slopes[top])
+        high = float(crossings.min(initial=1))
+        yield low, (high := 1.0 if high > 1 - 1e-12 else high), top
+        low = high

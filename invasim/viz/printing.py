@@ -1,0 +1,64 @@
+"""A game or a ranking in the terminal, in the report's own sentences and tables."""
+
+from collections.abc import Iterable
+
+from rich import box
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from invasim.decisions.ranking import Ranking
+from invasim.errors import InputError
+from invasim.experiments.results import Results
+from invasim.viz.report.document import Cell, Finding, Section, Table
+from invasim.viz.report.game.findings import game_findings
+from invasim.viz.report.game.played import PlayedGame
+from invasim.viz.report.game.tables import game_section
+from invasim.viz.report.ranking import ranking_findings, ranking_section
+from invasim.viz.terminal import console
+
+_MOST_LINES = 30
+_MARKS = {"": "", "best": "*", "close": "~"}
+
+
+def print_game(results: Results) -> None:
+    """Print a game's payoffs and what they come to."""
+    if "game" not in results.record:
+        raise InputError("these are the results of a run. A game's come from invasim.game().")
+    game = PlayedGame(results)
+    console().print(Text(results.record["name"], "bold"))
+    _print(game_section(game), game_findings(game))
+
+
+def print_ranking(ranking: Ranking) -> None:
+    _print(ranking_section(ranking), ranking_findings(ranking))
+
+
+def _print(section: Section, findings: Iterable[Finding]) -> None:
+    out = console()
+    for table in (block for block in section.blocks if isinstance(block, Table)):
+        shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
+        for column, cell in enumerate(table.header):
+            is_number = column in table.numeric
+            shown.add_column(_text(cell), justify="right" if is_number else "left", overflow="fold")
+        for line in table.lines[:_MOST_LINES]:
+            is_heading = len(line.cells) == 1
+            cells = (
+                [Text(), Text(line.cells[0].text, "italic")]
+                if is_heading
+                else map(_text, line.cells)
+            )
+            shown.add_row(*cells)
+        more = len(table.lines) - _MOST_LINES
+        out.print(shown)
+        out.print(
+            Text(f"({more:,} more rows.) " * (more > 0) + table.caption.replace("★", "*"), "dim")
+        )
+    for finding in findings:
+        out.print(Text(f"\n{finding.lead}", "bold"))
+        for detail in finding.details:
+            out.print(Text(f"  {detail}"))
+
+
+def _text(cell: Cell) -> Text:
+    note = f"\n{cell.note}" if cell.note else ""
+    return Text.assemble((_MARKS[cell.mark] + cell.text, "bold" * bool(cell.mark)), (note, "dim"))
