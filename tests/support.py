@@ -202,3 +202,17 @@ def marked_up():
     tables["objectives"][MARKUP] = {"measure": "abundance", "within": "depth > 2"}
     tables["rules"][5]["name"] = MARKUP
     return tables
+
+
+def owned(**owners):
+    """Two years on a row of four cells with 100 in each, where only these owners act."""
+    return document(
+        time={"step": "year", "years": 2},
+        landscape=grid(1, 4),
+        owners={
+            name: {"type": "hobbyist"} | keys if "payoff" not in keys else keys
+            for name, keys in owners.items()
+        },
+        rules=[{"rule": "management"}],
+        run={"engine": "expected"},
+    )

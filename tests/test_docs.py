@@ -19,7 +19,7 @@ SNIPPETS = {path: re.findall(r"```python\n(.*?)```", text, re.S) for path, text 
 @pytest.mark.parametrize("page", [p for p in PAGES if SNIPPETS[p]], ids=lambda path: path.name)
 def test_the_python_on_a_page_runs_and_prints(page, capsys):
     exec("\n".join(SNIPPETS[page]), {"__name__": "page"})
-    assert "suppression" in capsys.readouterr().out
+    assert re.search("suppression|equilibri", capsys.readouterr().out)
 
 
 def test_links_lead_to_files():

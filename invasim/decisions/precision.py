@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cache
+from itertools import product
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -134,18 +135,20 @@ def _basis(record: Mapping[str, Any]) -> Basis:
 
 
 def paired_differences(results: Results) -> pd.DataFrame:
-    """How far each alternative's mean is from the best of its rivals', objective by objective.
+    """How far each alternative's mean is from the best of its rivals', and from no action's.
 
     The columns are `objective`, `alternative`, `versus`, `difference`, the ends `low` and `high`
     of its 95% confidence interval, and whether that interval is `clear` of 0.
     """
     table, precision, rows = consequence_table(results), Precision(results), []
+    idle = [one["name"] for one in results.record["alternatives"] if not one["is_action"]]
     for objective in results.record["objectives"]:
         name, sign = objective["name"], 1 if objective["goal"] == "minimise" else -1
         for _, rivals in table.groupby("group", sort=False):
             best = rivals["alternative"][(sign * rivals[f"{name}_mean"]).idxmin()]
-            for rival in rivals["alternative"][rivals["alternative"] != best]:
-                gap = precision.difference(rival, best, name)
-                rows.append((name, rival, best, *gap, gap.is_clear))
+            for rival, versus in product(rivals["alternative"], dict.fromkeys([best, *idle[:1]])):
+                if rival != versus:
+                    gap = precision.difference(rival, versus, name)
+                    rows.append((name, rival, versus, *gap, gap.is_clear))
     columns = ["objective", "alternative", "versus", "difference", "low", "high", "clear"]
     return pd.DataFrame(rows, columns=columns)

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from invasim.arrays import Floats, Integers
-from invasim.engine.compiled import kernel, serial_kernel, threads
+from invasim.engine.compiled import kernel, serial_kernel, threads, using_threads
 from invasim.engine.routing import Arrivals
 from invasim.landscapes.grid import Grid
 
+_CELLS_WORTH_SHARING = 100_000  # on a busy machine, waiting for another thread takes milliseconds
 _NOISE = 1e-14
 """A transform's rounding error, as a share of its largest input. Anything smaller is set to 0."""
 
@@ -61,7 +62,9 @@ class Convolution:
             corner = box.top - rows // 2, box.left - columns // 2
             by_row = np.zeros(shape[0])
             landed = arrivals.landed[run]
-            _collect(plane, *corner, _NOISE * largest, grid.site_at, landed, into, arrivals, by_row)
+            noise = _NOISE * largest
+            with using_threads(1 if plane.size < _CELLS_WORTH_SHARING else None):
+                _collect(plane, *corner, noise, grid.site_at, landed, into, arrivals, by_row)
             if walled:
                 landed[sites, into] += numbers[:, stage] * self._turned_back[sites]
             elif (lost := total - by_row.sum()) > 100 * _NOISE * total:

@@ -69,6 +69,7 @@ class _Ensemble:
     batch_size: int
     progress: Progress
     _steps_done: int = field(default=0, init=False)
+    _has_drawn: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
         scenario, parameters = self.scenario, self.scenario.world.parameters
@@ -85,6 +86,7 @@ class _Ensemble:
         parameters = self.scenario.world.parameters
         sets = {"parameter_set": parameters.labels, "weight": parameters.weights}
         record = describe_run(self.scenario, self.names)
+        record["by_chance"] |= self._has_drawn
         drawn = {name + "_value" * (name in sets): v for name, v in parameters.values.items()}
         roster = self.scenario.roster
         others = {"owners": owners, "territories": _territories(roster)} if roster else {}
@@ -134,6 +136,7 @@ class _Ensemble:
                 self._steps_done += len(runs)
                 self.progress(name, self._steps_done / all_steps)
             yield runs, model, {objective: one.value() for objective, one in trackers.items()}
+            self._has_drawn |= model.now.has_drawn
             model.release()
 
     def _baseline_of(self, measure: Measure, runs: Integers) -> Floats:

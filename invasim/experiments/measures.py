@@ -148,6 +148,14 @@ class Extent(Zonal, base=True):
             return str(self.above.of), Abundance(stages=self.stages)
         return None
 
+    @property
+    def _invaded(self) -> str:
+        if isinstance(above := self.above, RelativeThreshold):
+            return f"with {self.stages} above {above.share:g} of the mean site under “{above.of}”"
+        if "above" in self.model_fields_set:
+            return f"with more than {above.text} {self.stages}"
+        return f"with any {self.stages}" if self.stages.names else "invaded"
+
     def invaded(self, outcome: Outcome) -> Flags:
         if isinstance(self.above, RelativeThreshold):
             threshold = self.above.share * outcome.baseline[:, None] / len(outcome.landscape)
@@ -164,7 +172,7 @@ class Occupied(Extent):
 
     @property
     def meaning(self) -> str:
-        return f"share of sites invaded at the end{self._where}"
+        return f"share of sites {self._invaded} at the end{self._where}"
 
     def value(self, outcome: Outcome) -> ByRun:
         sites = np.count_nonzero(outcome.evaluate(self.within), axis=1)
@@ -180,7 +188,8 @@ class AreaInvaded(Extent):
 
     @property
     def meaning(self) -> str:
-        return f"square metres invaded at the end{self._where}"
+        size = "square metres" if self.area.text == "area" else f"total {self.area.text}"
+        return f"{size} of sites {self._invaded} at the end{self._where}"
 
     def value(self, outcome: Outcome) -> ByRun:
         return sum_in_order(self.invaded(outcome) * outcome.evaluate(self.area))
@@ -194,7 +203,7 @@ class TimeToReach(Extent):
 
     @property
     def meaning(self) -> str:
-        return f"years until a site is invaded{self._where}; at most the length of the run"
+        return f"years until there is a site {self._invaded}{self._where}; at most the whole run"
 
     def observe(self, outcome: Outcome) -> ByRun:
         return self.invaded(outcome).sum(axis=1) > 0

@@ -37,17 +37,6 @@ def _source_hash() -> str:
     return hashlib.sha256(source).hexdigest()[:16]
 
 
-def _has_own_chance(scenario: Scenario, names: Sequence[str]) -> bool:
-    """The built-in draws that the expected engine still makes."""
-    parts = (part for name in names for *_, part in scenario.alternative(name).strategy.lineages())
-    picks_at_random = any(getattr(part, "target", None) == "random" for part in parts)
-    roster, changes = scenario.roster, (scenario.alternative(name).owners for name in names)
-    conduct = (one for own in changes for one in roster.conduct(own)) if roster else ()
-    starts_at_random = any(one.rule == "imitation" and one.action is None for one in conduct)
-    is_scattered = scenario.initial.sites is not None
-    return picks_at_random or starts_at_random or is_scattered or bool(scenario.world.noise)
-
-
 def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
     run = scenario.run
     engine = choose_engine(run.engine, scenario.behaviour, ensemble=True)
@@ -57,7 +46,7 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
         "name": scenario.name,
         "seed": run.seed,
         "engine": engine,
-        "by_chance": engine != "expected" or _has_own_chance(scenario, names),
+        "by_chance": engine != "expected" or bool(scenario.world.noise),  # or else as it runs
         "sets_are_drawn": scenario.world.parameters.are_drawn,
         "parameter_sets": len(scenario.world.parameters),
         "replicates": scenario.replicates,

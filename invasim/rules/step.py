@@ -35,6 +35,8 @@ class Step:
     window: Window
     index: int = 0
     managers: Sequence[Actor] = ()
+    has_drawn: bool = False
+    """Whether anything but the engine has used chance."""
     open_share: Floats | float = 1.0
     """[site]: how much of each is open to the manager, where landowners refuse access."""
 
@@ -83,6 +85,7 @@ class Step:
 
     def uniform(self, *, by_site: bool = True) -> Rates:
         """[replicate, site or 1, 1]: fresh draws from 0 to 1, from this rule's own stream."""
+        self.has_drawn = True
         return self.streams.uniforms(self.sites if by_site else np.zeros(1, np.int64))[..., None]
 
     def normal(self, *, by_site: bool = True) -> Rates:

@@ -18,10 +18,11 @@ from invasim.viz.ground import LINES, ShapeGround
 from invasim.viz.live.run import LiveRun
 from invasim.viz.live.snapshot import Snapshot
 from invasim.viz.live.zone_styles import styled
+from invasim.viz.live.zones import WHOLE_TERRITORY
 from invasim.viz.wording import shortened
 
 MOST_FRAMES = 150
-_MOST_ZONES_NAMED = 4
+_MOST_IN_KEY = 4
 _SECONDS = 12
 _SLOWEST_FRAME, _LAST_FRAME = 500, 2500  # milliseconds
 
@@ -95,10 +96,13 @@ class _Reel:
             edges = ground.around(snapshot.working)
             artists += [painter.lines(axes, edges, color=c, lw=w) for c, w in ((SKY, 4), (BLUE, 1))]
         for outline, style in styled(snapshot.outlines):
-            if not outline.is_territory:
+            if outline.label != WHOLE_TERRITORY:
                 look = {"color": style.colour, "linestyle": (0, style.dashes), "linewidth": 1.2}
                 artists.append(painter.lines(axes, outline.lines, **look))
-        x, y = snapshot.dots.T
+        for one in self._run.badges(snapshot):
+            east, north = one.points.T
+            artists.append(axes.scatter(east, north, 60, one.colour, edgecolors=INK))
+        x, y = snapshot.dots_of(self._stages, painter.room_for_dots(axes)).T
         return [*artists, axes.scatter(x, y, 6, "white", edgecolors=INK, linewidths=0.6)]
 
     def _draw_chart(self, axes: Axes) -> None:
@@ -116,16 +120,20 @@ class _Reel:
     def _draw_key(self, snapshots: list[Snapshot]) -> None:
         backdrop = self._run.backdrop
         entries = swatches(backdrop.classes, "none")
-        if any(len(snapshot.dots) for snapshot in snapshots):
+        if self._painter.room_for_dots(self._map) and any(len(one.dots) for one in snapshots):
             entries.append(
                 (Line2D([], [], color=INK, marker=".", mfc="white", linestyle=""), "one individual")
             )
         if any(len(snapshot.working) for snapshot in snapshots):
             entries.append((Line2D([], [], color=SKY, linewidth=5), "being worked"))
-        for outline, style in styled(snapshots[0].outlines)[:_MOST_ZONES_NAMED]:
-            if not outline.is_territory:
+        for outline, style in styled(snapshots[0].outlines)[:_MOST_IN_KEY]:
+            if outline.label != WHOLE_TERRITORY:
                 dashed = Line2D([], [], color=style.colour, linestyle=(0, style.dashes))
                 entries.append((dashed, shortened(outline.label, 20)))
+        chosen = {one.action: one.colour for each in snapshots for one in self._run.badges(each)}
+        for action, colour in list(chosen.items())[:_MOST_IN_KEY]:
+            mark = Line2D([], [], color=INK, marker="o", mfc=colour, linestyle="")
+            entries.append((mark, str(action)))
         handles, labels = zip(*entries, strict=True)
         self._plate.legend(
             handles, labels, title=f"Number per {backdrop.ground.unit}", alignment="left",

@@ -31,6 +31,8 @@ _FINEST_DETAIL = 1 / 8000  # of the map's span
 _SMALLEST_POLYGON = 1 / 150  # any narrower is also marked by a dot
 _ZONE_MARGIN = 1 / 100
 _SHARE_FOR_CLOSE_UP = 0.6
+_DOTS_IN_A_SHAPE = 100
+_PIXELS_FOR_A_DOT = 5.5  # each way
 
 Bounds = tuple[float, float, float, float]
 
@@ -72,6 +74,16 @@ class Ground(ABC):
         if reach > _SHARE_FOR_CLOSE_UP * np.ptp(whole, axis=0).max():
             return self.bounds()
         return _bounds((part.mean(axis=0) + np.array([[-0.6], [0.6]]) * reach).clip(*whole), 0)
+
+    def room_for_dots(self, metres_a_pixel: float) -> int:
+        """How many a site can show, and still show its own colour."""
+        return _DOTS_IN_A_SHAPE
+
+    def edges(self, shapes: Geometries) -> shapely.Geometry:
+        """The lines around each of some territories."""
+        return _rings(
+            ShapeGround.of_territories(shapes[~shapely.is_empty(shapes)], self.crs).shapes
+        )
 
     def around(self, sites: Integers) -> shapely.Geometry:
         labels = np.zeros(len(self.sizes), np.int8)
@@ -148,6 +160,10 @@ class CellGround(Ground):
         picture = np.full(self.frame.shape, NO_SITE, np.int8)
         picture.ravel()[self.pixels] = 0
         return picture
+
+    def room_for_dots(self, metres_a_pixel: float) -> int:
+        square_metres = self.sizes[0] * (1e6 if self.unit == "km²" else 1e4)
+        return int(square_metres / (metres_a_pixel * _PIXELS_FOR_A_DOT) ** 2)
 
     def picture(self, sites: Integers, values: NDArray[Any]) -> NDArray[Any]:
         """[row, column]: the values of some sites, 0 at the others, and `NO_SITE` elsewhere."""

@@ -1,5 +1,6 @@
 """A run's consequence table, arranged for reading: in the terminal, the figures and the report."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -30,6 +31,11 @@ class Objective:
     @property
     def in_words(self) -> str:
         return self.name.replace("_", " ")
+
+    def digits_to_part(self, low: float, high: float, least: int) -> int:
+        """Enough for two figures not to look the same."""
+        parting = (n for n in range(least, 7) if self.scaled(low, n) != self.scaled(high, n))
+        return next(parting, least)
 
     def spoken(self, value: float, *, words: bool = True) -> str:
         return percent(value) if self.unit == "share" else in_prose(value, words=words)
@@ -62,6 +68,8 @@ class Sheet:
                 self.rows.append(Row(name, len(self.rows) + 1, position, group, is_action))
                 self.groups.setdefault(group, []).append(self.rows[-1])
         self.no_action = next((row for row in self.rows if not row.is_action), None)
+        self.has_rivals = any(len(rows) > 1 for rows in self.groups.values())
+        self.is_priced = any(objective.unit == "cost" for objective in self.objectives)
         self._leaders: dict[tuple[str, Objective, str], list[Row]] = {}
 
     @property
@@ -89,8 +97,15 @@ class Sheet:
     def spread(self, row: Row, objective: Objective) -> str:
         """The middle 95% of runs, if they differ."""
         low, high = (self.value(row, objective, end) for end in ("q025", "q975"))
-        ends = (objective.scaled(end, 2) for end in (low, high))
+        ends = (
+            objective.scaled(end, objective.digits_to_part(low, high, 2)) for end in (low, high)
+        )
         return ("-" if low >= 0 else " to ").join(ends) if low != high else ""
+
+    @property
+    def varied(self) -> list[Objective]:
+        """The objectives on which the alternatives differ."""
+        return [one for one in self.objectives if np.ptp(self._columns[f"{one.name}_mean"])]
 
     def leaders(self, group: str, objective: Objective, statistic: Statistic = "mean") -> list[Row]:
         """The best of a group, or none if all do alike."""
@@ -127,7 +142,10 @@ class Sheet:
 
     def _objective(self, entry: dict[str, str]) -> Objective:
         name, unit = entry["name"], entry["unit"]
-        typical = float(np.quantile(np.abs(self._columns[f"{name}_mean"]), 0.25))
-        scale = PERCENT if unit == "share" else Scale.suiting(typical)
+        typical, most = np.quantile(np.abs(self._columns[f"{name}_mean"]), [0.25, 1])
+        scale = PERCENT if unit == "share" else Scale.suiting(typical / 10)
+        if unit != "share" and 1e-300 < most < 0.01:
+            power = math.floor(math.log10(most))
+            scale = Scale(f"x 1e{power}", 10.0**power)
         sign = 1 if entry["goal"] == "minimise" else -1
         return Objective(name, entry["meaning"], unit, sign, scale)

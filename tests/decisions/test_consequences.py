@@ -17,7 +17,7 @@ def table(rows, goals=("minimise", "minimise"), unit="number"):
             {"name": n, "goal": g, "unit": unit} for n, g in zip("xy", goals, strict=True)
         ],
     }
-    results = invasim.Results(summary, None, None, None, None, record)
+    results = invasim.Results(summary, None, None, None, None, {}, record)
     return invasim.consequence_table(results).set_index("alternative")
 
 

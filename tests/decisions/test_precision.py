@@ -72,6 +72,8 @@ def test_paired_differences_are_from_the_best_rival():
     trap = invasion()["alternatives"][1] | {"name": "{sites}", "sites": [1, 2, 5], "group": "g"}
     results = invasim.run(invasion(alternatives=[{"name": "none"}, trap], run={"replicates": 60}))
     table = invasim.paired_differences(results).set_index(["objective", "alternative"])
+    assert list(table.query("versus == 'none'").loc["removed"].index) == ["1", "2", "5"]
+    table = table.query("versus != 'none'")
     means = results.runs.groupby("alternative")["removed"].mean()
     assert set(table.loc["removed", "versus"]) == {"5"}
     assert table.loc[("removed", "1"), "difference"] == pytest.approx(means["1"] - means["5"])

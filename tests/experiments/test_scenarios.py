@@ -4,7 +4,7 @@ import pytest
 
 import invasim
 from invasim import InputError
-from tests.support import invasion, write_scenario
+from tests.support import document, invasion, write_scenario
 
 NORMAL = {"distribution": "normal", "mean": 0.1, "sd": 1}
 
@@ -160,3 +160,17 @@ def test_paths_are_relative_to_the_scenario_or_to_data():
     path = write_scenario(invasion(parameters={"table": "sets.csv"}), "here/scenario.toml")
     assert len(invasim.load_scenario(path).world.parameters) == 1
     assert len(invasim.load_scenario(path, data="there").world.parameters) == 2
+
+
+def test_levels_are_crossed():
+    levels = {"a": {"from": 0.1, "to": 0.3, "by": 0.1}, "b": {"levels": [5, 7]}}
+    values = invasim.load_scenario(document(parameters=levels)).world.parameters.values
+    assert values["a"].tolist() == [0.1, 0.1, 0.2, 0.2, 0.3, 0.3]
+    assert values["b"].tolist() == [5, 7] * 3
+    for bad, message in [
+        ({"from": 1, "to": 0, "by": 1}, "may not be below"),
+        ({"from": 0, "to": 1e300, "by": 1e-300}, "over 10,000,000 levels"),
+        ({"from": 0, "to": 1}, "give `levels`, or else"),
+    ]:
+        with pytest.raises(invasim.InputError, match=message):
+            invasim.load_scenario(document(parameters={"a": bad}))

@@ -113,3 +113,16 @@ def test_an_allee_effect_plays_no_part_in_the_stable_stages():
     assert start({"rule": "allee_effect", "half": 1, "stages": "seed"}).counts == pytest.approx(
         start().counts
     )
+
+
+@pytest.mark.parametrize("engine", ["expected", "counts", "hybrid"])
+def test_dispersal_alongside_growth_moves_only_those_who_were_there(engine):
+    moving = {"rule": "gravity_dispersal", "leave": 0.25, "attractiveness": 1, "decay": 0}
+    tables = document(
+        landscape=grid(1, 2),
+        species=single_stage("where(id == 1, 40, 160)"),
+        rules=[{"rule": "logistic_growth", "rate": 0.5, "capacity": 100, "alongside": moving}],
+    )
+    counts = finished(tables, runs=200, engine=engine).population.counts[..., 0]
+    error = 4 * counts.std(axis=0) / np.sqrt(200) + 1e-9
+    assert (np.abs(counts.mean(axis=0) - [40 + 12 + 30, 160 - 48 - 30]) <= error).all()

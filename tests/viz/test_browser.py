@@ -247,3 +247,22 @@ def test_the_report_stands_alone_and_prints(browser):
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     assert page.pdf().startswith(b"%PDF")
     assert (tab.outside, tab.errors) == ([], [])
+
+
+def test_owners_and_their_choices_show(visit):
+    with served("neighbours", "--alternative", "harvest-half") as server:
+        tab = visit(server)
+        expect(tab.page.locator("[data-shows=owners]")).to_contain_text("no harvest: neighbour")
+        tab.press("Step")
+        tab.wait_for("step", "Step 1 of 20")
+        model = stepped("neighbours", "harvest-half", 1)
+        assert model.landowners["neighbour"].harvest_rate == 1
+        assert tab.shown("owners").split("\n") == [
+            "harvest 50%: manager",
+            "harvest 100%: neighbour",
+        ]
+        assert number(tab, "removed") == 75 + 150
+        expect(tab.page.locator("path.owners")).to_have_count(2 * 3)
+        box = tab.page.locator(".leaflet-container").bounding_box()
+        tab.page.mouse.click(box["x"] + 0.6 * box["width"], box["y"] + 0.6 * box["height"])
+        expect(tab.page.locator(".site")).to_contain_text("neighbour: harvest 100%; took 150")

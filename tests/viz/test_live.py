@@ -160,6 +160,15 @@ def test_play_takes_no_step_after_a_reset():
     assert players[-1].steps == 1
 
 
+def test_agents_are_kept_few_enough_to_watch_unless_the_scenario_says():
+    crowded = document(landscape=grid(20, 20), species=single_stage("where(id < 5, 8, 20)"))
+    assert watched(crowded).snapshot.agents.sum() == 4 * 8
+    run = watched(crowded | {"run": {"counts_above": 20}})
+    assert run.snapshot.agents.sum() == 4 * 8 + 396 * 20
+    rooms = [run.backdrop.ground.room_for_dots(metres) for metres in (50, 10)]
+    assert [len(run.snapshot.dots_of((0,), room)) for room in rooms] == [0, 3 * 400]
+
+
 def test_zones_are_outlined_and_follow_the_years():
     tables = document(
         time={"step": "year", "years": 3},
@@ -220,7 +229,7 @@ def test_classes_are_few_and_lie_within_the_range(low, ratio):
     assert all(low < value < low * ratio for value in classes.breaks)
 
 
-@pytest.mark.parametrize("ramp", ["invader", "work"])
+@pytest.mark.parametrize("ramp", ["invader", "work", "harvest"])
 def test_colours_are_told_apart_by_lightness_alone(ramp):
     colours = np.array([to_rgb(c) for c in Classes((1, 2, 3, 4, 5, 6), ramp).colours])
     linear = np.where(colours > 0.04045, ((colours + 0.055) / 1.055) ** 2.4, colours / 12.92)

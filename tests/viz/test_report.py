@@ -44,8 +44,9 @@ def said(tables):
 def test_findings_are_worked_out_from_the_results():
     assert said(culls({"light": 0.2, "heavy": 0.75})) == [
         "“heavy” does best.",
-        "Left (number of individuals at the end) is lowest with “heavy”: 125, which is 75% less "
+        "Left (number of individuals at the end) is best with “heavy”: 125, which is 75% less "
         "than with no action.",
+        "They do not spend alike: from 50 with “light” to 100 with “heavy”.",
         "If nothing is done for 1 year:",
         "Left (number of individuals at the end) is 500.",
     ]
@@ -70,9 +71,39 @@ def test_noise_is_not_read_as_a_ranking():
     assert "may be chance" in said(culls({"a": 0.5, "b": 0.9}, run={"replicates": 1}))[0]
 
 
+def test_each_level_of_a_sweep_of_effort_has_its_figures():
+    tables = culls({"cull": 0.5})
+    tables["alternatives"][1] |= {"name": "{sites} sites", "sites": [1, 2]}
+    assert said(tables)[1:3] == [
+        "With “1 sites”, which spends 10: left is 450, which is 10% less than with no action.",
+        "With “2 sites”, which spends 20: left is 400, which is 20% less than with no action.",
+    ]
+    assert said(culls({"cull": 0.5}))[0].startswith("With “cull”: Left (number of individuals")
+
+
+def test_a_users_rule_that_draws_is_noticed_on_the_expected_engine():
+    class Storm(invasim.Rule):
+        def apply(self, population, step):
+            population.thin(step.uniform())
+
+    tables = culls({"a": 0.5, "b": 0.6})
+    assert "chance" not in said(tables)[0]
+    tables["rules"].append({"rule": "storm"})
+    assert "may be chance" in said(tables)[0]
+
+
+def test_an_objective_is_described_with_its_stages_and_threshold():
+    above = {"share": 0.1, "of": "none"}
+    objectives = {"spread": {"measure": "occupied", "stages": "grown", "above": above}}
+    (objective,) = invasim.run(invasion(objectives=objectives)).record["objectives"]
+    assert "grown individuals above 0.1 of the mean site under “none”" in objective["meaning"]
+
+
 def test_the_table_marks_the_best_the_close_and_the_dominated():
     results = invasim.run(culls({"a": 0.5, "b": 0.5, "c": 0.1}, run={"replicates": 30}))
-    lines = [line for line in consequences(Sheet(results), "mean").lines if len(line.cells) > 1]
+    lines = [
+        line for line in next(consequences(Sheet(results), "mean")).lines if len(line.cells) > 1
+    ]
     cells = {line.cells[1].text: line.cells[2] for line in lines}
     means = results.runs.groupby("alternative")["left"].mean()
     assert {name: float(cell.text) for name, cell in cells.items()} == pytest.approx(
@@ -98,7 +129,7 @@ def test_figures_hold_the_results_and_leave_matplotlib_alone():
         axes.collections[0].get_paths()[0].vertices[:, 1].max()
         == rows.get_group("trap")["q975"].max()
     )
-    means = results.runs.groupby("alternative")[["occupied", "abundance"]].mean()
+    means = results.runs.groupby("alternative")[["escaped", "abundance"]].mean()
     points = np.vstack([dots.get_offsets() for dots in figures["tradeoffs"].axes[0].collections])
     assert np.allclose(points, means.loc[["none", "trap"]])
     figures["density_maps"].savefig("maps.pdf")

@@ -93,7 +93,7 @@ class Community:
             if conduct.action is not None:
                 actions[:, owner] = conduct.action.pair
             elif conduct.rule == "imitation":
-                options = self.roster.options(owner)
+                options, self._step.has_drawn = self.roster.options(owner), True
                 actions[:, owner] = options[(luck[:, owner] * len(options)).astype(int)]
         return actions
 

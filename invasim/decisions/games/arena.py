@@ -35,6 +35,7 @@ class Arena:
         self.names = [self.roster.names[owner] for owner in self.players]
         self.sizes = [len(self.roster.options(owner)) for owner in self.players]
         self.weights = scenario.world.parameters.weights
+        self.has_drawn = False
         self._progress = progress
         self._means: dict[bytes, Floats] = {}
         self.require_room(1 + sum(self.sizes) - len(self.sizes))
@@ -73,6 +74,7 @@ class Arena:
             model.community.hold(self.players, actions[profile])
             model.run_model()
             parts.append(model.community.ledger)
+            self.has_drawn |= model.now.has_drawn
             model.release()
             self._progress(
                 f"playing {counted(len(profiles), 'profile')}", (batch[-1] + 1) / len(runs)

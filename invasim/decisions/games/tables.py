@@ -34,7 +34,10 @@ def game_tables(arena: Arena, solved: Solved, record: dict[str, Any]) -> dict[st
     kinds, places = map(list, zip(*solved.solutions, strict=True))
     solutions = table.iloc[places].reset_index(drop=True)
     solutions.insert(0, "solution", kinds)
-    solutions["within_noise"] = _within_noise(arena, solved, Sampling(record, arena.weights))
+    sampling = Sampling(
+        record | {"by_chance": record["by_chance"] or arena.has_drawn}, arena.weights
+    )
+    solutions["within_noise"] = _within_noise(arena, solved, sampling)
     return {
         "payoffs": table,
         "solutions": solutions,

@@ -20,9 +20,9 @@ _MARKS = {
 
 def differences(sheet: Sheet) -> Plate | None:
     rows = [row for row in sheet.foremost(_MOST_ROWS) if len(sheet.groups[row.group]) > 1]
-    if not rows or sheet.precision.basis in ("no chance", "one run"):
+    objectives = sheet.varied[:_MOST_OBJECTIVES]
+    if not rows or not objectives or sheet.precision.basis in ("no chance", "one run"):
         return None
-    objectives = sheet.objectives[:_MOST_OBJECTIVES]
     groups = list(dict.fromkeys(row.group for row in rows))
     heights = np.array([index + 0.6 * groups.index(row.group) for index, row in enumerate(rows)])
     plate = Plate((WIDTH, 1.45 + 0.23 * heights.max()))

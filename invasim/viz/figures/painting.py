@@ -39,6 +39,9 @@ class Painter:
         self.aspect = float((north - south) * metres / self._metres_across)
         """Height over width."""
 
+    def room_for_dots(self, axes: Axes) -> int:
+        return self._ground.room_for_dots(self._metres_across / axes.get_window_extent().width)
+
     def frame(self, axes: Axes) -> None:
         west, south, east, north = self._bounds
         axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / self._narrowing)

@@ -15,7 +15,7 @@ from invasim.viz.sheet import Objective, Sheet
 from invasim.viz.wording import shortened
 
 _STYLES = tuple(zip((BLUE, RED, GREEN, PINK, ORANGE, SKY), "os^Dvp", strict=True))
-_MOST_PANELS = 6
+_MOST_IN_EVERY_PAIR = 4
 _MOST_NUMBERED = 40
 _MOST_NAMED = 24
 _RATIO_FOR_LOG = 200
@@ -31,11 +31,15 @@ class _Axis(NamedTuple):
 
 def tradeoffs(sheet: Sheet) -> Plate | None:
     """With one objective it is set against spending, if that differs."""
-    measures = [_axis(sheet, objective) for objective in sheet.objectives]
+    objectives = sorted(sheet.varied, key=lambda objective: objective.unit == "cost")
+    measures = [_axis(sheet, objective) for objective in objectives]
     spent = np.array([sheet.spending[row.name] for row in sheet.rows])
-    if len(measures) == 1 and np.ptp(spent) and sheet.objectives[0].unit != "cost":
+    if len(measures) == 1 and np.ptp(spent) and not sheet.is_priced:
         measures.append(_Axis("spending (less is better)", spent))
-    pairs = list(combinations(measures, 2))[:_MOST_PANELS]
+    pairs = list(combinations(measures, 2))
+    if len(objectives) > _MOST_IN_EVERY_PAIR:
+        common = measures.pop(-1 if objectives[-1].unit == "cost" else 0)
+        pairs = [(measure, common) for measure in measures]
     if not pairs or len(sheet.rows) < 2:
         return None
     columns = columns_for(len(pairs), 3)

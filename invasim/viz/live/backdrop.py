@@ -1,5 +1,6 @@
 """What stays the same however a scenario is watched: its ground, its colours and its first view."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
@@ -7,11 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from invasim.arrays import Integers
+from invasim.arrays import Floats, Integers
 from invasim.engine.kernels import PRESENT
 from invasim.errors import InputError
 from invasim.experiments.scenario import Scenario
-from invasim.model.invasion import InvasionModel
 from invasim.viz.colours import Classes
 from invasim.viz.ground import Bounds, Ground
 from invasim.viz.live.models import without_action
@@ -23,6 +23,10 @@ _WORK_OF_A_STEP = 15_000
 _WORK_OF_AN_AGENT = 300
 _HEADROOM = 10
 
+_THRESHOLDS = (100, 30, 10, 3, 1, 0)
+_MOST_AGENTS = 3000  # for a step in about half a second
+_SAMPLED = 1000  # sites in a step
+
 
 @dataclass(frozen=True, eq=False)
 class Backdrop:
@@ -30,29 +34,28 @@ class Backdrop:
     classes: Classes
     view: Bounds
     """Where the invasion will be."""
+    counts_above: int
+    """The scenario's own, or else the highest that keeps the agents few enough to watch."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        """Looks ahead without action, to find the densities that the colours must span."""
         ground = Ground.of_landscape(scenario.world.landscape)
-        needs_own_engine = scenario.behaviour or scenario.run.engine == "expected"
-        model = without_action(scenario, engine=None if needs_own_engine else "counts")
-        reached, highest, work = np.zeros(len(ground.sizes), bool), 0.0, 0
-        with suppress(InputError):  # the run that is watched will say so, if it gets that far
-            while work < _MOST_WORK:
-                sites, numbers = _numbers(model)
-                reached[sites[numbers > PRESENT]] = True
-                highest = max(highest, (numbers / ground.sizes[sites]).max(initial=0))
-                work += len(sites) * model.population.axes.shape[2] + _WORK_OF_A_STEP
-                work += _WORK_OF_AN_AGENT * len(model.agents)
-                if not model.running:
-                    break
-                model.step()
-        view = ground.bounds() if model.running else ground.close_up(np.flatnonzero(reached))
-        highest *= _HEADROOM if model.running else 1
-        model.release()
-        lowest = 1 / float(np.median(ground.sizes))
-        return cls(ground, Classes.spanning(lowest, max(highest, lowest)), view)
+        reached, agents = np.zeros(len(ground.sizes), bool), np.zeros(len(_THRESHOLDS))
+        densities: list[Floats] = []
+        for sites, numbers in _look_ahead(scenario):
+            reached[sites] = True
+            agents = np.maximum(agents, [numbers[numbers <= most].sum() for most in _THRESHOLDS])
+            ranked = np.sort(numbers / ground.sizes[sites])[::-1]
+            densities.append(ranked[:: len(ranked) // _SAMPLED + 1])
+        is_whole = len(densities) > scenario.world.calendar.steps
+        headroom = 1 if is_whole else _HEADROOM
+        seen = np.concatenate([*densities, np.empty(0)])
+        lowest, highest = np.quantile(seen, [0.1, 1]) if len(seen) else (1, 1)
+        view = ground.close_up(np.flatnonzero(reached)) if is_whole else ground.bounds()
+        threshold = _THRESHOLDS[int((agents * headroom <= _MOST_AGENTS).argmax())]
+        if scenario.behaviour or scenario.run.model_fields_set & {"counts_above", "agents_at"}:
+            threshold = scenario.run.counts_above
+        return cls(ground, Classes.spanning(lowest, highest * headroom), view, threshold)
 
     def classed(
         self, snapshot: Snapshot, stages: tuple[int, ...]
@@ -63,7 +66,19 @@ class Backdrop:
         return sites, self.classes.of(numbers[numbers > PRESENT] / self.ground.sizes[sites])
 
 
-def _numbers(model: InvasionModel) -> tuple[Integers, NDArray[np.float64]]:
-    population = model.population
-    with population.window.focus():
-        return population.window.sites, population.total()[0, :, 0]
+def _look_ahead(scenario: Scenario) -> Iterator[tuple[Integers, Floats]]:
+    """The invaded sites and their numbers, at the start and after each step without action."""
+    needs_own_engine = scenario.behaviour or scenario.run.engine == "expected"
+    model = without_action(scenario, engine=None if needs_own_engine else "counts")
+    population, work = model.population, 0
+    with suppress(InputError):  # the run that is watched will say so, if it gets that far
+        while True:
+            with population.window.focus():
+                sites, numbers = population.window.sites, population.total()[0, :, 0]
+            yield sites[numbers > PRESENT], numbers[numbers > PRESENT]
+            work += len(sites) * population.axes.shape[2] + _WORK_OF_A_STEP
+            work += _WORK_OF_AN_AGENT * len(model.agents)
+            if work > _MOST_WORK or not model.running:
+                break
+            model.step()
+    model.release()

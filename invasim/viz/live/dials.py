@@ -17,11 +17,12 @@ from invasim.settings.base import Settings, of_kind, values_in
 from invasim.settings.distributions import DISTRIBUTIONS
 from invasim.settings.rates import Expression, PerStage, Probability, Zone, expressions_in
 
-Topic = Literal["Management", "Parameters", "Rules and methods"]
+Topic = Literal["Management", "Parameters", "Other rates"]
 
 _STOPS = 60
 _TAILS = np.array([0.001, 0.999])
-_WHOLE_FROM = {"sites": 0, "every": 1, "delay": 0}
+_SHARES = ("cost_share", "action", "harvest")
+_WHOLE_FROM = {"sites": 0, "every": 1, "horizon": 1, "delay": 0}
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ def _of_alternative(keys: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iter
         elif _is_number(value):
             if key in _WHOLE_FROM:
                 stops = _stops(value, _WHOLE_FROM[key], max(3 * value, 10), whole=True)
+            elif key in _SHARES:
+                stops = _stops(value, 0, 1)
             else:
                 stops = _stops(value, *_around(value, 3), whole=isinstance(value, int))
             label = " ".join([*path[1:], key])
@@ -117,8 +120,10 @@ def _of_parameters(scenario: Scenario, parameter_set: int) -> Iterator[Dial]:
 
 
 def _of_rates(scenario: Scenario) -> Iterator[Dial]:
+    kinds = scenario.roster.kinds if scenario.roster else []
     tables: dict[tuple[str, str | int], Settings] = {
         **{("methods", name): one for name, one in scenario.methods.items() if "." not in name},
+        **{("owners", kind.name): kind.settings for kind in kinds if "." not in kind.name},
         **{("rules", index): rule for index, rule in enumerate(scenario.schedule)},
     }
     for (kind, entry), table in tables.items():
@@ -130,7 +135,7 @@ def _of_rates(scenario: Scenario) -> Iterator[Dial]:
                     low, high = np.clip(_around(value, 2), *_limits(expression))
                     label = dotted(scenario.document, (kind, entry, key)).partition(".")[2]
                     stops = _stops(value, low, high)
-                    yield Dial("Rules and methods", f"{kind}.{entry}.{key}", label, value, stops)
+                    yield Dial("Other rates", f"{kind}.{entry}.{key}", label, value, stops)
 
 
 def _limits(expression: Expression) -> tuple[float, float]:

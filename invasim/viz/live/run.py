@@ -1,5 +1,6 @@
 """A single run beside its twin, which has the same luck and no management."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from invasim.experiments.scenario import Scenario
 from invasim.landscapes.river import River
 from invasim.model.invasion import InvasionModel
 from invasim.viz.live.backdrop import Backdrop
+from invasim.viz.live.badges import Badges, badges
 from invasim.viz.live.dials import Choices, tuned
 from invasim.viz.live.models import without_action
 from invasim.viz.live.snapshot import Snapshot
@@ -24,6 +26,7 @@ class Totals(NamedTuple):
     extent: float
     """The size of the invaded sites together, in the ground's unit."""
     removed: float
+    """By the manager and by landowners."""
     spent: float
 
     def abundance(self, stages: tuple[int, ...]) -> float:
@@ -33,7 +36,8 @@ class Totals(NamedTuple):
 class LiveRun:
     def __init__(self, scenario: Scenario, backdrop: Backdrop, choices: Choices) -> None:
         self.backdrop, self.choices = backdrop, choices
-        self.scenario = tuned(scenario, choices)
+        switch = scenario.run.model_copy(update={"counts_above": backdrop.counts_above})
+        self.scenario = replace(tuned(scenario, choices), run=switch)
         options: dict[str, Any] = {"seed": choices.seed, "parameter_set": choices.parameter_set}
         self.model = InvasionModel(self.scenario, choices.alternative, **options)
         is_action = self.model.alternative.is_action
@@ -50,6 +54,10 @@ class LiveRun:
         if unit == "site":
             return "Sites invaded"
         return f"{'River' if isinstance(self.model.landscape, River) else 'Area'} invaded, {unit}"
+
+    def badges(self, snapshot: Snapshot) -> list[Badges]:
+        roster = self.scenario.roster
+        return badges(roster, snapshot.owners.actions) if roster and snapshot.owners else []
 
     def step(self) -> None:
         self.model.step()
@@ -72,7 +80,9 @@ class LiveRun:
             counts, sites = population.counts[0], population.window.sites
         extent = self.backdrop.ground.sizes[sites[counts.sum(axis=1) > PRESENT]].sum()
         by_stage = counts.sum(axis=0, dtype=np.float64)
-        return Totals(by_stage, float(extent), manager.total_removed.item(), manager.spent.item())
+        harvested = model.community.harvest.ledger.harvest.sum() if model.community else 0
+        removed = float(manager.total_removed.item() + harvested)
+        return Totals(by_stage, float(extent), removed, manager.spent.item())
 
 
 def first_choices(scenario: Scenario, alternative: str | None) -> Choices:

@@ -14,7 +14,7 @@ class Style(NamedTuple):
     """In line widths."""
 
 
-_TERRITORY = Style("#B39F78", (2, 1.5))
+_TERRITORY = Style("#8A7650", (2, 1))
 _ZONES = (Style(GREEN, (5, 3)), Style(INK, (1, 2.5)), Style(PINK, (8, 2, 1, 2)), Style(INK, (9, 4)))
 
 

@@ -53,6 +53,10 @@ class Zones:
             if isinstance(layer, ZoneLayer | UpstreamLayer) and name not in named
         ]
         manager, landscape = model.manager, model.landscape
+        if roster := scenario.roster:
+            self._fixed.append(
+                Outline("landowners", ground.edges(roster.shapes), is_territory=True)
+            )
         if len(landscape) > 1:
             territory = reproject(np.array([manager.geometry]), manager.crs, landscape.crs)
             edge = shapely.boundary(territory[0]) if territory[0].area else territory[0]

@@ -8,16 +8,18 @@ from invasim.viz.sheet import Objective, Row, Sheet
 from invasim.viz.wording import capital, in_prose, quoted, series
 
 _MOST_GROUPS = 8
-_MOST_GROUPS_IN_DETAIL = 5
+_MOST_ALONE = 12
+_UNEVEN_SPENDING = 1.2
 
 
 def findings(sheet: Sheet) -> list[Finding]:
-    groups = [rows for rows in sheet.groups.values() if any(row.is_action for row in rows)]
-    found = [_of_group(sheet, rows) for rows in groups[:_MOST_GROUPS]]
-    if len(groups) > _MOST_GROUPS_IN_DETAIL:
-        found = [Finding(finding.lead) for finding in found]
+    acting = [rows for rows in sheet.groups.values() if any(row.is_action for row in rows)]
+    groups = [rows for rows in acting if len(rows) > 1]
+    found = [_of_group(sheet, rows, is_named=len(acting) > 1) for rows in groups[:_MOST_GROUPS]]
     if len(groups) > _MOST_GROUPS:
         found.append(Finding(f"The table has {counted(len(groups) - _MOST_GROUPS, 'more group')}."))
+    if alone := [rows[0] for rows in acting if len(rows) == 1]:
+        found.append(_of_one(sheet, alone[0]) if len(alone) == 1 else _of_unlike(sheet, alone))
     if sheet.no_action:
         found.append(_without_action(sheet, sheet.no_action))
     if sheet.precision.basis == "one run":
@@ -45,17 +47,42 @@ def _without_action(sheet: Sheet, idle: Row) -> Finding:
     return Finding(f"If nothing is done for {years}:", details)
 
 
-def _of_group(sheet: Sheet, rows: Sequence[Row]) -> Finding:
-    group, actions = rows[0].group, [row for row in rows if row.is_action]
-    rivalries = sum(any(row.is_action for row in one) for one in sheet.groups.values())
-    setting = f"{capital(group)}. " if rivalries > 1 else ""
-    if len(rows) == 1:
-        details = [f"{_named(one)} is {_outcome(sheet, rows[0], one)}." for one in sheet.objectives]
-        lead = f"{quoted([rows[0].name])} is the only one of its group."
-        return Finding(lead, details)
+def _of_group(sheet: Sheet, rows: Sequence[Row], *, is_named: bool) -> Finding:
+    actions = [row for row in rows if row.is_action]
     details = [_leading(sheet, rows, actions, objective) for objective in sheet.objectives]
-    lead = setting + capital(_verdict(sheet, rows))
-    return Finding(lead, [*details, *map(capital, _dominated(sheet, rows))])
+    details += map(capital, _dominated(sheet, rows))
+    least, *_, most = sorted(rows, key=lambda row: sheet.spending[row.name])
+    if (
+        not sheet.is_priced
+        and sheet.spending[most.name] > _UNEVEN_SPENDING * sheet.spending[least.name]
+    ):
+        ends = (
+            f"{in_prose(sheet.spending[r.name])} with {quoted([r.name])}" for r in (least, most)
+        )
+        details.append(f"They do not spend alike: from {' to '.join(ends)}.")
+    setting = f"{capital(rows[0].group)}. " if is_named else ""
+    return Finding(setting + capital(_verdict(sheet, rows)), details)
+
+
+def _of_one(sheet: Sheet, row: Row) -> Finding:
+    first, *others = (f"{_named(one)} is {_outcome(sheet, row, one)}." for one in sheet.objectives)
+    spent = [f"It spends {in_prose(amount)}." for amount in [sheet.spending[row.name]] if amount]
+    return Finding(f"With {quoted([row.name])}: {first}", [*others, *spent])
+
+
+def _of_unlike(sheet: Sheet, rows: Sequence[Row]) -> Finding:
+    """Alternatives that each have a level of effort to themselves."""
+    details = []
+    for row in rows[:_MOST_ALONE]:
+        spent = sheet.spending[row.name]
+        outcomes = "; ".join(
+            f"{one.in_words} is {_outcome(sheet, row, one)}" for one in sheet.objectives
+        )
+        spending = f", which spends {in_prose(spent)}" if spent else ""
+        details.append(f"With {quoted([row.name])}{spending}: {outcomes}.")
+    if len(rows) > _MOST_ALONE:
+        details.append(f"The table has the other {len(rows) - _MOST_ALONE:,}.")
+    return Finding("These differ in effort, so the choice is of how much to do.", details)
 
 
 def _verdict(sheet: Sheet, rows: Sequence[Row]) -> str:
@@ -96,7 +123,7 @@ def _leading(
         ]
         return f"{_named(objective)} {'is' if len(ends) == 1 else 'runs from'} {' to '.join(ends)}."
     sentence = (
-        f"{_named(objective)} is {'lowest' if objective.sign > 0 else 'highest'} with "
+        f"{_named(objective)} is best with "
         f"{quoted(row.name for row in leaders)}: {_outcome(sheet, leaders[0], objective)}."
     )
     if close := [row for row in rows if sheet.close_behind(row, objective)]:
@@ -134,8 +161,8 @@ def _dominated(sheet: Sheet, rows: Sequence[Row]) -> Iterator[str]:
         )
     if unsure := [row for row in beaten if row not in sure]:
         yield (
-            f"{_subject(unsure, 'looks', 'look')} beaten on every objective, but on at least one "
-            "the gap is within the noise."
+            f"{_subject(unsure, 'looks', 'look')} dominated, but some of the gaps to the better "
+            "alternative are within the noise."
         )
 
 

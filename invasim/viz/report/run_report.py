@@ -16,14 +16,16 @@ from invasim.viz.report.ranking import ranking_findings, ranking_section
 from invasim.viz.sheet import Sheet
 
 _CAPTIONS = {
-    "tradeoffs": "Each point is an alternative's mean, numbered as in the table.",
+    "tradeoffs": "Each point is an alternative's mean. Up to 40 are numbered as in the table. Of "
+    "more than four objectives, each is set against cost, or else against the first.",
     "abundance": "The size of the population over the whole map.",
-    "occupied": "The share of sites that hold the invader, in any stage.",
+    "occupied": "The share of sites that hold any invader at all. An objective may count fewer.",
     "density_maps": "How dense the invader is at the end, in all stages, averaged over runs.",
     "chance_maps": "The share of runs in which each site holds the invader at the end.",
     "work_maps": "Where each alternative puts its effort.",
     "owner_maps": "Each landowner's territory, by how hard it harvests.",
-    "differences": "An interval that reaches 0 is no evidence of a difference.",
+    "differences": "An interval that reaches 0 is no evidence of a difference. This shows up to "
+    "four objectives, and the table has all.",
 }
 _PAIRING = (
     "Alternatives face the same parameter sets and the same luck, so they are compared run by "
@@ -36,8 +38,7 @@ _SOURCES_OF_ERROR: dict[Basis, str] = {
     "for these same parameter values. Four times the replicates would halve them.",
     "lone replicates": _PAIRING + "With one run for each parameter set, chance cannot be told from "
     "the differences among sets, so the intervals include both. Run two replicates or more.",
-    "no chance": "Nothing built into this run is left to chance, so another seed would give the "
-    "same figures. If a rule of your own draws random numbers, run more replicates.",
+    "no chance": "Nothing in this run was left to chance, so another seed would give the same.",
     "one run": "One run cannot show how much is due to chance. Run more replicates.",
 }
 
@@ -54,12 +55,12 @@ def run_report(results: Results) -> Report:
         shown = pictures(*names)
         return [some, *shown] if shown and len(sheet.rows) > MOST_PANELS else shown
 
-    outcomes: list[Block] = [tables.consequences(sheet, "mean")]
+    outcomes: list[Block] = [*tables.consequences(sheet, "mean")]
     if sheet.runs > 1:
-        outcomes += [Heading("If things go badly"), tables.consequences(sheet, "worst")]
+        outcomes += [Heading("If things go badly"), *tables.consequences(sheet, "worst")]
     noise = [_SOURCES_OF_ERROR[sheet.precision.basis], *pictures("differences")]
     if sheet.precision.basis not in ("no chance", "one run"):
-        noise.append(tables.errors(sheet))
+        noise += tables.errors(sheet)
     game = PlayedGame(results) if "game" in record else None
     ranking = rank(results) if "ranking" in record["scenario"] and not game else None
     has_owners = "owners" in results.tables

@@ -23,7 +23,11 @@ def charts(run: LiveRun, steps: int, stages: tuple[int, ...]) -> dict[str, Any]:
         ("Abundance", lambda totals: totals.abundance(stages), both),
         (run.extent_name, lambda totals: totals.extent, both),
         ("Removed so far", lambda totals: totals.removed, own),
-        ("Spent so far", lambda totals: totals.spent, own),
+        (
+            "Manager spent so far" if run.model.community else "Spent so far",
+            lambda totals: totals.spent,
+            own,
+        ),
     ]
     options: dict[str, Any] = {key: [] for key in ("title", "grid", "xAxis", "yAxis", "series")}
     for index, (title, quantity, histories) in enumerate(subjects):

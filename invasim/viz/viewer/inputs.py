@@ -15,6 +15,8 @@ from invasim.viz.wording import in_full
 
 Value = TypeVar("Value")
 
+_LARGEST_SEED = 10**15
+
 
 def topic(title: str) -> None:
     solara.Div(classes=["topic"], children=[title])
@@ -34,29 +36,38 @@ def _use_draft(value: Value) -> tuple[Value, Callable[[Value], None], Callable[[
 
 
 @solara.component
-def RunChoices(scenario: Scenario, choices: Choices, choose: Callable[[Choices], None]) -> None:
+def RunChoices(
+    scenario: Scenario,
+    choices: Choices,
+    choose: Callable[[Choices], None],
+    refuse: Callable[[str], None],
+) -> None:
     def change_alternative(name: str) -> None:
         shared = {k: v for k, v in choices.turned.items() if not k.startswith("alternative.")}
         choose(replace(choices, alternative=name, turned=shared))
 
+    def enter(key: str, least: int, most: int, typed: str) -> None:
+        if typed.isdecimal() and len(typed) < 20 and least <= int(typed) <= most:
+            changed: dict[str, Any] = {key: int(typed)}
+            choose(replace(choices, **changed))
+        else:
+            name = key.replace("_", " ")
+            refuse(f"Not changed: the {name} is a whole number from {least} to {most:,}.")
+
     choice("Alternative", list(scenario.alternatives), choices.alternative, change_alternative)
     with solara.Div(classes=["pair"]):
-        WholeNumber("Seed", choices.seed, lambda seed: choose(replace(choices, seed=seed)))
+        NumberField("Seed", choices.seed, partial(enter, "seed", 0, _LARGEST_SEED))
         if (sets := len(scenario.world.parameters)) > 1:
-            WholeNumber(
-                f"Parameter set, of {sets:,}",
-                choices.parameter_set,
-                lambda number: choose(replace(choices, parameter_set=number)),
-            )
+            label = f"Parameter set, of {sets:,}"
+            NumberField(label, choices.parameter_set, partial(enter, "parameter_set", 1, sets))
 
 
 @solara.component
-def WholeNumber(label: str, value: int, on_value: Callable[[int], None]) -> None:
+def NumberField(label: str, value: int, on_text: Callable[[str], None]) -> None:
     text, set_text, settle = _use_draft(str(value))
 
     def enter(widget: Any, event: str, typed: Any) -> None:
-        if (typed := str(typed).strip()).isdecimal() and len(typed) < 19:
-            on_value(int(typed))
+        on_text(str(typed).strip())
         settle()
 
     field = vuetify.TextField(
@@ -111,7 +122,7 @@ def Slider(dial: Dial, value: float, turn: Callable[[Dial, float], None]) -> Non
 
 
 @solara.component
-def ZoneSwitches(
+def Switches(
     labels: list[str], hidden: frozenset[str], set_hidden: Callable[[frozenset[str]], None]
 ) -> None:
     def switch(label: str, is_shown: bool) -> None:
@@ -119,7 +130,7 @@ def ZoneSwitches(
 
     with solara.Div():
         if labels:
-            topic("Zones and territories")
+            topic("On the map")
         for label in labels:
             is_shown, on_switch = label not in hidden, partial(switch, label)
             vuetify.Checkbox(label=label, v_model=is_shown, on_v_model=on_switch, hide_details=True)

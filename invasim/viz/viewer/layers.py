@@ -5,13 +5,22 @@ import shapely
 
 from invasim.arrays import Integers
 from invasim.gis_data.vectors import Geometries
-from invasim.viz.colours import BLUE, EMPTY_AREA, EMPTY_LINE, GREY, INK, SKY
+from invasim.viz.colours import BLUE, EMPTY_AREA, EMPTY_LINE, GREEN, GREY, INK, SKY
 from invasim.viz.ground import LINES, POLYGONS, CellGround, ShapeGround
 from invasim.viz.live.backdrop import Backdrop
+from invasim.viz.live.badges import Badges
 from invasim.viz.live.snapshot import Snapshot
 from invasim.viz.live.zone_styles import Style
 from invasim.viz.live.zones import Outline
-from invasim.viz.viewer.web_map import Feature, Overlay, Projection, areas, dots, lines
+from invasim.viz.viewer.web_map import (
+    Feature,
+    Overlay,
+    Projection,
+    areas,
+    dots,
+    lines,
+    metres_a_pixel,
+)
 
 _ZONE_WIDTH = 1.8
 
@@ -35,6 +44,9 @@ class Layers:
     def has_scale(self) -> bool:
         """A single site is drawn at no true size."""
         return len(self._ground.sizes) > 1
+
+    def room_for_dots(self, zoom: float, latitude: float) -> int:
+        return self._ground.room_for_dots(metres_a_pixel(zoom, latitude))
 
     def first_view(self, width: float, height: float) -> tuple[list[float], float]:
         return self.projection.view(self._backdrop.view, width, height)
@@ -63,12 +75,12 @@ class Layers:
             for feature in self._sites(sites[classes == number], colour, 6.5, "density")
         ]
 
-    def agents(self, snapshot: Snapshot, stages: tuple[int, ...]) -> list[Feature]:
-        if not len(points := snapshot.dots[np.isin(snapshot.dot_stages, stages)]):
+    def agents(self, snapshot: Snapshot, stages: tuple[int, ...], room: int) -> list[Feature]:
+        if not len(points := snapshot.dots_of(stages, room)):
             return []
         points = self.projection.degrees(points)
         return [  # hollow, since a crowd of dark dots would pass for the highest density
-            dots(points, color=colour, weight=width, className="agents")
+            dots(points, color=colour, weight=width, className="agents", pane="dots")
             for colour, width in ((INK, 4), ("white", 2))
         ]
 
@@ -76,7 +88,21 @@ class Layers:
         return self._marked(sites, SKY, BLUE, "work")
 
     def chosen(self, site: int | None) -> list[Feature]:
-        return [] if site is None else self._marked(np.array([site]), INK, INK, "chosen")
+        return [] if site is None else self._marked(np.array([site]), GREEN, INK, "chosen")
+
+    def owners(self, marks: list[Badges]) -> list[Feature]:
+        width = float(np.clip(60 / np.sqrt(sum(len(one.owners) for one in marks) or 1), 5, 17))
+        return [
+            dots(
+                self.projection.degrees(one.points),
+                color=c,
+                weight=w,
+                className="owners",
+                pane="above",
+            )
+            for one in marks
+            for c, w in (("white", width + 6), (INK, width + 3), (one.colour, width))
+        ]
 
     def zone(self, outline: Outline, style: Style) -> Feature:
         dashes = " ".join(f"{length * _ZONE_WIDTH:g}" for length in style.dashes)

@@ -8,27 +8,38 @@ import numpy as np
 from ipywidgets import Layout
 
 from invasim.arrays import Floats
+from invasim.viz.live.badges import Badges
 from invasim.viz.live.snapshot import Snapshot
 from invasim.viz.live.zone_styles import Style
 from invasim.viz.live.zones import Outline
 from invasim.viz.viewer.layers import Layers
 from invasim.viz.viewer.web_map import Feature, collection, metres_a_pixel
 
-_PANES = {"beneath": 380, "halo": 390, "above": 420}  # Leaflet's own for shapes is at 400
+_PANES = {
+    "beneath": 380,
+    "halo": 390,
+    "dots": 410,
+    "above": 420,
+}  # Leaflet's own for shapes is at 400
 _CLICK_REACH = 12  # pixels
 _LIKELY_SIZE = (700, 620)
 
 
 class LeafletMap:
     def __init__(
-        self, layers: Layers, *, basemap: bool, on_click: Callable[[Floats, float], None]
+        self,
+        layers: Layers,
+        *,
+        basemap: bool,
+        on_click: Callable[[Floats, float], None],
+        on_zoom: Callable[[float], None],
     ) -> None:
         """`on_click` is told the place, and how many metres off a site may be."""
         self._layers, self._on_click = layers, on_click
         self._shown: dict[str, Hashable] = {}
         self._vectors = {
             name: ipyleaflet.GeoJSON(data=collection([]))
-            for name in ("sites", "zones", "work", "chosen", "invasion")
+            for name in ("sites", "zones", "work", "chosen", "invasion", "agents", "owners")
         }
         self._draw("sites", "all", layers.empty_sites)
         beneath = []
@@ -57,6 +68,7 @@ class LeafletMap:
         if layers.has_scale:
             self.widget.add(ipyleaflet.ScaleControl(position="bottomright", imperial=False))
         self.widget.on_interaction(self._interacted)
+        self.widget.observe(lambda change: on_zoom(change["new"]), "zoom")
         self.widget.observe(self._fit, "pixel_bounds")
 
     def show(
@@ -65,17 +77,20 @@ class LeafletMap:
         stages: tuple[int, ...],
         zones: Sequence[tuple[Outline, Style]],
         chosen: int | None,
+        owners: list[Badges],
+        room: int,
     ) -> None:
         layers = self._layers
         if layers.overlay and self._shown.get("invasion") != (snapshot, stages):
             self._image.url = layers.image(snapshot, stages)
+        self._draw("invasion", (snapshot, stages), lambda: layers.densities(snapshot, stages))
         self._draw(
-            "invasion",
-            (snapshot, stages),
-            lambda: layers.densities(snapshot, stages) + layers.agents(snapshot, stages),
+            "agents", (snapshot, stages, room), lambda: layers.agents(snapshot, stages, room)
         )
         self._draw("work", snapshot.working.tobytes(), lambda: layers.work(snapshot.working))
         self._draw("zones", tuple(zones), lambda: [layers.zone(*zone) for zone in zones])
+        choices = tuple((one.action, *one.owners) for one in owners), tuple(zones)
+        self._draw("owners", choices, lambda: layers.owners(owners))
         self._draw("chosen", chosen, lambda: layers.chosen(chosen))
 
     def _draw(self, name: str, subject: Hashable, features: Callable[[], list[Feature]]) -> None:

@@ -21,7 +21,7 @@ from invasim.viz.live.zones import WHOLE_TERRITORY
 from invasim.viz.markup import render
 from invasim.viz.viewer import panels
 from invasim.viz.viewer.charts import charts
-from invasim.viz.viewer.inputs import RunChoices, Sliders, ZoneSwitches, choice
+from invasim.viz.viewer.inputs import RunChoices, Sliders, Switches, choice
 from invasim.viz.viewer.layers import Layers
 from invasim.viz.viewer.leaflet import LeafletMap
 from invasim.viz.viewer.player import Player, Seat
@@ -31,6 +31,7 @@ with warnings.catch_warnings():
     from mesa.visualization import SolaraViz
     from mesa.visualization.utils import update_counter
 
+_AGENTS = "single invaders"
 _EVERY_STAGE = "all stages"
 _PLAY_INTERVAL = 100  # milliseconds
 
@@ -85,12 +86,13 @@ def Viewer(exhibit: Exhibit, in_notebook: bool = False) -> None:
             solara.Style(render("viewer.css"))
             # Made anew after a run has ended, since only its own Reset would free its buttons.
             MesaControls(player, seat).key(f"controls {endings}")
-            RunChoices(scenario, run.choices, choose)
+            RunChoices(scenario, run.choices, choose, refuse)
             if len(life_cycle.names) > 1:
                 groups = [_EVERY_STAGE, *life_cycle.groups, *life_cycle.names]
                 choice("Show", groups, group, set_group)
             Sliders(scenario, run.choices, choose)
-            ZoneSwitches([one.label for one in run.snapshot.outlines], hidden, set_hidden)
+            parts = [_AGENTS] * (run.model.engine in ("agents", "hybrid"))
+            Switches(parts + [one.label for one in run.snapshot.outlines], hidden, set_hidden)
         Dashboard(exhibit, player.value, stages, hidden, refusal)
 
 
@@ -111,6 +113,7 @@ def Dashboard(
 ) -> None:
     update_counter.get()
     site, set_site = solara.use_state(cast(int | None, None))
+    _, set_zoom = solara.use_state(0.0)  # the dots depend on it
 
     def click(place: Floats, reach: float) -> None:
         landscape = exhibit.scenario.world.landscape
@@ -118,11 +121,16 @@ def Dashboard(
         set_site(None if found == OFF_MAP else found)
 
     leaflet = solara.use_memo(
-        lambda: LeafletMap(exhibit.layers, basemap=exhibit.basemap, on_click=click), []
+        lambda: LeafletMap(
+            exhibit.layers, basemap=exhibit.basemap, on_click=click, on_zoom=set_zoom
+        ),
+        [],
     )
     run, snapshot = player.run, player.run.snapshot
     zones = [zone for zone in styled(snapshot.outlines) if zone[0].label not in hidden]
-    leaflet.show(snapshot, stages, zones, site)
+    room = exhibit.layers.room_for_dots(leaflet.widget.zoom, leaflet.widget.center[0])
+    dots = None if _AGENTS in hidden else room
+    leaflet.show(snapshot, stages, zones, site, run.badges(snapshot), dots or 0)
     with solara.Div(classes=["main"]):
         _panel("figures", panels.headline(run, snapshot, stages))
         with solara.Div():
@@ -131,7 +139,7 @@ def Dashboard(
         with solara.Div(classes=["stage"]):
             with solara.Div(classes=["map"]):
                 solara.Div(children=[leaflet.widget])
-                _panel("legend", panels.legend(run, snapshot, zones))
+                _panel("legend", panels.legend(run, snapshot, zones, dots))
                 if site is not None:
                     _panel("site", panels.site_card(run, snapshot, site))
             with solara.Div(classes=["charts"]):

@@ -1,14 +1,17 @@
 """The viewer's text: the figures along the top, the legend, and the card of a clicked site."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from invasim.agents.owners.community import Community
 from invasim.viz.colours import EMPTY_AREA
 from invasim.viz.live.run import LiveRun
-from invasim.viz.live.snapshot import MOST_DOTS, Snapshot
+from invasim.viz.live.snapshot import Owners, Snapshot
 from invasim.viz.live.zone_styles import Style
 from invasim.viz.live.zones import Outline
 from invasim.viz.markup import render
-from invasim.viz.wording import in_full, in_prose
+from invasim.viz.wording import in_full, in_prose, percent, series
 
 _FORMS = {"counts": "Held as counts", "expected": "Held as expected values"}
 
@@ -22,7 +25,7 @@ def headline(run: LiveRun, snapshot: Snapshot, stages: tuple[int, ...]) -> str:
     figures |= {
         "extent": (run.extent_name, totals.extent),
         "removed": ("Removed", totals.removed),
-        "spent": ("Spent", totals.spent),
+        "spent": ("Manager spent" if run.model.community else "Spent", totals.spent),
     }
     return render(
         "headline.html.j2",
@@ -32,15 +35,23 @@ def headline(run: LiveRun, snapshot: Snapshot, stages: tuple[int, ...]) -> str:
     )
 
 
-def legend(run: LiveRun, snapshot: Snapshot, zones: Sequence[tuple[Outline, Style]]) -> str:
+def legend(
+    run: LiveRun, snapshot: Snapshot, zones: Sequence[tuple[Outline, Style]], room: int | None
+) -> str:
+    """`room` is for dots in a site, or None if they are switched off."""
     classes, agents = run.backdrop.classes, int(snapshot.agents.sum())
-    shown = f"{len(snapshot.dots):,} of {agents:,} shown" if agents > MOST_DOTS else f"{agents:,}"
     return render(
         "legend.html.j2",
         unit=run.backdrop.ground.unit,
         classes=[(EMPTY_AREA, "none"), *zip(classes.colours, classes.labels, strict=True)],
-        agents=shown if run.model.engine in ("agents", "hybrid") else "",
-        working=f"{len(snapshot.working):,}" if run.model.alternative.is_action else "",
+        agents=f"{agents:,}"
+        if run.model.engine in ("agents", "hybrid") and room is not None
+        else "",
+        are_too_small=agents and room == 0,
+        working=f"{len(snapshot.working):,}" if run.model.alternative.does_work else "",
+        owners=[
+            (one.colour, one.action, series(one.owners, most=5)) for one in run.badges(snapshot)
+        ],
         zones=zones,
     )
 
@@ -55,13 +66,27 @@ def site_card(run: LiveRun, snapshot: Snapshot, site: int) -> str:
     if unit != "site":
         facts.append(f"{in_prose(size)} {unit}; {in_prose(counts.sum() / size)} per {unit}")
     now = ", and being worked now" if site in snapshot.working else ""
-    facts.append(f"Years worked: {snapshot.years_worked[site]}{now}")
+    if run.model.alternative.does_work:
+        facts.append(f"Years worked: {snapshot.years_worked[site]}{now}")
+    if run.model.community and snapshot.owners:
+        facts += _owners_of(site, run.model.community, snapshot.owners)
     return render(
         "site.html.j2",
         site=run.model.landscape.labels[site],
         rows=[(name, in_full(present), in_full(taken)) for name, present, taken in rows],
         facts=facts,
     )
+
+
+def _owners_of(site: int, community: Community, owners: Owners) -> Iterator[str]:
+    roster, conduct = community.roster, community.conduct
+    shares = roster.shares[:, [site]].toarray()[:, 0]
+    for owner in np.flatnonzero(shares):
+        part = f" ({percent(shares[owner])})" * bool(shares[owner] < 1)
+        payoff = "" if np.isnan(worth := owners.payoffs[owner]) else f"; payoff {in_full(worth)}"
+        refusal = "" if conduct[owner].access else "; refuses access"
+        taken = f"; took {in_full(owners.harvested[owner])}" * bool(owners.harvested[owner])
+        yield f"{roster.names[owner]}{part}: {owners.actions[owner]}{taken}{payoff}{refusal}"
 
 
 def _form(run: LiveRun, agents: int, everyone: float) -> str:

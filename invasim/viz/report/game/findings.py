@@ -49,7 +49,7 @@ def _searched(game: PlayedGame) -> Finding:
         f"{game.facts['played']:,} were played, so there may be other equilibria."
     )
     leads = {
-        "converged": f"Best responses converged after {rounds}, to a profile where {_MEANING}.",
+        "converged": f"Best responses converged after {rounds} of moves: {_MEANING}.",
         "cycled": f"Best responses did not converge: they began to cycle after {rounds}.",
         "ran out of rounds": f"Best responses did not converge in {rounds} (game.max_rounds).",
     }

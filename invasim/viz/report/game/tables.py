@@ -6,6 +6,7 @@ from invasim.viz.report.game.played import PlayedGame, Profile
 from invasim.viz.wording import figure, percent
 
 _MOST_EQUILIBRIA = 3
+_MOST_PLAYERS = 15
 _MOST_PROFILES = 15
 _MOST_ACTIONS_IN_A_MATRIX = 12
 _TITLES = {
@@ -66,7 +67,9 @@ def _solutions(game: PlayedGame) -> Table:
         "Each player's action, with its payoff beneath. Alone, a cautious player makes its worst "
         "case best (maximin), and a hopeful one its best case (maximax)."
     )
-    return Table(header, lines, caption, range(1, len(header)))
+    if len(lines) > _MOST_PLAYERS:
+        caption += f" The file solutions.csv has all {len(lines):,} players."
+    return Table(header, lines[:_MOST_PLAYERS], caption, range(1, len(header)))
 
 
 def _sensitivity(game: PlayedGame) -> Table:
