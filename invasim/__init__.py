@@ -31,6 +31,7 @@ _HOMES = {
     "Step": "rules.step",
     "Strategy": "agents.strategies",
     "animate": "commands.animate",
+    "catchability": "rules.selectivity",
     "check": "commands.check",
     "consequence_table": "decisions.consequences",
     "examples": "experiments.examples",
@@ -82,6 +83,7 @@ if TYPE_CHECKING:
     from invasim.model.invasion import InvasionModel as InvasionModel
     from invasim.rules.dispersal.shapes import kernel as kernel
     from invasim.rules.rule import Rule as Rule
+    from invasim.rules.selectivity import catchability as catchability
     from invasim.rules.step import Step as Step
     from invasim.settings.rates import Expression as Expression
     from invasim.settings.rates import NonNegative as NonNegative

@@ -1,5 +1,6 @@
 """The one kind of error that users are meant to see, and helpers for wording it."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -23,6 +24,10 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     things = list(items)
     rest = f" and {len(things) - most:,} more" if len(things) > most else ""
     return ", ".join(map(str, things[:most])) + rest
+
+
+def first_repeated(names: Iterable[str]) -> str | None:
+    return next((name for name, times in Counter(names).items() if times > 1), None)
 
 
 def counted(number: SupportsInt, noun: str) -> str:

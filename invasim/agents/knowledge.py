@@ -55,6 +55,10 @@ class Knowledge:
         """The cost of working each site with a method for the season."""
         return self._method(method).yearly_price(self._step)
 
+    def fixed_cost(self, method: MethodName | str) -> BySite:
+        """What using a method at all costs for the season. It is the same in every site."""
+        return self.evaluate(self._method(method).fixed_cost)
+
     def access(self, method: MethodName | str) -> BySite:
         """Whether a method can be used at each site."""
         return self.evaluate(self._method(method).access) * self._step.open_share != 0

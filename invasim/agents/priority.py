@@ -70,7 +70,8 @@ class Priority(Strategy):
     def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
         if self.target == "downstream":
             River.required(landscape)
-        if self.budget is not None and "cost" not in methods[str(self.method)].model_fields_set:
+        keys = methods[str(self.method)].model_fields_set
+        if self.budget is not None and not keys & {"cost", "fixed_cost"}:
             raise InputError(f'a `budget` limits nothing until "{self.method}" is given a `cost`.')
 
     def decide(self, knowledge: Knowledge) -> Plan:
@@ -90,7 +91,8 @@ class Priority(Strategy):
         if self.budget is not None:
             prices = knowledge.price(self.method)[ranked] * effort[ranked]
             spend = _part_way if self.partial else _affordable
-            share = spend(share, prices, knowledge.evaluate(self.budget)[:, 0])
+            budget = knowledge.evaluate(self.budget) - knowledge.fixed_cost(self.method)
+            share = spend(share, prices, budget[:, 0]) * (budget[:, :1] >= 0)
         if isinstance(self.sites, int):
             share = share * ((share > 0).cumsum(axis=1) <= self.sites)
         plan = np.zeros(effort.shape)

@@ -2,8 +2,13 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from invasim.agents.knowledge import Knowledge
 from invasim.agents.strategies import Strategy, by_site
+from invasim.arrays import BySite, sum_in_order
+from invasim.engine.kernels import PRESENT
+from invasim.engine.population import Population
 from invasim.errors import unknown
 from invasim.rules.campaign import Campaign
 from invasim.rules.methods import Method, MethodName
@@ -18,7 +23,7 @@ class Programme:
     def __init__(
         self, lineage: tuple[Strategy, ...], methods: Mapping[str, Method], first: Step
     ) -> None:
-        calendar, self._start = first.scope.world.calendar, first.index
+        calendar, self.start = first.scope.world.calendar, first.index
         self.campaigns: dict[str, Campaign] = {}
         self._lineage = lineage
         self._methods = methods
@@ -32,7 +37,17 @@ class Programme:
     def is_due(self, step: Step) -> bool:
         """As each season opens, and at the start if a run begins in mid-season."""
         in_year = step.index % self._steps_per_year
-        return in_year == self._opening or (step.index == self._start and in_year in self._season)
+        return in_year == self._opening or (step.index == self.start and in_year in self._season)
+
+    def where_active(self, population: Population) -> BySite:
+        """[replicate or 1, site or 1]: where it has not stopped for want of anything to remove."""
+        stops = {strategy.stop_when_empty for strategy in self._lineage}
+        if stops == {"never"}:
+            return np.ones((1, 1), bool)
+        numbers = population.total()
+        if "site" in stops:
+            return population.window.expand(numbers)[..., 0] > PRESENT
+        return sum_in_order(numbers[..., 0])[:, None] > PRESENT
 
     def plan(self, knowledge: Knowledge, step: Step) -> None:
         self.campaigns, axes = {}, step.scope.axes

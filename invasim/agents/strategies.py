@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +18,9 @@ from invasim.settings.base import Registry, Settings, of_kind, snake_case
 Plan: TypeAlias = Mapping[Any, ArrayLike]
 """For each method's name, the effort at each [replicate, site]. 1 is the method as written."""
 
+Stopping: TypeAlias = Literal["never", "map", "site"]
+
 STRATEGIES: Registry[type["Strategy"]] = Registry("strategy")
-DEFAULT_STRATEGY = "priority"
 
 
 class Strategy(Settings):
@@ -31,6 +32,7 @@ class Strategy(Settings):
 
     every: int = Field(default=1, ge=1)
     delay: int = Field(default=0, ge=0)
+    stop_when_empty: Stopping = "never"
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -67,8 +69,13 @@ class NoAction(Strategy):
         return {}
 
 
+def implied_strategy(keys: Mapping[str, Any]) -> str:
+    """That of a table that names none."""
+    return "combined" if "actions" in keys else "gears" if "gears" in keys else "priority"
+
+
 def _action(table: Any) -> Strategy:
-    keys = {"strategy": DEFAULT_STRATEGY, **table} if isinstance(table, Mapping) else table
+    keys = {"strategy": implied_strategy(table), **table} if isinstance(table, Mapping) else table
     return of_kind(keys, "strategy", STRATEGIES)
 
 

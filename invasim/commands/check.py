@@ -85,7 +85,7 @@ def _summary(scenario: Scenario, start: Floats) -> list[str]:
         "Layers": listing(world.layers),
         "Stages": listing(world.life_cycle.names),
         "Start": f"{start.sum():,.0f} individuals in {counted(np.count_nonzero(start), 'site')}",
-        "Time": f"{counted(world.calendar.steps, 'step')} of a {world.calendar.step}",
+        "Time": f"{counted(world.calendar.steps, 'step')} of {world.calendar.step_name}",
         "Rules": listing((rule.label for rule in scenario.schedule), most=50),
         **({"Owners": f"{len(names):,}: {listing(names)}"} if names else {}),
         "Alternatives": f"{len(scenario.alternatives):,}: {listing(scenario.alternatives)}",

@@ -39,7 +39,7 @@ def rank(
     names = [objective["name"] for objective in results.record["objectives"]]
     shares, precision = settings.shares(names), Precision(results)
     by_run = _scores(results, precision, settings.scores)
-    means = by_run.mean(axis=3) @ precision.weights
+    means = (by_run.mean(axis=3) @ precision.weights).round(14)
     table = consequence_table(results)[["alternative", "group"]].assign(score=means @ shares)
     winners: list[tuple[Any, ...]] = []
     for group, rivals in table.groupby("group", sort=False):

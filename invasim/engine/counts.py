@@ -22,6 +22,12 @@ class CountPopulation(Population):
         with self.window.editing(self._counts) as counts:
             return thinning.thin(counts, probability, self._streams.next_keys(), self.window.sites)
 
+    def _thin_stage(self, stage: int, probability: Rates) -> None:
+        with self.window.editing(self._counts) as counts:
+            own = counts[..., stage, None].copy()
+            thinning.thin(own, probability, self._streams.next_keys(), self.window.sites)
+            counts[..., stage] = own[..., 0]
+
     def _take(self, quota: Rates, stages: Integers, at_random: bool) -> Counts:
         with self.window.editing(self._counts) as counts:
             return self._take_from(counts, quota, stages, at_random)

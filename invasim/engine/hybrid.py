@@ -18,7 +18,7 @@ from invasim.engine.counts import CountPopulation
 from invasim.engine.dispersal import Dispersal
 from invasim.engine.individuals import Birth, Cell, Individual, Register, Roll
 from invasim.engine.poisson import poissons
-from invasim.engine.population import Parents
+from invasim.engine.population import Parents, Population
 from invasim.engine.streams import Streams, child, uniform
 from invasim.errors import InputError
 from invasim.landscapes.landscape import OFF_MAP
@@ -80,6 +80,21 @@ class HybridPopulation(CountPopulation):
             roll.members[index].remove()
         self._settle()
         return taken
+
+    def _thin_stage(self, stage: int, probability: Rates) -> None:
+        if self._counted_stages[stage]:
+            super()._thin_stage(stage, probability)
+        else:
+            Population._thin_stage(self, stage, probability)
+
+    def _age(self) -> None:
+        super()._age()
+        for member in self.register:
+            if member.cell.stage + 1 == len(self.axes.stages):
+                member.remove()
+            else:
+                member.place(member.cell._replace(stage=member.cell.stage + 1))
+        self._settle()
 
     def _take(self, quota: Rates, stages: Integers, at_random: bool) -> Counts:
         self._settle()  # so that no cell is part agents and part count

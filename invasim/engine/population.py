@@ -15,7 +15,7 @@ from invasim.engine.routing import Arrivals
 from invasim.engine.streams import Streams
 from invasim.engine.window import Window
 from invasim.errors import InputError
-from invasim.settings.rates import NON_NEGATIVE, PROBABILITY, Bounds
+from invasim.settings.rates import FINITE, NON_NEGATIVE, PROBABILITY, Bounds
 
 _ROW_SUM = Bounds(0, 1 + ROUNDING, "a stage's transitions may add up to at most 1")
 
@@ -68,6 +68,15 @@ class Population(ABC):
         """[replicate, site, 1]: the number of the given stages, or of all, at each site."""
         return self.window.offer(self._total(self._stage_positions(stages)))
 
+    def weighted(self, weights: ArrayLike) -> Rates:
+        """[replicate, site, 1]: the individuals at each site, each counting for its weight."""
+        checked = self._rates(weights, FINITE, "the weight")
+        return self.window.offer(_sum_stages(self._present(), checked))
+
+    def of_stage(self, stage: int) -> Rates:
+        """Like `total` for one stage, and at no cost for the others."""
+        return self.window.offer(self._present()[..., stage, None].astype(np.float64))
+
     def census(self) -> Census:
         """This also lets the window go of sites that have emptied."""
         replicates, _, stages = self.axes.shape
@@ -91,6 +100,17 @@ class Population(ABC):
         """Take each individual with this probability. Returns those taken."""
         chance = self._rates(probability, PROBABILITY, "the probability")
         return self.window.offer(self._thin(chance))
+
+    def thin_stage(self, stage: int, probability: ArrayLike) -> None:
+        """Like `thin` for one stage, and at no cost for the others."""
+        chance = self._rates(probability, PROBABILITY, "the probability")
+        if chance.shape[2] != 1:
+            raise InputError("the probability is for one stage, so it cannot vary by stage.")
+        self._thin_stage(int(self._stage_positions([stage])[0]), chance)
+
+    def age(self) -> None:
+        """Move every individual up one stage. Those in the last die."""
+        self._age()
 
     def take(
         self, number: ArrayLike, stages: Sequence[int] | None = None, *, at_random: bool = False
@@ -174,6 +194,14 @@ class Population(ABC):
 
     @abstractmethod
     def _add(self, number: Rates, poisson: bool) -> None: ...
+
+    def _thin_stage(self, stage: int, probability: Rates) -> None:
+        self._thin(probability * (np.arange(len(self.axes.stages)) == stage))
+
+    def _age(self) -> None:
+        with self.window.editing(self._counts) as counts:
+            counts.ravel()[1:] = counts.ravel()[:-1]
+            counts[..., 0] = 0
 
     def _present(self) -> Counts:
         """Everyone in the window, however they are held."""

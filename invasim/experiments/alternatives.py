@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic import Field
 
-from invasim.agents import priority  # noqa: F401 (importing a strategy registers it)
+from invasim.agents import gears, priority  # noqa: F401 (importing a strategy registers it)
 from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.settings import Conduct
-from invasim.agents.strategies import DEFAULT_STRATEGY, STRATEGIES
+from invasim.agents.strategies import STRATEGIES, implied_strategy
 from invasim.errors import InputError, unknown
 from invasim.model.blueprint import Alternative
 
@@ -46,7 +46,7 @@ class _ForOwners(Incentives):
 def read_alternative(keys: dict[str, Any]) -> Alternative:
     own = ("name", "group", "strategy", *_ForOwners.model_fields)
     settings = {key: value for key, value in keys.items() if key not in own}
-    implied = "combined" if "actions" in keys else DEFAULT_STRATEGY if settings else "no_action"
+    implied = implied_strategy(settings) if settings else "no_action"
     kind = STRATEGIES.get(keys.get("strategy", implied))
     for key in settings:
         if key not in kind.model_fields:

@@ -23,6 +23,11 @@ def read_owners(file: ScenarioFile, world: World, inputs: Inputs) -> Roster | No
     roster = read_roster(file.owners, world, lambda zone: step.evaluate(zone)[0, :, 0], inputs)
     for name, settings in file.owners.items():
         for used in sorted(settings.payoff.names if settings.payoff else ()):
+            if used in AMOUNTS and used in world.names:
+                raise InputError(
+                    f'owners.{name}.payoff: here "{used}" is the owner\'s own total. Rename the '
+                    "parameter or layer of that name."
+                )
             if used not in (known := [*AMOUNTS, *world.names]):
                 raise InputError(f"owners.{name}.payoff: {unknown('name', used, known)}")
     trial = Ledger.blank(1, len(roster)).each(lambda account: account + np.pi)

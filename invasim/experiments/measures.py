@@ -12,6 +12,7 @@ from invasim.errors import InputError
 from invasim.experiments.outcomes import MEASURES, Goal, Measure, Outcome
 from invasim.rules.rule import RuleName
 from invasim.settings.base import Name, Settings
+from invasim.settings.calendar import Years
 from invasim.settings.rates import NonNegative, PerStage, Zone
 from invasim.settings.stages import ALL_STAGES, Stages
 
@@ -37,14 +38,21 @@ class Zonal(Measure, base=True):
 
 
 class Abundance(Zonal):
-    """Individuals at the end."""
+    """Individuals at the end, or `at` so many years from the start."""
+
+    at: Years | None = None
 
     @property
     def meaning(self) -> str:
-        return f"number of {self.stages} at the end{self._where}"
+        when = "at the end" if self.at is None else f"after {self.at.years:g} years"
+        return f"number of {self.stages} {when}{self._where}"
+
+    def observe(self, outcome: Outcome) -> ByRun | None:
+        is_time = self.at is not None and outcome.is_at(self.at.years)
+        return sum_in_order(self.present(outcome)) if is_time else None
 
     def value(self, outcome: Outcome) -> ByRun:
-        return sum_in_order(self.present(outcome))
+        return sum_in_order(self.present(outcome)) if self.at is None else outcome.history[-1]
 
 
 class Eradicated(Zonal):
@@ -60,6 +68,21 @@ class Eradicated(Zonal):
 
     def value(self, outcome: Outcome) -> ByRun:
         return sum_in_order(self.present(outcome)) <= PRESENT
+
+
+class TimeToEradicate(Zonal):
+    """Years until none is left for good, or the length of the run if some are left at its end."""
+
+    @property
+    def meaning(self) -> str:
+        return f"years until there are no {self.stages}{self._where}; at most the whole run"
+
+    def observe(self, outcome: Outcome) -> ByRun:
+        return sum_in_order(self.present(outcome)) > PRESENT
+
+    def value(self, outcome: Outcome) -> ByRun:
+        next_times = np.c_[[*outcome.times[1:], outcome.times[-1]]]
+        return (outcome.history * next_times).max(axis=0)
 
 
 class Removed(Zonal):

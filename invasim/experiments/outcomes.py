@@ -53,10 +53,13 @@ class Outcome:
         """The map positions that the site axis runs over."""
         return self._step.sites
 
+    def is_at(self, years: float) -> bool:
+        """Whether this is the end of the step that is nearest to so many years from the start."""
+        return self._step.index + 1 == round(years * self._step.scope.world.calendar.steps_per_year)
+
     def abundance(self, stages: Selection = ALL_STAGES, weights: Written = 1) -> BySite:
         """[replicate, site], with each individual counting for its stage's weight."""
-        weighted = self._population.counts * self._step.evaluate(weights, stages)
-        return sum((weighted[..., stage] for stage in self._step.stages(stages)), np.zeros(1))
+        return self._population.weighted(self._step.evaluate(weights, stages))[..., 0]
 
     def removed(self, stages: Selection = ALL_STAGES) -> BySite:
         """[replicate, site]: all that managers took."""

@@ -12,13 +12,14 @@ from invasim.errors import InputError, located, unknown
 from invasim.experiments.documents import Document, dotted
 from invasim.experiments.measures import AlternativeName
 from invasim.experiments.schema import ScenarioFile
+from invasim.rules.life_table.vitals import Young
 from invasim.rules.methods import MethodName, RateName
 from invasim.rules.rule import RuleName, Schedule
 from invasim.rules.scope import Scope
 from invasim.rules.step import Step
 from invasim.rules.world import World
 from invasim.settings.base import KeyPath, Settings, Value, values_in
-from invasim.settings.calendar import Months
+from invasim.settings.calendar import Months, Years
 from invasim.settings.rates import Expression, PerStage, Rate, Zone, expressions_in, names_in
 from invasim.settings.stages import ALL_STAGES, Stages
 
@@ -55,8 +56,14 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
         for key, table, value in values:
             with located(key):
                 _check_rate(value, table, step.scope)
+        with located("species.life_table"):
+            if world.ages:
+                Young.of(step)
         with located("species.initial"):
             file.species.initial.check(step)
+        for name, method in file.methods.items():
+            with located(f"methods.{name}"):
+                method.check_gear(step)
 
     # Building a rule's operators is slow, so those of later sets wait until they are run.
     step = first_step(world, sets[:1])
@@ -107,8 +114,14 @@ def _check_reference(value: Value, file: ScenarioFile, world: World) -> None:
     match value:
         case Stages():
             world.life_cycle.indices(value)
-        case Months(numbers=numbers) if numbers and world.calendar.month(0) is None:
-            raise InputError('months apply only with time.step = "month".')
+        case Months() if value and world.calendar.steps_per_year == 1:
+            raise InputError('months apply only with a shorter time.step, such as "month".')
+        case Months(steps=steps) if max(steps, default=0) >= world.calendar.steps_per_year:
+            raise InputError(f"a year has only {world.calendar.steps_per_year} steps.")
+        case Years(years=years) if (
+            not 1 <= round(years * world.calendar.steps_per_year) <= world.calendar.steps
+        ):
+            raise InputError("this must be the end of one of the run's steps.")
         case Expression() | PerStage():
             _check_literals(value, world)
         case MethodName(name=name) if name not in file.methods:

@@ -59,6 +59,7 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
             for name, measure in scenario.objectives.items()
         ],
         "landscape": scenario.world.landscape.describe(),
+        "stages": list(scenario.world.life_cycle.names),
         "tables": ["owners.csv", "territories.gpkg"] * bool(scenario.roster),
         "grid": describe_grid(scenario.world.landscape),
         "scenario": overridden(scenario.document, settled),

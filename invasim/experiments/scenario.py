@@ -156,7 +156,7 @@ def _assemble(
         schedule=Schedule(file.rules),
         methods=file.methods,
         initial=species.initial,
-        counted_stages=world.life_cycle.indices(species.counted) if species.counted else (),
+        counted_stages=species.counted_stages(world.life_cycle),
         behaviour=species.invader,
         alternatives={alternative.name: alternative for alternative in file.every_alternative},
         roster=read_owners(file, world, inputs),

@@ -1,19 +1,18 @@
 """The tables of a scenario file, and the checks that need no data file."""
 
-from collections import Counter
-from collections.abc import Iterable
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
 
 from invasim.agents.owners.settings import OwnerSettings
-from invasim.errors import InputError, located, unknown
+from invasim.errors import InputError, first_repeated, located
 from invasim.experiments.alternatives import expand, require_few_enough
 from invasim.experiments.deciding import GameSettings, RankingSettings
 from invasim.experiments.documents import Document, dotted
 from invasim.experiments.measures import MEASURES
 from invasim.experiments.outcomes import Measure
 from invasim.experiments.parameters import ParameterSettings
+from invasim.experiments.species import Species
 from invasim.landscapes.grid_builder import GridSettings, RasterSettings
 from invasim.landscapes.layers.layer import LayerSettings
 from invasim.landscapes.layers.reading import layer_settings
@@ -21,15 +20,14 @@ from invasim.landscapes.patches import PatchSettings, SiteSettings
 from invasim.landscapes.river_builder import RiverSettings
 from invasim.landscapes.settings import LandscapeSettings
 from invasim.model.blueprint import Alternative
-from invasim.model.engines import Behaviour, RunSettings
+from invasim.model.engines import RunSettings
 from invasim.rules.catalogue import RULES
+from invasim.rules.life_table.rules import Recruitment, SurvivalAndAgeing
 from invasim.rules.methods import Management, Method
 from invasim.rules.rule import Rule
-from invasim.rules.start import STABLE, Initial
 from invasim.rules.world import Noise
 from invasim.settings.base import Registry, Settings, of_kind
 from invasim.settings.calendar import Calendar
-from invasim.settings.stages import Stages
 
 Table = TypeVar("Table", bound=Settings)
 
@@ -45,28 +43,6 @@ LANDSCAPES.add("site", SiteSettings)
 
 def _chosen_by(key: str, registry: Registry[Any]) -> PlainValidator:
     return PlainValidator(lambda table: of_kind(table, key, registry))
-
-
-def _repeated(names: Iterable[str]) -> str | None:
-    return next((name for name, times in Counter(names).items() if times > 1), None)
-
-
-class Species(Settings):
-    stages: list[str] = Field(min_length=1)
-    groups: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
-    initial: Initial
-    counted: Stages | None = None
-    invader: Behaviour | None = None
-
-    @model_validator(mode="after")
-    def _names_agree(self) -> Self:
-        if name := _repeated([*self.stages, *self.groups, STABLE]):
-            raise InputError(f'the name "{name}" is taken. Stages and groups each need their own.')
-        for group, members in self.groups.items():
-            for member in members:
-                if member not in self.stages:
-                    raise InputError(f"groups.{group}: {unknown('stage', member, self.stages)}")
-        return self
 
 
 class ScenarioFile(Settings):
@@ -99,9 +75,21 @@ class ScenarioFile(Settings):
     @field_validator("objectives")
     @classmethod
     def _free_names(cls, objectives: dict[str, Measure]) -> dict[str, Measure]:
-        if name := _repeated([*RUN_COLUMNS, *objectives]):
+        if name := first_repeated([*RUN_COLUMNS, *objectives]):
             raise InputError(f'the name "{name}" is taken by a column of the results.')
         return objectives
+
+    @model_validator(mode="after")
+    def _life_table_has_its_rules(self) -> Self:
+        kinds = [
+            rule.kind for rule in self.rules if isinstance(rule, Recruitment | SurvivalAndAgeing)
+        ]
+        if self.species.life_table and kinds != [Recruitment.kind, SurvivalAndAgeing.kind]:
+            raise InputError(
+                f'rules: a life table needs rule = "{Recruitment.kind}", and later rule = '
+                f'"{SurvivalAndAgeing.kind}", once each.'
+            )
+        return self
 
     @model_validator(mode="after")
     def _weights_have_objectives(self) -> Self:
@@ -114,7 +102,7 @@ class ScenarioFile(Settings):
     def _alternatives_can_run(self) -> Self:
         with located("alternatives"):
             require_few_enough(len(self.every_alternative))
-            if name := _repeated(alternative.name for alternative in self.every_alternative):
+            if name := first_repeated(alternative.name for alternative in self.every_alternative):
                 raise InputError(
                     f'more than one is named "{name}". Put each key that holds a list into the '
                     'name, as in "{target}-{sites}".'

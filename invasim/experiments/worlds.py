@@ -6,26 +6,30 @@ from invasim.errors import InputError, located
 from invasim.experiments.schema import ScenarioFile
 from invasim.gis_data.files import Inputs
 from invasim.landscapes.layers.layer import Layer
+from invasim.rules.life_table.settings import Ages
 from invasim.rules.world import World
-from invasim.settings.stages import LifeCycle
 
 MAX_SITE_STAGES = 40_000_000
 
 
 def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) -> World:
     """A world that is already `mapped` from the same tables lends its landscape and layers."""
+    with located("species.life_table"):
+        ages = Ages.of(table, file.time) if (table := file.species.life_table) else None
+    with located("species"):
+        life_cycle = file.species.life_cycle(ages)
     with located("landscape"):
         landscape = mapped.landscape if mapped else file.landscape.read(inputs)
-        if len(landscape) * len(file.species.stages) > MAX_SITE_STAGES:
+        if len(landscape) * len(life_cycle.names) > MAX_SITE_STAGES:
             raise InputError(
-                f"{len(landscape):,} sites x {len(file.species.stages)} stages pass the limit of "
+                f"{len(landscape):,} sites x {len(life_cycle.names)} stages pass the limit of "
                 f"{MAX_SITE_STAGES:,}. Set a coarser `cell` or a `clip`, or use fewer stages."
             )
     layers = {}
     for name, settings in file.layers.items():
         with located(f"layers.{name}"):
-            if getattr(settings, "by", None) == "month" and file.time.step != "month":
-                raise InputError('by = "month" applies only with time.step = "month".')
+            if getattr(settings, "by", None) == "month" and file.time.steps_per_year == 1:
+                raise InputError('by = "month" applies only with steps shorter than a year.')
             layers[name] = mapped.layers[name] if mapped else settings.read(landscape, inputs)
     with located("parameters"):
         parameters = file.parameters.read(inputs, file.run.seed)
@@ -41,8 +45,9 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
             raise InputError("landscape.area: this cannot itself use `area`.")
         layers.pop("area", None)
         definitions["area"] = file.landscape.area
-    life_cycle = LifeCycle(file.species.stages, file.species.groups)
-    return World(landscape, file.time, life_cycle, parameters, layers, file.noise, definitions)
+    return World(
+        landscape, file.time, life_cycle, parameters, layers, file.noise, definitions, ages
+    )
 
 
 def _require_distinct(**tables: Iterable[str]) -> None:

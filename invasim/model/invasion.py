@@ -22,6 +22,7 @@ from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.hybrid import HybridPopulation, Switch
 from invasim.engine.individuals import Cell
+from invasim.engine.kernels import PRESENT
 from invasim.engine.population import Population
 from invasim.engine.streams import Streams
 from invasim.errors import InputError, located, unknown
@@ -186,10 +187,12 @@ class InvasionModel(mesa.Model):
             reports[f"abundance_{group}"] = by_stage.take(stages, axis=1).sum(axis=1)
         reports |= {
             "occupied": occupied_sites / len(self.landscape),
+            "eradicated": 1.0 * (reports["abundance"] <= PRESENT),
             "escaped": population.escaped.sum(axis=1),
             "removed": self.manager.total_removed,
             "cost": self.manager.spent,
         }
+        reports |= {f"removed_{name}": n for name, n in self.manager.removed_by_gear.items()}
         if self.community:
             reports["harvested"] = sum_in_order(self.community.harvest.ledger.harvest)
         if isinstance(population, HybridPopulation):

@@ -21,18 +21,30 @@ class Campaign:
         self._worked = np.unique(self.places[1])
         self._step = step
 
-    def cost(self) -> ByRun:
-        """Of this step's work."""
-        rates = [self._step.map_wide(rate) for rate in (self.method.cost, self.method.passes)]
+    def cost(self, is_active: BySite) -> ByRun:
+        """Of this step's work, in the runs that are active, or in the sites that are."""
+        step, method = self._step, self.method
+        rates = [step.map_wide(rate) for rate in (method.cost, method.passes, method.fixed_cost)]
 
-        def add_up() -> ByRun:
+        def add_up(effort: BySite = self.effort) -> ByRun:
             cost, passes, share = (
-                np.broadcast_to(values[..., 0], self.effort.shape)[:, self._worked]
-                for values in (*rates, self._open)
+                np.broadcast_to(values[..., 0], effort.shape)[:, self._worked]
+                for values in (*rates[:2], self._open)
             )
-            return sum_in_order(self.effort[:, self._worked] * passes * cost * share)
+            worked, part = (
+                effort[:, self._worked],
+                method.share_of_season(step.scope.world.calendar),
+            )
+            by_effort = sum_in_order(worked * passes * cost * share) * (
+                part if method.is_gear else 1
+            )
+            return by_effort + worked.any(axis=1) * rates[2][:, 0, 0] * part
 
-        return once(self._step.scope, (self.method, "cost"), [self.effort, *rates], add_up)
+        if is_active.shape[1] > 1:
+            return add_up(self.effort * is_active)
+        return (
+            once(step.scope, (id(method), "cost"), [self.effort, *rates], add_up) * is_active[:, 0]
+        )
 
     def remove(self, population: Population) -> Counts:
         """This step's catch, over the window, by a method with a probability or a quota."""
@@ -48,7 +60,7 @@ class Campaign:
         given = [self.effort[..., None], *rates, self._open]
         chance = once(
             step.scope,
-            (method, "chance"),
+            (id(method), "chance"),
             [window.sites, self.effort, *rates],
             lambda: _reached(*map(window.select, given)),
             keep=1,
@@ -63,7 +75,7 @@ class Campaign:
         )
         return once(
             step.scope,
-            (self.method, "cut"),
+            (id(self.method), "cut"),
             [values, self.effort, by, passes],
             lambda: read_only(values * (1 - _reached(effort, by, passes, self._open))),
             keep=1,

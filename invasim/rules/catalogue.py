@@ -2,9 +2,10 @@
 
 from invasim.rules import arrivals, automaton, density, life_cycle, methods
 from invasim.rules.dispersal import gravity, hops, kernels, pathway, transport
+from invasim.rules.life_table import rules as life_table
 from invasim.rules.rule import RULES
 
 __all__ = [
     "RULES", "arrivals", "automaton", "density", "gravity", "hops", "kernels", "life_cycle",
-    "methods", "pathway", "transport",
+    "life_table", "methods", "pathway", "transport",
 ]  # fmt: skip

@@ -1,19 +1,21 @@
 """Methods of control, and the point in a step at which managers use them."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from invasim.arrays import BySite
 from invasim.engine.population import Population
 from invasim.errors import InputError, unknown
+from invasim.rules.life_table.vitals import ages_of
 from invasim.rules.rule import LocalRule, Schedule
+from invasim.rules.selectivity import Curve, read_selectivity
 from invasim.rules.step import Step
 from invasim.settings.base import Name, Settings, values_in
 from invasim.settings.calendar import Calendar, Months
-from invasim.settings.rates import Expression, NonNegative, PerStage, Probability, Rate, Zone
+from invasim.settings.rates import Expression, NonNegative, PerStage, Probability, Rate, Total, Zone
 from invasim.settings.stages import ALL_STAGES, Stages
 
 
@@ -22,7 +24,7 @@ class Management(LocalRule):
 
     @model_validator(mode="after")
     def _no_months(self) -> Self:
-        if self.months.numbers:
+        if self.months:
             raise InputError("`months` does not apply here. Give it under each of the [methods].")
         return self
 
@@ -62,7 +64,8 @@ class Method(Settings):
 
     One unit of effort at a site is `passes` passes in each step of the season. Each has the `cost`,
     and catches each individual with a `probability`, or takes up to a `quota`, or `cuts` one of the
-    rules' rates `by` a share.
+    rules' rates `by` a share. A gear instead has a `catchability`, or one for some `stanzas`, and
+    its `cost` is for the whole season.
     """
 
     stages: Stages = ALL_STAGES
@@ -71,17 +74,43 @@ class Method(Settings):
     quota: NonNegative | None = None
     cuts: RateName | None = None
     by: Probability | None = None
+    catchability: NonNegative | None = None
+    stanzas: dict[str, NonNegative] = Field(default_factory=dict)
+    hyperstability: Expression = Expression.parse(0)
+    selectivity: Annotated[Any, PlainValidator(read_selectivity)] = 1
     passes: NonNegative = NonNegative.parse(1)
     cost: NonNegative = NonNegative.parse(0)
+    fixed_cost: Total = Total.parse(0)
     access: Zone = Zone.parse(1)
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> Self:
-        if [self.probability, self.quota, self.cuts].count(None) != 2:
-            raise InputError("give one of `probability`, `quota` and `cuts`.")
+        if [self.probability, self.quota, self.cuts].count(None) != 2 + self.is_gear:
+            raise InputError(
+                "give one of `probability`, `quota`, `cuts` and, for a gear, `catchability` or "
+                "`stanzas`."
+            )
         if (self.cuts is None) != (self.by is None):
             raise InputError("give `cuts` and `by` together.")
+        stray = self.model_fields_set & {"hyperstability", "selectivity"}
+        if stray and self.catchability is None:
+            raise InputError(f"`{min(stray)}` applies only with a `catchability`.")
         return self
+
+    @property
+    def is_gear(self) -> bool:
+        return self.catchability is not None or bool(self.stanzas)
+
+    def share_of_season(self, calendar: Calendar) -> float:
+        """That one step makes up."""
+        return 1 / len(calendar.season(self.months))
+
+    def check_gear(self, step: Step) -> None:
+        for name in self.stanzas:
+            if name not in (stanzas := ages_of(step).table.stanzas):
+                raise unknown("stanza", name, stanzas)
+        if isinstance(self.selectivity, Curve):
+            self.selectivity.by_stage(step)
 
     def check(self, schedule: Schedule, calendar: Calendar) -> None:
         if self.cuts is None:
@@ -90,8 +119,8 @@ class Method(Settings):
         rules = list(schedule)
         place = next(i for i, rule in enumerate(rules) if rule.label == label)
         is_late = any(isinstance(rule, Management) for rule in rules[place:])
-        in_force = {calendar.month(step + is_late) for step in calendar.season(self.months)}
-        if not any(month in rules[place].months for month in in_force):
+        in_force = (step + is_late for step in calendar.season(self.months))
+        if not any(calendar.is_in(step, rules[place].months) for step in in_force):
             raise InputError(
                 f'this would never be in force when "{label}" acts. A cut lasts from one '
                 "management turn to the next, so check the `months` and the order of the rules."
@@ -101,8 +130,7 @@ class Method(Settings):
         """The cost of one unit of effort at each site through the season that is opening."""
         calendar, evaluate = step.scope.world.calendar, step.scope.forecast.evaluate
         ahead = range(step.index, step.index + calendar.steps_per_year)
-        season = [index for index in ahead if calendar.month(index) in self.months]
+        season = [index for index in ahead if calendar.is_in(index, self.months)]
         total = sum(evaluate(self.cost, index) * evaluate(self.passes, index) for index in season)
-        return np.broadcast_to(
-            np.asarray(total)[..., 0] * step.open_share, step.scope.axes.shape[:2]
-        )
+        share = step.open_share * (self.share_of_season(calendar) if self.is_gear else 1)
+        return np.broadcast_to(np.asarray(total)[..., 0] * share, step.scope.axes.shape[:2])

@@ -78,7 +78,7 @@ class Schedule:
         after: Callable[[str], None] = lambda label: None,
     ) -> None:
         for rule, occurrence in zip(self._rules[part], self._occurrences[part], strict=True):
-            if step.month in rule.months:
+            if step.is_in(rule.months):
                 step.streams.enter(step.index, rule.label, occurrence)
                 where = f'the rule "{rule.label}" in step {step.index + 1}'
                 with located(where), population.window.focus(rule.local):

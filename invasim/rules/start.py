@@ -1,12 +1,13 @@
 """The starting population."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from dataclasses import replace
+from typing import Annotated, Any, Self, get_args
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from invasim.arrays import Integers, Rates
+from invasim.arrays import Counts, Integers, Rates
 from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
@@ -16,6 +17,8 @@ from invasim.landscapes.landscape import OFF_MAP, Landscape
 from invasim.landscapes.layers.places import default_snap, metres_from, on_map
 from invasim.landscapes.settings import Point
 from invasim.rules.arrivals import where_positive
+from invasim.rules.life_table.start import Start, starting_weights
+from invasim.rules.life_table.vitals import with_eggs
 from invasim.rules.projection import stable_shares
 from invasim.rules.rule import Schedule
 from invasim.rules.scope import Scope
@@ -25,12 +28,13 @@ from invasim.settings.rates import NonNegative, PerStage
 from invasim.settings.stages import Stages
 
 STABLE = "stable"
+STARTS = get_args(Start)
 _NOTABLE_ROUNDING = 0.02
 
 
 def _stage_mix(written: Any) -> Any:
-    if written == STABLE:
-        return STABLE
+    if written in STARTS:
+        return written
     if isinstance(written, str):
         return Stages.parse(written)
     return PerStage(NonNegative, written)
@@ -45,6 +49,7 @@ class Initial(Settings):
 
     count: NonNegative
     stages: Annotated[Any, PlainValidator(_stage_mix)] = STABLE
+    ages: list[NonNegative] | None = None
     at: Point | None = None
     crs: str | None = None
     capacity: NonNegative | None = None
@@ -54,6 +59,8 @@ class Initial(Settings):
     def _keys_agree(self) -> Self:
         if self.at is None and (stray := self.model_fields_set & {"crs", "capacity"}):
             raise InputError(f"`{min(stray)}` applies only to a release `at` a point.")
+        if self.ages is not None and "stages" in self.model_fields_set:
+            raise InputError("give `stages` or `ages`, not both.")
         if self.at is not None and self.sites is not None:
             raise InputError("give `at` or `sites`, not both.")
         return self
@@ -63,8 +70,10 @@ class Initial(Settings):
         step.scope.axes.require_room(
             np.broadcast_to(count, (*step.scope.axes.shape[:2], 1)).sum(axis=(1, 2))
         )
-        if self.stages != STABLE:
+        if self.stages not in STARTS or self.ages is not None:
             self._given_shares(step.scope)
+        elif self.stages != STABLE and not step.scope.world.ages:
+            raise InputError(f'stages = "{self.stages}" applies only with a `life_table`.')
 
     def warnings(self, step: Step) -> Iterator[str]:
         shape = (len(step.scope.sets), len(step.landscape), 1)
@@ -90,19 +99,17 @@ class Initial(Settings):
 
     def populate(self, population: Population, schedule: Schedule, step: Step, seed: int) -> None:
         by_chance = isinstance(population, CountPopulation)
-        count, stages = self.by_site(step, by_chance=by_chance), len(step.stages())
+        count = self.by_site(step, by_chance=by_chance)
         sites = where_positive(step.landscape, count)
         # Split on an engine of plain numbers, so that no agent is born in the wrong stage.
         kind = CountPopulation if by_chance else ExpectedPopulation
-        founders = kind(step.scope.axes, step.streams)
+        founders = kind(replace(step.scope.axes, stages=["founder"]), step.streams)
         for one in (founders, population):
             one.window.include(sites)
+        shares = self._shares(schedule, step, seed, count)
         with founders.window.focus(), population.window.focus():
-            founders.add(founders.window.select(count) * np.eye(stages)[0])
-            if stages > 1:
-                shares = self._shares(schedule, step, seed, founders.window.sites)[:, :, None, :]
-                founders.transition(np.broadcast_to(shares, (*shares.shape[:2], stages, stages)))
-            population.add(founders.counts)
+            founders.add(founders.window.select(count))
+            population.add(_split(founders, shares))
 
     def _released(self, count: Rates, step: Step, by_chance: bool) -> Rates:
         if count.shape[1] > 1:
@@ -144,15 +151,24 @@ class Initial(Settings):
             if len(order) == len(metres):
                 raise InputError("the whole map's `capacity` is less than the `count`.")
 
-    def _shares(self, schedule: Schedule, step: Step, seed: int, sites: Integers) -> Rates:
-        if self.stages != STABLE:
+    def _shares(self, schedule: Schedule, step: Step, seed: int, count: Rates) -> Rates:
+        """Over the step's window."""
+        if self.stages not in STARTS or self.ages is not None:
             return step.window.select(self._given_shares(step.scope))
+        if step.scope.world.ages:
+            weights = step.window.select(starting_weights(self.stages, count, step))
+            return weights / weights.sum(axis=2, keepdims=True)
+        if len(step.stages()) == 1:
+            return np.ones((1, 1, 1))
         sets, of_run = np.unique(step.scope.sets, return_inverse=True)
         streams = Streams.seeded(seed, sets, np.zeros_like(sets)).branch(STABLE)
-        return stable_shares(schedule, Scope(step.scope.world, sets), streams, sites)[of_run]
+        scope = Scope(step.scope.world, sets)
+        return stable_shares(schedule, scope, streams, step.window.sites)[of_run]
 
     def _given_shares(self, scope: Scope) -> Rates:
-        if isinstance(self.stages, Stages):
+        if self.ages is not None:
+            weights = _by_year_of_age(self.ages, scope)
+        elif isinstance(self.stages, Stages):
             weights = scope.evaluate(1, 0, self.stages)
         else:
             weights = scope.evaluate(self.stages, 0)
@@ -161,3 +177,26 @@ class Initial(Settings):
         if not (total > 0).all():
             raise InputError("the shares of the stages are all 0.")
         return weights / total
+
+
+def _by_year_of_age(shares: list[NonNegative], scope: Scope) -> Rates:
+    if (ages := scope.world.ages) is None:
+        raise InputError("`ages` applies only with a `life_table`. Give `stages`.")
+    if len(shares) != len(years := ages.years[ages.are_whole_years]):
+        raise InputError(
+            f"`ages` needs {len(years)} shares, for ages {years[0]:g} to {years[-1]:g}."
+        )
+    given = np.concatenate(np.broadcast_arrays(*(scope.evaluate(one, 0) for one in shares)), axis=2)
+    by_age = np.zeros((*given.shape[:2], len(ages.years)))
+    by_age[..., ages.are_whole_years] = given
+    return with_eggs(by_age)
+
+
+def _split(founders: Population, shares: Rates) -> Counts:
+    """A multinomial draw, as a binomial for each stage in turn."""
+    split = np.zeros((*founders.counts.shape[:2], shares.shape[2]), founders.dtype)
+    left = np.cumsum(shares[..., ::-1], axis=2)[..., ::-1]
+    for stage in np.flatnonzero(shares.any(axis=(0, 1))):
+        chance = shares[..., [stage]] / np.maximum(left[..., [stage]], 1e-300)
+        split[..., [stage]] = founders.thin(chance)
+    return split

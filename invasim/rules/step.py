@@ -15,6 +15,7 @@ from invasim.engine.window import Window
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.derived import Derived, once, per_run
 from invasim.rules.scope import Scope, Written
+from invasim.settings.calendar import Months
 from invasim.settings.stages import ALL_STAGES, Selection
 
 
@@ -24,6 +25,9 @@ class Actor(Protocol):
     def act(self, population: Population, step: "Step") -> None: ...
 
     def altered(self, rule: str, rate: Written, values: Rates) -> Rates: ...
+
+    def hazard(self, stanza: str, population: Population, step: "Step") -> Rates | float:
+        """The instantaneous mortality that its gears add to a stanza of young in this step."""
 
 
 @dataclass
@@ -49,6 +53,9 @@ class Step:
     def month(self) -> int | None:
         """0 for January, or None if steps are years."""
         return self.scope.world.calendar.month(self.index)
+
+    def is_in(self, months: Months) -> bool:
+        return self.scope.world.calendar.is_in(self.index, months)
 
     @property
     def landscape(self) -> Landscape:

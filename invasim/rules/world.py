@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from invasim.arrays import Floats
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer
+from invasim.rules.life_table.settings import Ages
 from invasim.settings.base import Settings, of_kind
 from invasim.settings.calendar import Calendar
 from invasim.settings.distributions import DISTRIBUTIONS, Distribution
@@ -57,6 +58,8 @@ class World:
     noise: Mapping[str, Noise]
     definitions: Mapping[str, Expression]
     """Names that stand for expressions, such as constants."""
+    ages: Ages | None
+    """Those of the species' life table, if it has one."""
     remembered: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     """Rates and operators that every batch of runs can share."""
 
@@ -68,7 +71,7 @@ class World:
         return [*self.parameters.values, *self.layers, *self.noise, *self.definitions]
 
     def varies_with(self, rate: Rate) -> frozenset[str]:
-        """Some of "month", "year", "step" and "run"."""
+        """Some of "month", "year", "step", "run" and "noise"."""
         key = ("varies with", rate)
         if key not in self.remembered:
             self.remembered[key] = frozenset().union(*map(self._causes, names_in(rate)))
@@ -80,7 +83,7 @@ class World:
         if name in self.layers:
             return frozenset(filter(None, [self.layers[name].by]))
         if name in self.noise:
-            return frozenset(["run", self.noise[name].every])
+            return frozenset(["noise", "run", self.noise[name].every])
         if name in self.parameters.values:
             return frozenset(["run"])
         return frozenset(["year"] if name == "year" else [])

@@ -1,10 +1,12 @@
 """Steps, months and years."""
 
+import math
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from invasim.errors import InputError, unknown
 from invasim.settings.base import Settings, Value
@@ -16,6 +18,8 @@ _FULL_NAMES = (
     "july", "august", "september", "october", "november", "december",
 )  # fmt: skip
 MONTHS = tuple(name[:3] for name in _FULL_NAMES)
+_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_NAMED_STEPS = {"year": 1, "quarter": 4, "month": 12, "week": 52}
 
 
 def month_named(written: object) -> int | None:
@@ -29,68 +33,110 @@ def month_named(written: object) -> int | None:
 
 @dataclass(frozen=True)
 class Months(Value):
-    """Months of the year, with January as 0. `Months()` means every step."""
+    """Months of the year, with January as 0, or steps of the year. `Months()` means every step."""
 
     numbers: tuple[int, ...] = ()
+    steps: tuple[int, ...] = ()
 
     @classmethod
     def parse(cls, written: Any) -> Self:
-        numbers = []
+        numbers, steps = [], []
         for name in written if isinstance(written, list) else [written]:
-            if (number := month_named(name)) is None:
-                raise unknown("month", name, MONTHS)
-            numbers.append(number)
-        if not numbers:
+            if found := re.fullmatch(r"step ([1-9]\d{0,3})", str(name)):
+                steps.append(int(found[1]) - 1)
+            elif (number := month_named(name)) is not None:
+                numbers.append(number)
+            else:
+                raise unknown("month", name, MONTHS, 'Or name a step of the year, as "step 1".')
+        if not numbers and not steps:
             raise InputError("name at least one month, or leave the key out for all of them.")
-        return cls(tuple(numbers))
+        return cls(tuple(numbers), tuple(steps))
 
-    def __contains__(self, month: int | None) -> bool:
-        return not self.numbers or month in self.numbers
+    def __bool__(self) -> bool:
+        return bool(self.numbers or self.steps)
+
+
+@dataclass(frozen=True)
+class Years(Value):
+    """A time after the start of a run, and no later than its end."""
+
+    years: float
+
+    @classmethod
+    def parse(cls, written: Any) -> Self:
+        if type(written) not in (int, float) or not 0 < written <= MAX_YEARS:
+            raise InputError("this must be a number of years above 0.")
+        return cls(written)
+
+
+def _steps_in_a_year(written: Any) -> int:
+    if isinstance(written, str):
+        if written not in _NAMED_STEPS:
+            raise unknown("step", written, _NAMED_STEPS, "Or give a share of a year, such as 0.1.")
+        return _NAMED_STEPS[written]
+    is_share = type(written) in (int, float) and 1 / 366 < written <= 1
+    if not is_share or abs(round(1 / written) * written - 1) > 0.01:
+        raise InputError(
+            'this must be "year", "quarter", "month" or "week", or a share of a year that divides '
+            "it into at most 365 steps, such as 0.1."
+        )
+    return round(1 / written)
 
 
 class Calendar(Settings):
     """The `[time]` table. Steps and years count from 0."""
 
-    step: Literal["month", "year"]
+    steps_per_year: Annotated[int, PlainValidator(_steps_in_a_year)] = Field(alias="step")
     start: Months = Months()
     years: int = Field(ge=1, le=MAX_YEARS)
     first_year: int | None = None
 
     @model_validator(mode="after")
     def _one_start(self) -> Self:
-        if len(self.start.numbers) > 1:
+        if len(self.start.numbers) > 1 or self.start.steps:
             raise InputError("`start` must be one month.")
-        if self.start.numbers and self.step != "month":
-            raise InputError('`start` applies only with step = "month".')
+        if self.start and self.steps_per_year == 1:
+            raise InputError("`start` applies only with steps shorter than a year.")
         return self
-
-    @property
-    def steps_per_year(self) -> int:
-        return len(MONTHS) if self.step == "month" else 1
 
     @property
     def steps(self) -> int:
         return self.years * self.steps_per_year
 
+    @property
+    def step_name(self) -> str:
+        names = (f"a {name}" for name, n in _NAMED_STEPS.items() if n == self.steps_per_year)
+        return next(names, f"1/{self.steps_per_year} of a year")
+
     def month(self, step: int) -> int | None:
-        """The month in which a step falls, or None if steps are years."""
-        if self.step == "year":
-            return None
-        first = self.start.numbers[0] if self.start.numbers else 0
-        return (first + step) % len(MONTHS)
+        """The month that holds the middle of a step, or None if steps are years."""
+        return None if self.steps_per_year == 1 else int(self._months_to(step + 0.5)) % 12
 
     def year(self, step: int) -> int:
         return step // self.steps_per_year
 
+    def is_in(self, step: int, months: Months) -> bool:
+        """A step longer than a month is in each of the months whose middles it holds."""
+        if not months or step % self.steps_per_year in months.steps:
+            return True
+        if self.steps_per_year >= 12:
+            return self.month(step) in months.numbers
+        first, last = (math.ceil(self._months_to(end) - 0.5) for end in (step, step + 1))
+        return any(month % 12 in months.numbers for month in range(first, last))
+
     def date(self, steps_done: int) -> str:
         """Such as "End of March, year 2", or "End of March 2011" if the `first_year` is given."""
-        step, moment = max(steps_done - 1, 0), "End" if steps_done else "Start"
-        month = self.month(step)
-        if self.first_year is None:
-            year, joint = f"year {self.year(step) + 1}", ", "
-        else:
-            year, joint = str(self.first_year + self.year(step + (self.month(0) or 0))), " "
-        return f"{moment} of {'' if month is None else _FULL_NAMES[month].title() + joint}{year}"
+        months = self._months_to(steps_done) - 1e-9 * bool(steps_done)
+        year, joint = f"year {self.year(max(steps_done - 1, 0)) + 1}", ", "
+        if self.first_year is not None:
+            year, joint = str(self.first_year + int(months // 12)), " "
+        part = "End" if steps_done else "Start"
+        if self.steps_per_year == 1:
+            return f"{part} of {year}"
+        name, passed = _FULL_NAMES[int(months) % 12].title(), months % 1
+        if steps_done and passed < 0.999:
+            return f"{math.ceil(passed * _DAYS[int(months) % 12])} {name}{joint}{year}"
+        return f"{part} of {name}{joint}{year}"
 
     def opening(self, working: Collection[int]) -> int:
         """Of some steps in the first year, the one that ends the longest break between them."""
@@ -100,4 +146,8 @@ class Calendar(Settings):
 
     def season(self, months: Months) -> list[int]:
         """The steps of the first year that fall in the given months."""
-        return [step for step in range(self.steps_per_year) if self.month(step) in months]
+        return [step for step in range(self.steps_per_year) if self.is_in(step, months)]
+
+    def _months_to(self, steps: float) -> float:
+        """From the January of the first year."""
+        return sum(self.start.numbers) + 12 * steps / self.steps_per_year

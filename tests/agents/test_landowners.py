@@ -233,3 +233,39 @@ def test_results_do_not_depend_on_the_batch():
     assert whole.tables["owners"].equals(singly.tables["owners"])
     assert whole.runs["caught"].nunique() > 1
     assert whole.runs["caught"].mean() == pytest.approx(whole.tables["owners"]["harvested"].sum())
+
+
+def test_a_manager_discounts_its_bill_at_its_own_rate():
+    tables = owned(
+        state={"territory": "id == 1", "type": "manager", "discount": 0.1},
+        b={"territory": "id == 2", "action": 0.5, "discount": 0.5},
+    )
+    tables["alternatives"] = [{"name": "x", "bounty": 1}]
+    costs = invasim.run(tables).tables["owners"]["cost"]
+    assert list(costs) == pytest.approx([50 / 1.1 + 25 / 1.21, -50 / 1.5 - 25 / 2.25])
+
+
+def test_a_responder_knows_of_the_cut_that_is_in_force():
+    keys = {"payoff": "-cost - max(population - 800, 0)", "actions": [0, 0.5], "cost": 0.1}
+    tables = owned(a=keys | {"territory": 1, "rule": "best_response"})
+    tables["rules"].insert(0, {"rule": "reproduction", "offspring": 1})
+    tables["methods"] = {"m": {"cuts": "reproduction.offspring", "by": 1}}
+    tables["alternatives"] = [{"name": "x", "method": "m", "target": "everywhere", "sites": 4}]
+    assert yearly_rates(tables) == [[0], [0]]
+
+
+def test_an_imitator_passes_over_a_lot_that_it_cannot_value():
+    keys = {"payoff": "revenue / cost", "cost": 1, "actions": [0.1, 0.5], "action": 0.5}
+    tables = owned(
+        a=keys | {"territory": "id == 1", "rule": "imitation"}, b={"territory": "id > 1"}
+    )
+    assert yearly_rates(tables) == [[0.5, 0], [0.5, 0]]
+
+
+def test_a_payoff_may_not_use_noise_or_a_name_with_two_meanings():
+    tables = owned(a={"territory": 1, "payoff": "price * harvest"})
+    noise = {"price": {"distribution": "uniform", "min": 1, "max": 2, "every": "run"}}
+    with pytest.raises(invasim.InputError, match='"price" is noise'):
+        invasim.load_scenario(tables | {"noise": noise})
+    with pytest.raises(invasim.InputError, match="Rename the parameter"):
+        invasim.load_scenario(tables | {"parameters": {"price": 1, "harvest": 2}})

@@ -131,3 +131,10 @@ def test_polygons_far_away_and_incentives_with_no_owner_are_refused():
     tables = document(rules=[{"rule": "management"}], alternatives=[{"name": "x", "bounty": 1}])
     with pytest.raises(invasim.InputError, match=r"x.bounty: this applies only with \[owners\]"):
         invasim.load_scenario(tables)
+
+
+def test_a_territory_of_all_the_rest_is_drawn_without_the_parcels():
+    tables = from_boxes([(0, 0, 150, 100)])
+    tables["owners"]["rest"] = {"territory": 1, "type": "hobbyist"}
+    rest = invasim.InvasionModel(invasim.load_scenario(tables)).landowners["rest"]
+    assert (rest.geometry.area, rest.shares.sum()) == pytest.approx((25_000, 2.5), rel=1e-4)

@@ -213,3 +213,24 @@ def test_the_counties_would_all_told_gain_by_an_agreement():
 def test_what_is_no_game_is_refused(tables, message):
     with pytest.raises(invasim.InputError, match=message):
         invasim.game(tables())
+
+
+def test_no_bounty_however_vast_moves_the_one_who_pays_it():
+    tables = commons(game={"want": {"a": 1, "b": 1}})
+    keys = {"type": "manager", "weights": [0, 1], "actions": [0, 1], "cost": 1}
+    tables["owners"]["a"] = keys | {"territory": "id == 1"}
+    assert invasim.game(tables).tables["incentives"]["amount"].isna().all()
+
+
+def test_an_offer_takes_the_place_of_what_is_already_paid():
+    tables = commons(alternatives=[{"name": "paid", "bounty": 5}], game={"want": {"a": 1, "b": 1}})
+    assert list(invasim.game(tables).tables["incentives"]["amount"]) == pytest.approx([1, 1 / 3])
+
+
+def test_of_tied_joint_optima_an_equilibrium_is_preferred():
+    tables = commons()
+    tables["owners"]["a"] |= {"payoff": "harvest"}
+    tables["owners"]["b"] |= {"payoff": "population"}
+    assert (
+        invasim.game(tables).tables["solutions"].set_index("solution").loc["joint_optimum", "nash"]
+    )

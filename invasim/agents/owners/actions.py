@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field, model_validator
 
+from invasim.arrays import Floats
 from invasim.errors import InputError
 from invasim.settings.base import Settings
 
@@ -44,3 +45,6 @@ class Incentives(Settings):
 
     bounty: float = Field(default=0, ge=0)
     cost_share: float = Field(default=0, ge=0, le=1)
+
+    def due(self, harvest: Floats, harvest_cost: Floats) -> Floats:
+        return self.bounty * harvest + self.cost_share * harvest_cost

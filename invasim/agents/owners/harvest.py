@@ -9,7 +9,7 @@ from invasim.agents.operations import Operations
 from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.ledger import Ledger
 from invasim.agents.owners.roster import Kind, Roster
-from invasim.arrays import Counts, Floats, Rates
+from invasim.arrays import Counts, Floats, Rates, sum_in_order
 from invasim.engine.population import Population
 from invasim.errors import located
 from invasim.rules.derived import once
@@ -40,7 +40,7 @@ class Harvest:
         """After the manager, at the `management` rule."""
         step.streams.enter(step.index, "harvest")
         kinds, entries = self._roster.kinds, Ledger.blank(*self.actions.shape[:2])
-        in_season = [kind for kind in kinds if step.month in kind.settings.months]
+        in_season = [kind for kind in kinds if step.is_in(kind.settings.months)]
         for kind in kinds:
             with located(f"owners.{kind.name}"):
                 harm = population.counts * step.evaluate(kind.settings.damage)
@@ -54,6 +54,9 @@ class Harvest:
 
     def altered(self, rule: str, rate: Written, values: Rates) -> Rates:
         return values
+
+    def hazard(self, stanza: str, population: Population, step: Step) -> float:
+        return 0.0
 
     def closed(self, population: Population, step: Step) -> Ledger:
         """The ledger with the population as it stands."""
@@ -118,15 +121,19 @@ class Harvest:
     def _book(self, entries: Ledger, step: Step) -> None:
         """Money is discounted from the end of the step."""
         entries.discounted_harvest[...] = entries.harvest
+        entries.undiscounted_cost[...] = entries.harvest_cost
+        is_paid = ~self._roster.is_manager
+        entries.others_harvest[...] = sum_in_order(entries.harvest * is_paid)[:, None]
+        entries.others_cost[...] = sum_in_order(entries.harvest_cost * is_paid)[:, None]
         entries.managers_cost[...] = (self._manager.spent - self._accounted)[:, None]
-        self._manager.spent += entries.payments(self._roster, self._incentives).sum(axis=1)
+        self._manager.spent += entries.outlay(self._roster, self._incentives)
         self._accounted = self._manager.spent.copy()
         years = (step.index + 1) / step.scope.world.calendar.steps_per_year
         worth = np.empty(entries.harvest.shape)
         for kind in self._roster.kinds:
             worth[:, kind.columns] = (1 + step.evaluate(kind.settings.discount)[..., 0]) ** -years
         for name, total, entry in zip(Ledger._fields, self.ledger, entries, strict=True):
-            total += entry if name in ("harvest", "stocked") else entry * worth
+            total += entry if name in ("harvest", "stocked", "undiscounted_cost") else entry * worth
 
     def _shares(self, kind: Kind, step: Step) -> sparse.csc_array:
         """[owner of this kind, site of the window]"""

@@ -9,10 +9,12 @@ import numpy as np
 from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.payoffs import AMOUNTS, PAYOFFS, Accounts
 from invasim.agents.owners.roster import Kind, Roster
-from invasim.arrays import Floats
+from invasim.arrays import Floats, sum_in_order
 from invasim.errors import InputError, located
-from invasim.rules.scope import Scope
+from invasim.rules.scope import Scope, as_rate
 from invasim.settings.rates import Expression
+
+_WORST = -1e300
 
 
 class Ledger(NamedTuple):
@@ -30,7 +32,11 @@ class Ledger(NamedTuple):
     stocking_cost: Floats
     revenue: Floats
     damage: Floats
+    undiscounted_cost: Floats
     managers_cost: Floats
+    others_harvest: Floats
+    """That of all who can be paid for it, as a manager would discount it. So is `others_cost`."""
+    others_cost: Floats
 
     @classmethod
     def blank(cls, replicates: int, owners: int) -> Self:
@@ -43,18 +49,17 @@ class Ledger(NamedTuple):
         changes = Ledger(*np.subtract(self, earlier))
         return changes._replace(population=self.population, own_population=self.own_population)
 
-    def payments(self, roster: Roster, incentives: Incentives) -> Floats:
-        due = (
-            incentives.bounty * self.discounted_harvest + incentives.cost_share * self.harvest_cost
-        )
-        return due * ~roster.is_manager
+    def outlay(self, roster: Roster, incentives: Incentives) -> Floats:
+        """[replicate]: all that incentives cost the manager, not discounted."""
+        due = incentives.due(self.harvest, self.undiscounted_cost)
+        return sum_in_order(due * ~roster.is_manager)
 
     def cost(self, roster: Roster, incentives: Incentives) -> Floats:
-        """After incentives. Owners of the type "manager" share the bill for them."""
-        payments = self.payments(roster, incentives)
-        bill = self.managers_cost + payments.sum(axis=1, keepdims=True)
-        share_of_bill = roster.is_manager / max(roster.is_manager.sum(), 1)
-        return self.harvest_cost + self.stocking_cost - payments + bill * share_of_bill
+        """After incentives. Owners of the type "manager" get none, and share the bill."""
+        received = incentives.due(self.discounted_harvest, self.harvest_cost)
+        bill = self.managers_cost + incentives.due(self.others_harvest, self.others_cost)
+        net = np.where(roster.is_manager, bill / max(roster.is_manager.sum(), 1), -received)
+        return self.harvest_cost + self.stocking_cost + net
 
 
 class Valuer:
@@ -69,8 +74,9 @@ class Valuer:
         return np.hstack([self._worth(kind, ledger, cost, kind.columns) for kind in kinds])
 
     def in_the_eyes_of(self, kind: Kind, ledger: Ledger) -> Floats:
-        """[replicate, owner]: every owner's lot, as one of this kind would value it."""
-        return self._worth(kind, ledger, ledger.cost(self._roster, self._incentives), slice(None))
+        """[replicate, owner]: every owner's lot, as one of this kind would value it, if it can."""
+        worth = self._worth(kind, ledger, ledger.cost(self._roster, self._incentives), slice(None))
+        return np.where(np.isfinite(worth), worth, _WORST)
 
     def _worth(self, kind: Kind, ledger: Ledger, cost: Floats, columns: slice) -> Floats:
         settings, shape = kind.settings, cost[:, columns].shape
@@ -82,10 +88,8 @@ class Valuer:
                 weights = tuple(map(self._evaluate, settings.weights))
                 accounts = Accounts(**amounts, weights=weights, evaluate=self._evaluate)
                 worth = np.asarray(PAYOFFS.get(settings.type)(accounts), np.float64)
-            if (
-                worth.shape not in ((), shape, (1, 1), (shape[0], 1))
-                or not np.isfinite(worth).all()
-            ):
+            fits = worth.shape in ((), shape, (1, 1), (shape[0], 1))
+            if not fits or (columns == kind.columns and not np.isfinite(worth).all()):
                 raise InputError(
                     "the payoff must be one finite number for each [replicate, owner]. Check for "
                     "a division by 0, or the log of 0."
@@ -96,7 +100,11 @@ class Valuer:
         return amounts[name] if name in amounts else self._evaluate(name)
 
     def _evaluate(self, written: Expression | str) -> Floats:
-        values = self._scope.evaluate(written, 0)[..., 0]
-        if values.shape[1] > 1:
-            raise InputError(f'"{written}" differs among sites, and a payoff needs one number.')
+        rate, text = as_rate(written), written if isinstance(written, str) else written.text
+        values = self._scope.evaluate(rate, 0)[..., 0]
+        if values.shape[1] > 1 or self._scope.world.varies_with(rate) - {"run"}:
+            raise InputError(
+                f'a payoff is worked out once, from parameters, and "{text}" '
+                "is noise, or varies with place or time. Put it in `revenue`, `cost` or `damage`."
+            )
         return values

@@ -1,5 +1,6 @@
 """From the `[owners]` table to a roster, with notes on overlaps, gaps and landless owners."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ from invasim.settings.rates import Zone
 
 MAX_OWNERS = 5000
 
+_NUMBER = re.compile(r"-?[\d.]+")
 _NOTABLE = 1e-3  # of an owner's land, or of the map: less is sloppy drawing
 
 
@@ -111,7 +113,8 @@ class _Survey:
         landscape, sites = self.world.landscape, np.flatnonzero(labels)
         places = labels[sites] - 1, sites
         shares = sparse.csr_array((np.ones(len(sites)), places), (len(names), len(landscape)))
-        return _Claims(names, merged(landscape, labels, len(names)), shares)
+        shapes = self._without_overlaps(names, merged(landscape, labels, len(names)))
+        return _Claims(names, shapes, shares)
 
     def _from_file(self, name: str, settings: OwnerSettings) -> _Claims:
         landscape, notes = self.world.landscape, self.inputs.notes
@@ -143,7 +146,7 @@ class _Survey:
         for index, shape in enumerate(shapes):
             near = tree.query(shape, "intersects")
             earlier = shapely.union_all(every[near[near < first + index]])
-            own[index] = polygons_in(shape.difference(earlier))
+            own[index] = polygons_in(rest) if (rest := shape.difference(earlier)).area else rest
             if own[index].area < (1 - _NOTABLE) * shape.area:
                 self.overlapped[names[index]] = None
         self.drawn += list(shapes)
@@ -155,7 +158,7 @@ def _numbered(entry: str, cells: list[str]) -> tuple[list[str], NDArray[np.int64
     numbers = {cell: n for n, cell in enumerate(dict.fromkeys(filter(None, cells)), 1)}
     if not numbers:
         raise InputError("every value that should name an owner is blank.")
-    names = [f"{entry}-{cell}" if cell.isdecimal() else cell for cell in numbers]
+    names = [f"{entry}-{cell}" if _NUMBER.fullmatch(cell) else cell for cell in numbers]
     return names, np.array([numbers.get(cell, 0) for cell in cells])
 
 

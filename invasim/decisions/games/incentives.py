@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.alone import exceeds
 from invasim.agents.owners.ledger import Ledger
 from invasim.arrays import Flags, Floats, Integers
@@ -17,6 +18,7 @@ _AMOUNTS = {
     "cost_share": np.linspace(0, 1, 201),
 }
 _HALVINGS = 30
+_ROUNDING = 1e-14
 
 
 class Offer(NamedTuple):
@@ -24,14 +26,14 @@ class Offer(NamedTuple):
     amount: float
     """NaN if none will do."""
     outlay: float
-    """What the manager would pay in all, discounted."""
+    """What the manager would pay in all, not discounted."""
     profile: Integers
 
 
 def smallest_offers(
     arena: Arena, wanted: Integers, play: Callable[[Integers], Ledger]
 ) -> list[Offer]:
-    """`wanted` is [profile, player], any one of which will do.
+    """`wanted` is [profile, player], any one of which will do. Each offer stands alone.
 
     Payments do not change what fixed actions do to the invader, so nothing is played twice.
     """
@@ -41,33 +43,34 @@ def smallest_offers(
     listed = np.concatenate([wanted[:, None], reached], axis=1)
     profiles, places = np.unique(listed.reshape(-1, len(arena.sizes)), axis=0, return_inverse=True)
     ledger, places = play(profiles), places.reshape(listed.shape[:2])
-    offers = []
-    for kind, amounts in _AMOUNTS.items():
 
-        def holding(amount: float, kind: str = kind) -> Flags:
-            terms = arena.alternative.incentives.model_copy(update={kind: amount})
-            payoffs = arena.averaged(arena.payoffs(ledger, terms))
-            gains = exceeds(payoffs[places[:, 1:], movers], payoffs[places[:, :1], movers])
-            return np.count_nonzero(gains, axis=1) == 0
+    def holding(terms: Incentives) -> Flags:
+        payoffs = arena.averaged(arena.payoffs(ledger, terms))
+        moved, stayed = payoffs[places[:, 1:], movers], payoffs[places[:, :1], movers]
+        # A vast payment would bring any real gain within the usual allowance for ties.
+        is_paid = terms.bounty or terms.cost_share
+        gains = moved - stayed > _ROUNDING * np.abs(stayed) if is_paid else exceeds(moved, stayed)
+        return np.count_nonzero(gains, axis=1) == 0
 
-        if np.isnan(amount := _least(lambda amount: holding(amount).any(), amounts)):
-            offers.append(Offer(kind, amount, np.nan, wanted[0]))
-            continue
-        terms = arena.alternative.incentives.model_copy(update={kind: amount})
-        paid = ledger.payments(arena.roster, terms).sum(axis=1)
-        outlays = arena.averaged(paid.reshape(len(profiles), len(arena.weights), -1, 1))[
-            places[:, 0], 0
-        ]
-        cheapest = np.where(holding(amount), outlays, np.inf).argmin()
-        offers.append(Offer(kind, amount, float(outlays[cheapest]), wanted[cheapest]))
-    return offers
+    def offer(kind: str) -> Offer:
+        amount = _least(lambda amount: holding(Incentives(**{kind: amount})).any(), _AMOUNTS[kind])
+        if np.isnan(amount):
+            return Offer(kind, amount, np.nan, wanted[0])
+        paid = ledger.outlay(arena.roster, terms := Incentives(**{kind: amount}))
+        by_profile = arena.averaged(paid.reshape(len(profiles), len(arena.weights), -1, 1))
+        outlays = np.where(holding(terms), by_profile[places[:, 0], 0], np.inf)
+        return Offer(kind, amount, float(outlays.min()), wanted[outlays.argmin()])
+
+    return [offer(kind) for kind in _AMOUNTS]
 
 
 def _least(is_enough: Callable[[float], np.bool], amounts: Floats) -> float:
-    first = next((index for index, amount in enumerate(amounts) if is_enough(amount)), None)
+    first = next(
+        (index for index, amount in enumerate(amounts.tolist()) if is_enough(amount)), None
+    )
     if first is None:
         return np.nan
-    low, high = amounts[max(first - 1, 0)], amounts[first]
+    low, high = amounts[[max(first - 1, 0), first]].tolist()
     for _ in range(_HALVINGS if first else 0):
         middle = (low + high) / 2
         low, high = (low, middle) if is_enough(middle) else (middle, high)

@@ -12,9 +12,7 @@ from invasim.arrays import Flags, Floats, Integers
 from invasim.decisions.games import normal_form
 from invasim.decisions.games.arena import Arena
 from invasim.decisions.games.dynamics import best_responses, deviations, restless
-from invasim.decisions.games.kinds import ALONE, EQUILIBRIUM, JOINT, UNSETTLED
-
-_GUESSES_IN_A_SEARCH = 8
+from invasim.decisions.games.kinds import ALONE, EQUILIBRIUM, GUESSES_IN_A_SEARCH, JOINT, UNSETTLED
 
 
 class Mixture(NamedTuple):
@@ -66,7 +64,7 @@ def _by_listing(arena: Arena) -> Solved:
         np.argsort(-payoffs.sum(axis=1), stable=True),
     )
     solutions = [(EQUILIBRIUM, int(index)) for index in best_first if nash[index]]
-    solutions.append((JOINT, int(normal_form.joint_optima(payoffs).argmax())))
+    solutions.append((JOINT, int((normal_form.joint_optima(payoffs) * (1 + nash)).argmax())))
     for criterion, kind in ALONE.items():
         solutions.append((kind, int(place(normal_form.choices_alone(payoffs, sizes, criterion)))))
     unbeaten, facts = normal_form.pareto_optimal(payoffs), {"method": "listed"}
@@ -106,7 +104,7 @@ def _add_sensitivity(solved: Solved, by_set: Floats, arena: Arena) -> None:
 def _by_searching(arena: Arena) -> Solved:
     """The players start from what they would do alone. The joint optimum is a local one."""
     sizes, rounds = arena.sizes, arena.scenario.game.max_rounds
-    trials = [guesses(sizes, player, _GUESSES_IN_A_SEARCH) for player in range(len(sizes))]
+    trials = [guesses(sizes, player, GUESSES_IN_A_SEARCH) for player in range(len(sizes))]
     arena.means(np.concatenate([one.reshape(-1, len(sizes)) for one in trials]))
     own = [
         arena.means(one.reshape(-1, len(sizes)))[:, player].reshape(one.shape[:2])

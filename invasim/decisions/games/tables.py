@@ -13,6 +13,7 @@ from invasim.decisions.games.incentives import smallest_offers
 from invasim.decisions.games.kinds import ALONE, EQUILIBRIUM, JOINT, UNSETTLED
 from invasim.decisions.games.solving import Solved, is_firm
 from invasim.decisions.precision import Sampling
+from invasim.errors import listing
 from invasim.model.blueprint import Alternative
 
 _MOST_EQUILIBRIA_RUN = 3
@@ -64,12 +65,14 @@ def chief_outcomes(arena: Arena, solved: Solved) -> list[Alternative]:
 
 
 def _as_alternative(arena: Arena, name: str, profile: Integers) -> Alternative:
-    base, owners, written = arena.alternative, dict(arena.alternative.owners), {}
+    base, owners = arena.alternative, dict(arena.alternative.owners)
+    takers: dict[str, list[str]] = {}
     for player, owner in enumerate(arena.names):
         action = arena.action(player, profile[player])
         fixed = {"rule": "fixed", "action": action}
         owners[owner] = owners.get(owner, Conduct()).model_copy(update=fixed)
-        written[owner] = str(action)
+        takers.setdefault(str(action), []).append(owner)
+    written = "; ".join(f"{action} by {listing(names)}" for action, names in takers.items())
     keys = {**base.keys, "name": name, "owners": written}
     return replace(base, name=name, group="outcomes of the game", keys=keys, owners=owners)
 

@@ -87,7 +87,7 @@ class Snapshot:
             removed=removed[sites],
             agents=agents,
             years_worked=manager.years_worked[0].copy(),
-            working=np.flatnonzero(manager.working(model.now.month)[0]),
+            working=np.flatnonzero(manager.working()[0]),
             dots=transform_points(dots, landscape.metric_crs, landscape.crs) if members else dots,
             dot_cells=np.array([one.cell[1:] for one in members], np.int64).reshape(-1, 2),
             outlines=outlines,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from invasim.errors import counted, listing
 from invasim.experiments.results import Results
+from invasim.settings.calendar import Calendar
 from invasim.viz.report.document import Block, Bullets, Cell, Heading, Line, Section, Table
 from invasim.viz.wording import in_prose
 
@@ -22,11 +23,11 @@ _ENGINES = {
 
 def inputs(results: Results) -> Section:
     record, tables = results.record, results.record["scenario"]
-    time = tables["time"]
+    time = Calendar.model_validate(tables["time"])
     facts = {
         "Landscape": f"{record['landscape']} ({_written(tables['landscape'])})",
-        "Time": f"{counted(time['years'], 'year')}, in steps of a {time['step']}",
-        "Stages": listing(tables["species"]["stages"], most=60),
+        "Time": f"{counted(time.years, 'year')}, in steps of {time.step_name}",
+        "Stages": listing(record["stages"]),
         "Start": _written(tables["species"]["initial"]),
     }
     blocks: list[Block] = [Heading("Assumptions"), Bullets(list(_assumptions(record)))]
@@ -41,6 +42,7 @@ def inputs(results: Results) -> Section:
     )
     listed = {
         "Setting": facts.items(),
+        "Life table": tables["species"].get("life_table", {}).items(),
         "Objectives": ((one["name"], one["meaning"]) for one in record["objectives"]),
         "Alternatives": (
             (one["name"], _without(one["keys"], "group") or "no action")

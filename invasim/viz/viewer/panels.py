@@ -24,7 +24,7 @@ def headline(run: LiveRun, snapshot: Snapshot, stages: tuple[int, ...]) -> str:
         figures["no-action"] = "With no action", run.twin_history[steps].abundance(stages)
     figures |= {
         "extent": (run.extent_name, totals.extent),
-        "removed": ("Removed", totals.removed),
+        "removed": ("Removed by all" if run.model.community else "Removed", totals.removed),
         "spent": ("Manager spent" if run.model.community else "Spent", totals.spent),
     }
     return render(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from invasim.decisions.games.kinds import ALONE, JOINT
+from invasim.decisions.games.kinds import ALONE, GUESSES_IN_A_SEARCH, JOINT
 from invasim.decisions.games.normal_form import MOST_FOR_EVERY_MIXTURE, improves_on
 from invasim.errors import counted
 from invasim.viz.report.document import Finding
@@ -99,6 +99,8 @@ def _joint(game: PlayedGame) -> Finding:
 def _alone(game: PlayedGame) -> Finding:
     alone = game.solution(ALONE["expected_utility"])
     details = [f"If each takes the others' actions as equally likely: {game.spelled_out(alone)}."]
+    if not game.is_listed:
+        details.append(f"That is judged on {GUESSES_IN_A_SEARCH} guesses at what the others do.")
     if alone["nash"]:
         return Finding("Choosing alone reaches an equilibrium.", details)
     own = game.actions(alone)
@@ -128,6 +130,8 @@ def _incentives(game: PlayedGame) -> Iterator[Finding]:
         result = f" It gives {game.spelled_out(offer)}." if is_asked else ""
         outlay = in_prose(offer["outlay"])
         details.append(f"A {kind} of {size} is enough, and would cost {outlay} in all.{result}")
+    if game.record["alternatives"][0]["keys"].keys() & {"bounty", "cost_share"}:
+        details.append(f"Each is in place of what “{game.facts['under']}” pays.")
     is_possible = any(not math.isnan(offer["amount"]) for offer in offers)
     lead = f"{'An' if is_possible else 'Neither'} incentive can make {outcome} an equilibrium."
     yield Finding(lead, details)
