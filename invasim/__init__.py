@@ -34,12 +34,14 @@ _HOMES = {
     "catchability": "rules.selectivity",
     "check": "commands.check",
     "consequence_table": "decisions.consequences",
+    "eradication_table": "decisions.eradication",
     "examples": "experiments.examples",
     "figures": "viz.figures.gallery",
     "game": "commands.game",
     "kernel": "rules.dispersal.shapes",
     "load_results": "experiments.results",
     "load_scenario": "experiments.scenario",
+    "new": "commands.new",
     "paired_differences": "decisions.precision",
     "payoff": "agents.owners.payoffs",
     "print_consequences": "viz.terminal",
@@ -47,6 +49,7 @@ _HOMES = {
     "rank": "decisions.ranking",
     "run": "commands.run",
     "save_results": "commands.saving",
+    "sensitivity": "commands.sensitivity",
     "target": "agents.targets",
     "view": "commands.view",
 }
@@ -64,10 +67,13 @@ if TYPE_CHECKING:
     from invasim.commands.animate import animate as animate
     from invasim.commands.check import check as check
     from invasim.commands.game import game as game
+    from invasim.commands.new import new as new
     from invasim.commands.run import run as run
     from invasim.commands.saving import save_results as save_results
+    from invasim.commands.sensitivity import sensitivity as sensitivity
     from invasim.commands.view import view as view
     from invasim.decisions.consequences import consequence_table as consequence_table
+    from invasim.decisions.eradication import eradication_table as eradication_table
     from invasim.decisions.precision import paired_differences as paired_differences
     from invasim.decisions.ranking import rank as rank
     from invasim.engine.links import Links as Links

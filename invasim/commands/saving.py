@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from invasim.decisions.consequences import consequence_table
+from invasim.decisions.eradication import eradication_table
 from invasim.errors import InputError
 from invasim.experiments.folders import OutputFolder
+from invasim.experiments.provenance import ERADICATION
 from invasim.experiments.results import Results, load_results, result_files, write_results
 from invasim.experiments.scenario import Location
 from invasim.experiments.spreadsheets import write_csv
@@ -29,6 +31,8 @@ def save_results(results: Results, out: Location, *, force: bool = False) -> Non
     with folder.writing() as staging:
         write_results(results, staging)
         write_csv(consequence_table(results), staging / _CONSEQUENCES)
+        if ERADICATION in results.record["derived"]:
+            write_csv(eradication_table(results), staging / ERADICATION)
         (staging / REPORT).write_text(run_report(results).html(), encoding="utf-8")
 
 
@@ -46,7 +50,7 @@ def free_folder(name: str, record: dict[str, Any]) -> Path:
 
 
 def _folder(out: Location, record: dict[str, Any], force: bool) -> OutputFolder:
-    files = (REPORT, _CONSEQUENCES, *result_files(record))
+    files = (REPORT, _CONSEQUENCES, *record["derived"], *result_files(record))
     inputs = set(record["input_hashes"].values())
     return OutputFolder(Path(out), files, record["fingerprint"], inputs, force)
 

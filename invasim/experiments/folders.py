@@ -59,7 +59,8 @@ class OutputFolder:
 
     def _present(self) -> list[str]:
         """The record first, and with it the maps and tables of an earlier run of another kind."""
-        listed = [*self._record().get("maps", []), *self._record().get("tables", [])]
+        record = self._record()
+        listed = [*record.get("maps", []), *record.get("tables", []), *record.get("derived", [])]
         earlier = [name for name in listed if _LISTED_FILE.fullmatch(str(name))]
         names = dict.fromkeys([*reversed(self.files), *earlier])
         return [name for name in names if os.path.lexists(self.path / name)]

@@ -16,6 +16,7 @@ from invasim.model.engines import choose_engine
 from invasim.version import __version__
 
 FORMAT_VERSION = 1
+ERADICATION = "eradication.csv"
 
 _PACKAGES = (
     "mesa",
@@ -40,6 +41,7 @@ def _source_hash() -> str:
 def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
     run = scenario.run
     engine = choose_engine(run.engine, scenario.behaviour, ensemble=True)
+    objectives = scenario.document["objectives"].values()
     settled = {"run.engine": engine, "run.replicates": scenario.replicates, "run.seed": run.seed}
     record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -60,6 +62,7 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
         ],
         "landscape": scenario.world.landscape.describe(),
         "stages": list(scenario.world.life_cycle.names),
+        "derived": [ERADICATION] * any(one["measure"] == "eradicated" for one in objectives),
         "tables": ["owners.csv", "territories.gpkg"] * bool(scenario.roster),
         "grid": describe_grid(scenario.world.landscape),
         "scenario": overridden(scenario.document, settled),

@@ -9,7 +9,7 @@ from invasim.arrays import Floats, Integers
 from invasim.engine.kernels import PRESENT
 from invasim.experiments.maps import QUANTITIES, map_table
 from invasim.experiments.scenario import Scenario
-from invasim.experiments.statistics import RunningMean, quantiles
+from invasim.experiments.statistics import FAN, RunningMean, quantiles
 from invasim.model.invasion import InvasionModel
 from invasim.settings.calendar import MONTHS
 
@@ -34,26 +34,30 @@ class Recording:
     def add(self, runs: Integers, model: InvasionModel) -> None:
         collected = model.datacollector.model_vars
         self._quantities = list(collected)
-        series = np.array(list(collected.values()), dtype=np.float64).transpose(2, 0, 1)
+        series = np.array(list(collected.values()), dtype=np.float64)
         self._series.add(series, self._weights[runs])
-        self._sampled.append(series[runs % self._spacing == 0])
+        self._sampled.append(
+            series if self._spacing == 1 else series[..., runs % self._spacing == 0]
+        )
         present = model.population.total()[..., 0]
         manager = model.manager
         maps = present, present > PRESENT, manager.removed.sum(axis=2), manager.years_worked
         for running, values in zip(self._maps.values(), maps, strict=True):
-            running.add(values, self._weights[runs])
+            running.add(values.T, self._weights[runs])
         if community := model.community:
             ledger, (harvest, stock) = community.ledger, np.moveaxis(community.mean_actions, 2, 0)
             cost = ledger.cost(community.roster, community.incentives)
             columns = harvest, stock, ledger.harvest, ledger.own_population, cost, community.payoffs
-            self._owners.add(np.stack(columns, axis=1), self._weights[runs])
+            self._owners.add(np.stack([column.T for column in columns]), self._weights[runs])
 
     def timeseries(self) -> pd.DataFrame:
         calendar = self._world.calendar
         steps = np.arange(calendar.steps + 1)
         months = (calendar.month(step) for step in range(calendar.steps))
         names = ["", *("" if month is None else MONTHS[month] for month in months)]
-        bands = quantiles(np.concatenate(self._sampled), self._weights[:: self._spacing])
+        bands = quantiles(
+            np.concatenate(self._sampled, axis=2), self._weights[:: self._spacing], FAN
+        )
         repeats = len(self._quantities)
         return pd.DataFrame(
             {

@@ -18,7 +18,7 @@ from invasim.gis_data.files import read_text
 from invasim.gis_data.vectors import read_layers, write_layers
 
 RECORD = "run.json"
-_NAMES = ("alternative", "owner", "player")
+_NAMES = ("alternative", "owner", "player", "parameter", "objective", "group")
 _TABLES = ("summary.csv", "runs.parquet", "timeseries.csv", "parameter_sets.csv")
 
 

@@ -8,20 +8,27 @@ from numpy.typing import NDArray
 from invasim.arrays import Floats
 
 QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
+FAN = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 
 
 def are_equal(weights: Floats) -> bool:
     return bool((weights == weights[0]).all())
 
 
-def quantiles(values: Floats, weights: Floats) -> dict[str, Any]:
-    """Over the first axis. Equal weights give R's default quantiles, and others the inverse CDF."""
-    levels = list(QUANTILES.values())
+def quantiles(
+    values: Floats, weights: Floats, wanted: dict[str, float] = QUANTILES
+) -> dict[str, Any]:
+    """Over the last axis. Equal weights give R's default quantiles, and others the inverse CDF."""
+    levels = np.array(list(wanted.values()))
     if are_equal(weights):
-        found = np.quantile(values, levels, axis=0)
+        # NumPy sorts several times as fast as its own `quantile` selects.
+        ordered, (part, whole) = np.sort(values), np.modf(levels * (len(weights) - 1))
+        below = ordered[..., whole.astype(int)]
+        above = ordered[..., np.minimum(whole.astype(int) + 1, len(weights) - 1)]
+        found = np.moveaxis(below + part * (above - below), -1, 0)
     else:
-        found = np.quantile(values, levels, axis=0, weights=weights, method="inverted_cdf")
-    return dict(zip(QUANTILES, found, strict=True))
+        found = np.quantile(values, levels, axis=-1, weights=weights, method="inverted_cdf")
+    return dict(zip(wanted, found, strict=True))
 
 
 def summarise(values: Floats, weights: Floats) -> dict[str, float]:
@@ -42,10 +49,11 @@ class RunningMean:
         self._weight = 0.0
 
     def add(self, runs: NDArray[Any], weights: Floats) -> None:
-        weighted = np.ascontiguousarray((runs.T * weights).T)
-        for run, weight in zip(weighted, weights.tolist(), strict=True):
-            self._total += run
-            self._weight += weight
+        """Runs lie along the last axis."""
+        weighted = runs * weights
+        weighted[..., 0] += self._total
+        self._total = np.cumsum(weighted, axis=-1, out=weighted)[..., -1].copy()
+        self._weight = float(np.cumsum([self._weight, *weights])[-1])
 
     @property
     def mean(self) -> Floats:

@@ -1,4 +1,4 @@
-"""A game or a ranking in the terminal, in the report's own sentences and tables."""
+"""Sections of the report in the terminal, with their findings."""
 
 from collections.abc import Iterable
 
@@ -6,14 +6,18 @@ from rich import box
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from invasim.decisions.eradication import objective_of
 from invasim.decisions.ranking import Ranking
 from invasim.errors import InputError
 from invasim.experiments.results import Results
 from invasim.viz.report.document import Cell, Finding, Section, Table
+from invasim.viz.report.eradication import decision_table, eradication_findings
 from invasim.viz.report.game.findings import game_findings
 from invasim.viz.report.game.played import PlayedGame
 from invasim.viz.report.game.tables import game_section
 from invasim.viz.report.ranking import ranking_findings, ranking_section
+from invasim.viz.report.sensitivity import sensitivity_findings, sensitivity_section
+from invasim.viz.sheet import Sheet
 from invasim.viz.terminal import console
 
 _MOST_LINES = 30
@@ -27,6 +31,16 @@ def print_game(results: Results) -> None:
     game = PlayedGame(results)
     console().print(Text(results.record["name"], "bold"))
     _print(game_section(game), game_findings(game))
+
+
+def print_sensitivity(results: Results) -> None:
+    _print(sensitivity_section(results), sensitivity_findings(results))
+
+
+def print_eradication(results: Results) -> None:
+    """Nothing, unless eradication is an objective."""
+    if objective_of(results.record, "eradicated"):
+        _print(Section("", [decision_table(sheet := Sheet(results))]), eradication_findings(sheet))
 
 
 def print_ranking(ranking: Ranking) -> None:

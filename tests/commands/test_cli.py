@@ -124,7 +124,7 @@ def test_a_changed_input_file_makes_another_run(invoke):
     scenario = write_scenario(invasion(parameters={"table": "sets.csv"}))
     for brood, folder in ((1, "scenario"), (1, "scenario"), (2, "scenario-2")):
         Path("sets.csv").write_text(f"brood,catch\n{brood},0.1\n")
-        assert invoke("run", scenario).endswith(f"{Path('results', folder)}\n")
+        assert invoke("run", scenario).endswith(f"{Path('results', folder, 'report.html')}\n")
 
 
 def test_a_rule_redefined_in_python_makes_another_run():

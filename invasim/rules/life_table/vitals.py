@@ -45,10 +45,10 @@ class Adults:
         values = [
             step.map_wide(rate) for rate in (table.growth, table.fecundity, table.mature_weight)
         ]
-        return once(step.scope, ages, values, lambda: cls._from(ages, *values))
+        return once(step.scope, ages, values, lambda: cls.given(ages, *values))
 
     @classmethod
-    def _from(cls, ages: Ages, growth: Rates, fecundity: Rates, mature_weight: Rates) -> Self:
+    def given(cls, ages: Ages, growth: Rates, fecundity: Rates, mature_weight: Rates) -> Self:
         length = -np.expm1(-growth * ages.years)
         first, span = length[..., :1], ages.years[-1] - ages.years[0]
         # ln(1 + (e^x - 1) / l), written so that a long life cannot overflow.

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+from invasim.decisions.eradication import objective_of
 from invasim.errors import InputError, unknown
 from invasim.experiments.results import Results
 from invasim.viz.figures.differences import differences
+from invasim.viz.figures.eradication import eradication_curves
 from invasim.viz.figures.maps import Atlas, owner_maps
 from invasim.viz.figures.plate import Plate, house_look
 from invasim.viz.figures.tradeoffs import tradeoffs
@@ -21,7 +23,7 @@ def figures(results: Results, *, only: Iterable[str] | str | None = None) -> dic
     """
     sheet = Sheet(results)
     if only is None:
-        return drawn(sheet, sheet.foremost(MOST_PANELS))
+        return drawn(sheet)
     by_name = {row.name: row for row in sheet.rows}
     if not (names := [only] if isinstance(only, str) else list(dict.fromkeys(only))):
         raise InputError("name at least one alternative.")
@@ -31,13 +33,16 @@ def figures(results: Results, *, only: Iterable[str] | str | None = None) -> dic
     return drawn(sheet, [by_name[name] for name in names])
 
 
-def drawn(sheet: Sheet, rows: list[Row]) -> dict[str, Plate]:
+def drawn(sheet: Sheet, chosen: list[Row] | None = None) -> dict[str, Plate]:
+    rows = chosen or sheet.foremost(MOST_PANELS)
     with house_look():
         plates = {
             "tradeoffs": tradeoffs(sheet),
             "abundance": trajectories(sheet, rows, *_abundance(sheet.results)),
             "differences": differences(sheet),
         }
+        if objective_of(sheet.results.record, "eradicated"):
+            plates["eradication"] = eradication_curves(sheet, chosen)
         if len(sheet.results.maps) > len(sheet.rows):  # one site makes no map
             atlas = Atlas(sheet, rows)
             plates |= {

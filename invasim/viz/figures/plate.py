@@ -54,13 +54,14 @@ class Plate(Figure):
         columns: int,
         *,
         left: float = 0.75,
+        right: float = 0.15,
         gaps: tuple[float, float] = (0.2, 0.45),
         top: float = 0.65,
         bottom: float = 0.5,
     ) -> list[Axes]:
         """`gaps` are across and down."""
         (width, height), rows = self.get_size_inches(), -(-count // columns)
-        across = (width - left - 0.15 - gaps[0] * (columns - 1)) / columns
+        across = (width - left - right - gaps[0] * (columns - 1)) / columns
         down = (height - top - bottom - gaps[1] * (rows - 1)) / rows
         panels = []
         for row, column in (divmod(index, columns) for index in range(count)):

@@ -36,6 +36,7 @@ def trajectories(sheet: Sheet, rows: Sequence[Row], quantity: str, label: str) -
     for index, (axes, row) in enumerate(zip(panels, rows, strict=True)):
         track = tracks[row.name]
         axes.fill_between(track["years"], track["q025"], track["q975"], **_BAND)
+        axes.fill_between(track["years"], track["q25"], track["q75"], **_BAND)
         axes.plot(track["years"], track["mean"], color=BLUE, linewidth=1.5)
         if idle and row != idle:
             axes.plot(track["years"], tracks[idle.name]["mean"], "--", color=INK, linewidth=0.9)
@@ -54,7 +55,11 @@ def trajectories(sheet: Sheet, rows: Sequence[Row], quantity: str, label: str) -
     plate.supylabel(shortened(label, 32) + ", log scale" * bool(is_log), size=9, x=0.005)
     entries = [
         (Line2D([], [], color=BLUE), "mean"),
-        *[(Patch(**_BAND), "middle 95% of runs")] * (sheet.runs > 1),
+        *[
+            (Patch(color=BLUE, alpha=0.36, linewidth=0), "middle half of runs"),
+            (Patch(**_BAND), "middle 95%"),
+        ]
+        * (sheet.runs > 1),
         *[(Line2D([], [], color=INK, linestyle="--"), "mean with no action")] * bool(idle),
     ]
     plate.key(entries)

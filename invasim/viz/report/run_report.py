@@ -1,11 +1,13 @@
 """The report of a comparison of alternatives."""
 
+from invasim.decisions.eradication import objective_of
 from invasim.decisions.precision import Basis
 from invasim.decisions.ranking import rank
 from invasim.experiments.results import Results
 from invasim.viz.figures.gallery import MOST_PANELS, drawn
 from invasim.viz.report import tables
 from invasim.viz.report.document import Block, Heading, Picture, Report, Section
+from invasim.viz.report.eradication import decision_table, eradication_findings
 from invasim.viz.report.findings import cautions, findings
 from invasim.viz.report.game.findings import game_findings
 from invasim.viz.report.game.played import PlayedGame
@@ -13,6 +15,7 @@ from invasim.viz.report.game.tables import game_section
 from invasim.viz.report.inputs import inputs, provenance
 from invasim.viz.report.owners import owners_table
 from invasim.viz.report.ranking import ranking_findings, ranking_section
+from invasim.viz.report.sensitivity import sensitivity_findings, sensitivity_section
 from invasim.viz.sheet import Sheet
 
 _CAPTIONS = {
@@ -23,6 +26,7 @@ _CAPTIONS = {
     "density_maps": "How dense the invader is at the end, in all stages, averaged over runs.",
     "chance_maps": "The share of runs in which each site holds the invader at the end.",
     "work_maps": "Where each alternative puts its effort.",
+    "eradication": "The share of runs with none left on the map, for those that ever have any.",
     "owner_maps": "Each landowner's territory, by how hard it harvests.",
     "differences": "An interval that reaches 0 is no evidence of a difference. This shows up to "
     "four objectives, and the table has all.",
@@ -45,7 +49,7 @@ _SOURCES_OF_ERROR: dict[Basis, str] = {
 
 def run_report(results: Results) -> Report:
     sheet, record = Sheet(results), results.record
-    plates = drawn(sheet, foremost := sheet.foremost(MOST_PANELS))
+    plates = drawn(sheet)
 
     def pictures(*names: str) -> list[Block]:
         return [Picture(plates[name], _CAPTIONS[name]) for name in names if name in plates]
@@ -63,18 +67,31 @@ def run_report(results: Results) -> Report:
         noise += tables.errors(sheet)
     game = PlayedGame(results) if "game" in record else None
     ranking = rank(results) if "ranking" in record["scenario"] and not game else None
+    is_of_eradication, is_moved = (
+        objective_of(results.record, "eradicated"),
+        "sensitivity" in record,
+    )
+    eradication = [decision_table(sheet), *pictures("eradication")] if is_of_eradication else []
     has_owners = "owners" in results.tables
-    owners = [owners_table(sheet, foremost), *panels("owner_maps")] if has_owners else []
+    owners = (
+        [owners_table(sheet, sheet.foremost(MOST_PANELS)), *panels("owner_maps")]
+        if has_owners
+        else []
+    )
     return Report(
         title=record["name"],
         preamble=list(filter(None, [record["scenario"].get("description"), sheet.basis])),
         findings=[
             *(ranking_findings(ranking) if ranking else ()),
+            *(sensitivity_findings(results) if is_moved else ()),
+            *(eradication_findings(sheet) if is_of_eradication and not game else ()),
             *(game_findings(game) if game else findings(sheet)),
             *cautions(sheet),
         ],
         sections=[
             *([game_section(game)] if game else []),
+            *([sensitivity_section(results)] if is_moved else []),
+            Section("Eradication", eradication),
             Section("Consequences", outcomes),
             *([ranking_section(ranking)] if ranking else []),
             Section("Landowners", owners),

@@ -1,0 +1,49 @@
+"""The whole bass table of van Poorten et al. (2019), against NumPy vectorised over replicates."""
+
+from collections.abc import Callable
+from typing import Any
+
+from benchmarks.measuring import machine, measure
+
+RUNS = 1000
+ROUNDS = 3
+
+
+def with_numpy() -> Callable[[], Any]:
+    from benchmarks.eradication_numpy import bass_table
+
+    return lambda: {name: runs["eradicated"].mean() for name, runs in bass_table(RUNS).items()}
+
+
+def with_invasim(workers: int | None) -> Callable[[], Any]:
+    import invasim
+
+    invasim.run(invasim.load_scenario("bass", overrides={"time.years": 6}), progress=False)
+
+    def work() -> Any:
+        scenario = invasim.load_scenario("bass", overrides={"run.replicates": RUNS})
+        table = invasim.eradication_table(invasim.run(scenario, workers=workers, progress=False))
+        return dict(zip(table["alternative"], table["probability"], strict=True))
+
+    return work
+
+
+def main() -> None:
+    print(machine())
+    contenders = {
+        "NumPy": (with_numpy,),
+        "invasim, all cores": (with_invasim, None),
+        "invasim, one core": (with_invasim, 1),
+    }
+    rounds = [{name: measure(*how) for name, how in contenders.items()} for _ in range(ROUNDS)]
+    best = {name: min((one[name] for one in rounds), key=lambda m: m.seconds) for name in contenders}
+    for name, result in best.items():
+        speed = best["NumPy"].seconds / result.seconds
+        print(f"{name:<20}{result.seconds:7.2f} s{speed:6.1f} x{result.peak_megabytes:6.0f} MB")
+    theirs, ours = best["NumPy"].value, best["invasim, all cores"].value
+    gap = max(abs(ours[name] - theirs[name]) for name in theirs)
+    print(f"The {len(ours)} chances of eradication differ by at most {gap:.3f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""The command line. Slow imports wait inside the commands, so that `--help` is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from invasim.cli import deciding, starting, watching
+from invasim.errors import InputError
+from invasim.version import __version__
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Given this invader, this map and this budget, what should we do?",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("run")(deciding.run_command)
+app.command("game")(deciding.game_command)
+app.command("rank")(deciding.rank_command)
+app.command("sensitivity")(deciding.sensitivity_command)
+app.command("view")(watching.view_command)
+app.command("animate")(watching.animate_command)
+app.command("check")(starting.check_command)
+app.command("new")(starting.new_command)
+app.command("examples")(starting.examples_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"invasim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="invasim")
+    except (InputError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,91 @@
+"""Moving each parameter in turn, to see whose rank changes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from invasim.commands.saving import require_free, save_results
+from invasim.decisions.sensitivity import COLUMNS, movable, moved, rank_changes
+from invasim.errors import InputError, located
+from invasim.experiments.provenance import describe_run, fingerprinted
+from invasim.experiments.results import Results
+from invasim.experiments.scenario import Location, Scenario, Source, load_scenario
+from invasim.viz.terminal import progress_bar
+
+
+def sensitivity(
+    scenario: Scenario | Source,
+    *,
+    by: float | Sequence[float] = 0.1,
+    parameters: Sequence[str] | None = None,
+    only: Iterable[str] | str | None = None,
+    out: Location | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Results:
+    """Run a scenario, and again with each parameter in turn changed `by` a share, or by several.
+
+    The results are the first run's, with the changes in `tables["ranks"]`.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    names = scenario.chosen(only)
+    record = describe_sensitivity(scenario, names, by, parameters)
+    require_free(out, record, force=force)
+    moves = list(product(record["sensitivity"]["parameters"], record["sensitivity"]["by"]))
+    tables, refused = [], []
+    with progress_bar(shown=progress) as report:
+        from invasim.experiments.ensemble import run_ensemble  # brings in Mesa, which is slow
+
+        def run(some: Scenario, number: int, label: str) -> Results:
+            def tell(name: str, done: float) -> None:
+                report(f"{label}: {name}", (number + done) / (1 + len(moves)))
+
+            return run_ensemble(some, names, workers=workers, progress=tell)
+
+        results = run(scenario, 0, "as written")
+        for number, (name, share) in enumerate(moves, 1):
+            try:
+                after = run(moved(scenario, name, share), number, name)
+            except InputError as error:
+                refused.append(f"{name} could not be changed by {share:+.0%}. {error}")
+            else:
+                tables.append(rank_changes(results, after, name, share))
+    ranks = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
+    own = {key: record[key] for key in ("tables", "fingerprint")}
+    own["sensitivity"] = record["sensitivity"] | {"refused": refused}
+    results = replace(
+        results, tables=results.tables | {"ranks": ranks}, record=results.record | own
+    )
+    if out is not None:
+        save_results(results, out, force=force)
+    return results
+
+
+def describe_sensitivity(
+    scenario: Scenario,
+    names: Sequence[str],
+    by: float | Sequence[float],
+    parameters: Sequence[str] | None,
+) -> dict[str, Any]:
+    shares = list(dict.fromkeys(map(float, [by] if isinstance(by, int | float) else by)))
+    if not shares or not all(-1 <= share < math.inf and share for share in shares):
+        raise InputError("--by is a share, such as 0.1 or -0.1. It may not be 0, or below -1.")
+    if len(names) < 2:
+        raise InputError("ranks need two alternatives or more.")
+    with located(scenario.label):
+        wanted = {
+            "by": shares,
+            "parameters": movable(
+                scenario, [parameters] if isinstance(parameters, str) else parameters
+            ),
+        }
+    record = describe_run(scenario, names)
+    return fingerprinted(
+        record | {"sensitivity": wanted, "tables": [*record["tables"], "ranks.csv"]}
+    )
