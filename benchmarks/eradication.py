@@ -30,13 +30,15 @@ def with_invasim(workers: int | None) -> Callable[[], Any]:
 
 def main() -> None:
     print(machine())
-    contenders = {
+    contenders: dict[str, tuple[Any, ...]] = {
         "NumPy": (with_numpy,),
         "invasim, all cores": (with_invasim, None),
         "invasim, one core": (with_invasim, 1),
     }
     rounds = [{name: measure(*how) for name, how in contenders.items()} for _ in range(ROUNDS)]
-    best = {name: min((one[name] for one in rounds), key=lambda m: m.seconds) for name in contenders}
+    best = {
+        name: min((one[name] for one in rounds), key=lambda m: m.seconds) for name in contenders
+    }
     for name, result in best.items():
         speed = best["NumPy"].seconds / result.seconds
         print(f"{name:<20}{result.seconds:7.2f} s{speed:6.1f} x{result.peak_megabytes:6.0f} MB")

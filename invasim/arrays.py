@@ -34,6 +34,8 @@ def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
 
 def sum_in_order(values: BySite) -> ByRun:
     """Over sites. Unlike `sum`, its rounding does not depend on which zeros are among them."""
+    if values.shape[1] == 1:
+        return values[:, 0] + 0
     return values.cumsum(axis=1)[:, -1] if values.shape[1] else np.zeros(len(values))
 
 

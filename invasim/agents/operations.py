@@ -45,6 +45,7 @@ class Operations:
         self._cutting: list[tuple[str, Written, Campaign]] = []
         self._under_way: list[tuple[Campaign, BySite]] = []
         self._planned = -1
+        self._due: list[tuple[int, str, Campaign]] = []
         self._cut_rates = {n: m.cuts.resolve(schedule) for n, m in methods.items() if m.cuts}
         self._last_worked = np.zeros(shape[:2], np.int32)  # years count from 1 here
 
@@ -117,19 +118,19 @@ class Operations:
     def _in_season(self, population: Population, step: Step) -> list[tuple[int, str, Campaign]]:
         """Each campaign with its programme's number. Plans are made when they are first needed."""
         if self._planned != step.index:
-            self._planned = step.index
-            with population.window.focus(False):
-                for programme in self._programmes:
-                    if programme.is_due(step):
-                        programme.plan(
-                            Knowledge(population, step, self.schedule, self.methods), step
-                        )
-        return [
-            (number, name, campaign)
-            for number, programme in enumerate(self._programmes)
-            for name, campaign in programme.campaigns.items()
-            if step.is_in(campaign.method.months)
-        ]
+            for programme in (one for one in self._programmes if one.is_due(step)):
+                with population.window.focus(False):
+                    programme.plan(Knowledge(population, step, self.schedule, self.methods), step)
+            self._planned, self._due = (
+                step.index,
+                [
+                    (number, name, campaign)
+                    for number, programme in enumerate(self._programmes)
+                    for name, campaign in programme.campaigns.items()
+                    if step.is_in(campaign.method.months)
+                ],
+            )
+        return self._due
 
     def _book(self, campaign: Campaign, is_active: BySite, year: int) -> None:
         self._under_way.append((campaign, is_active))

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numba
 
-from invasim.engine import streams
+from invasim.engine import hashing
 from invasim.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -50,8 +50,8 @@ def threads() -> int:
     return numba.get_num_threads()
 
 
-child = inlined(streams.child)
-uniform = inlined(streams.uniform)
+child = inlined(hashing.child)
+uniform = inlined(hashing.uniform)
 
 
 @contextmanager

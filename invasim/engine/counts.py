@@ -7,9 +7,9 @@ import numpy as np
 from invasim.arrays import Counts, Floats, Integers, Rates, read_only
 from invasim.engine import kernels, thinning
 from invasim.engine.dispersal import ROUNDING, Dispersal
+from invasim.engine.hashing import child
 from invasim.engine.poisson import poissons
 from invasim.engine.population import Parents, Population, row_sums
-from invasim.engine.streams import child
 
 
 class CountPopulation(Population):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from invasim.arrays import Counts, Floats, Integers, Keys
+from invasim.engine.hashing import child, uniform
 from invasim.engine.routing import Arrivals
-from invasim.engine.streams import child, uniform
 from invasim.engine.thinning import thin
 
 ROUNDING = 1e-9

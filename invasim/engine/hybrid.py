@@ -16,10 +16,11 @@ from invasim.arrays import Counts, Flags, Floats, Integers, Keys, Rates
 from invasim.engine.axes import Axes
 from invasim.engine.counts import CountPopulation
 from invasim.engine.dispersal import Dispersal
+from invasim.engine.hashing import child, uniform
 from invasim.engine.individuals import Birth, Cell, Individual, Register, Roll
 from invasim.engine.poisson import poissons
 from invasim.engine.population import Parents, Population
-from invasim.engine.streams import Streams, child, uniform
+from invasim.engine.streams import Streams
 from invasim.errors import InputError
 from invasim.landscapes.landscape import OFF_MAP
 from invasim.settings.rates import NON_NEGATIVE, PROBABILITY, Bounds

@@ -12,6 +12,9 @@ from invasim.engine.compiled import inlined, kernel
 PRESENT = 0.5
 """A site with more than this is invaded. On the expected engine, traces reach everywhere."""
 
+MANY_STAGES = 12
+"""From here on, the inner loop is quicker over stages than over sites."""
+
 _SITES_IN_A_BLOCK = 4096
 
 
@@ -58,6 +61,9 @@ def take_in_order(counts: Counts, quota: Rates, order: Integers, taken: Counts) 
 def sum_stages(counts: Counts, weights: Rates, sums: Floats) -> None:
     for number in prange(blocks(counts)):
         replicate, first, last = block(counts, number)
+        if counts.shape[2] >= MANY_STAGES:
+            _sum_site_by_site(counts, weights, sums, replicate, first, last)
+            continue
         by_site, totals = weights[entry(len(weights), replicate)], sums[replicate, :, 0]
         totals[first:last] = 0.0
         for stage in range(counts.shape[2]):
@@ -70,11 +76,43 @@ def sum_stages(counts: Counts, weights: Rates, sums: Floats) -> None:
                     totals[site] += present[site] * weight[np.uint64(entry(len(weight), site))]
 
 
+@inlined
+def _sum_site_by_site(
+    counts: Counts, weights: Rates, sums: Floats, replicate: int, first: int, last: int
+) -> None:
+    for site in range(first, last):
+        present = counts[replicate, site]
+        weight = weights[entry(weights.shape[0], replicate), entry(weights.shape[1], site)]
+        total = 0.0
+        for stage in range(len(present)):
+            total += present[np.uint64(stage)] * weight[np.uint64(entry(len(weight), stage))]
+        sums[replicate, site, 0] = total
+
+
+@inlined
+def _census_site_by_site(counts: Counts, by_stage: Floats, is_held: Flags) -> int:
+    held = 0
+    for site in range(len(counts)):
+        present, total = counts[site], 0.0
+        for stage in range(len(present)):
+            by_stage[np.uint64(stage)] += present[np.uint64(stage)]
+            total += present[np.uint64(stage)]
+        held += total > PRESENT
+        if total and not is_held[site]:
+            is_held[site] = True
+    return held
+
+
 @kernel
 def census(counts: Counts, by_stage: Floats, occupied: Integers, is_held: Flags) -> None:
     """Sums run in order of site, so that empty sites cannot change their rounding."""
     replicates, sites, stages = counts.shape
     for replicate in prange(replicates):
+        if stages >= MANY_STAGES:
+            occupied[replicate] = _census_site_by_site(
+                counts[replicate], by_stage[replicate], is_held
+            )
+            continue
         held, totals = 0, np.zeros(sites)
         for stage in range(stages):
             of_stage = 0.0

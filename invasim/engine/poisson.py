@@ -11,10 +11,10 @@ from numba import prange
 
 from invasim.arrays import Floats, Integers, Keys
 from invasim.engine.compiled import allocating, child, inlined, kernel, uniform
-from invasim.engine.kernels import block, blocks
 from invasim.engine.series import decays
 from invasim.engine.stirling import log_poisson_mass
 
+_CELLS_IN_A_GROUP = 4096
 _SMALL_MEAN = 24.0
 _MOST_BY_INVERSION = 160  # P(more) is below 1e-60 for a small mean
 
@@ -28,24 +28,31 @@ def poissons(means: Floats, keys: Keys, labels: Integers) -> Integers:
 
 @kernel
 def _draw(means: Floats, keys: Keys, labels: Integers, drawn: Integers) -> None:
-    for number in prange(blocks(means)):
-        row, first, last = block(means, number)
-        _draw_some(means[row, first:last], keys[row], labels[first:last], drawn[row, first:last])
+    for group in prange(-(-means.size // _CELLS_IN_A_GROUP)):
+        first = int(np.int64(group)) * _CELLS_IN_A_GROUP
+        last = min(first + _CELLS_IN_A_GROUP, means.size)
+        _draw_some(means.ravel(), keys, labels, drawn.ravel(), first, last)
 
 
 @allocating
-def _draw_some(means: Floats, stream: np.uint64, labels: Integers, drawn: Integers) -> None:
-    waiting, u = np.empty(len(means)), np.empty(len(means))
-    places, size = np.empty(len(means), np.uint64), 0
-    for i in range(len(means)):
-        if means[i] > 0.0:
-            key = child(stream, labels[i])
-            if means[i] >= _SMALL_MEAN:
-                drawn[i] = _by_rejection(means[i], key)
-            elif uniform(key) > 1.0 - means[i]:  # otherwise it is below P(0)
-                at = np.uint64(size)
-                waiting[at], u[at], places[at] = means[i], uniform(key), i
-                size += 1
+def _draw_some(
+    means: Floats, keys: Keys, labels: Integers, drawn: Integers, first: int, last: int
+) -> None:
+    """The arrays are flat, and a group may span rows."""
+    waiting, u = np.empty(last - first), np.empty(last - first)
+    places, size, columns = np.empty(last - first, np.uint64), 0, len(labels)
+    for row in range(first // columns, -(-last // columns)):
+        start, stream = row * columns, keys[row]
+        for column in range(max(first - start, 0), min(last - start, columns)):
+            cell = np.uint64(start + column)
+            if means[cell] > 0.0:
+                key = child(stream, labels[np.uint64(column)])
+                if means[cell] >= _SMALL_MEAN:
+                    drawn[cell] = _by_rejection(means[cell], key)
+                elif uniform(key) > 1.0 - means[cell]:  # otherwise it is below P(0)
+                    at = np.uint64(size)
+                    waiting[at], u[at], places[at] = means[cell], uniform(key), cell
+                    size += 1
     if size:
         _by_inversion(waiting[:size], u[:size], places[:size], drawn)
 

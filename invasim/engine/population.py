@@ -23,8 +23,9 @@ _ROW_SUM = Bounds(0, 1 + ROUNDING, "a stage's transitions may add up to at most 
 class Census(NamedTuple):
     by_stage: Floats
     """[replicate, stage]"""
-    occupied_sites: Integers
+    total: Floats
     """[replicate]"""
+    occupied_sites: Integers
 
 
 class Parents(NamedTuple):
@@ -80,13 +81,12 @@ class Population(ABC):
     def census(self) -> Census:
         """This also lets the window go of sites that have emptied."""
         replicates, _, stages = self.axes.shape
-        census = Census(np.zeros((replicates, stages)), np.zeros(replicates, np.int64))
-        sites = self.window.sites
-        is_held = np.zeros(len(sites), dtype=bool)
-        kernels.census(read_only(self._present()), *census, is_held)
-        self.axes.require_room(census.by_stage.sum(axis=1))
+        by_stage, occupied = np.zeros((replicates, stages)), np.zeros(replicates, np.int64)
+        is_held = np.zeros(len(self.window.sites), dtype=bool)
+        kernels.census(read_only(self._present()), by_stage, occupied, is_held)
+        self.axes.require_room(total := np.einsum("rs->r", by_stage))  # quicker than `sum`
         self.window.keep_only(is_held)
-        return census
+        return Census(by_stage, total, occupied)
 
     def parents(self) -> Parents:
         """Those alive now, to `spawn` from after a `thin` or a `transition`."""
@@ -234,7 +234,9 @@ class Population(ABC):
     def _stage_positions(self, stages: Sequence[int] | None) -> Integers:
         # Kernels do not check their indices.
         every = range(len(self.axes.stages))
-        chosen = list(every if stages is None else stages)
+        if stages is None:
+            return np.arange(len(every))
+        chosen = list(stages)
         if any(stage not in every for stage in chosen) or len(set(chosen)) < len(chosen):
             raise InputError(
                 f"stages must be distinct positions from 0 to {every[-1]}, not {chosen}. "

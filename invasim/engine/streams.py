@@ -7,32 +7,21 @@ not depend on threads or on batches, and alternatives share their luck.
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from invasim.arrays import Floats, Integers, Keys
-
-# The constants of SplitMix64 (Steele, Lea and Flood 2014), with Stafford's 13th mixer.
-_STRIDE = np.uint64(0x9E3779B97F4A7C15)
-_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
-_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+from invasim.engine import compiled
+from invasim.engine.hashing import child, uniform
 
 
-def child(key: Any, number: Any) -> Any:
-    """An independent key: output `number` of the SplitMix64 generator seeded with `key`.
-
-    It works on arrays here, and is compiled for single values for the kernels.
-    """
-    bits = key + (np.uint64(number) + np.uint64(1)) * _STRIDE
-    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
-    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
-    return bits ^ (bits >> np.uint64(31))
-
-
-def uniform(key: Any) -> Any:
-    """The number strictly between 0 and 1 that a key stands for."""
-    return (np.float64(key >> np.uint64(12)) + 0.5) * 2.0**-52
+@compiled.serial_kernel
+def _children(keys: Keys, number: np.uint64) -> Keys:
+    """Every primitive needs these, and NumPy takes ten times as long over a batch."""
+    found = np.empty_like(keys)
+    for index in range(len(keys)):
+        found[index] = compiled.child(keys[index], number)
+    return found
 
 
 def _number_of(label: str) -> Keys:
@@ -75,7 +64,7 @@ class Streams:
 
     def next_keys(self) -> Keys:
         self._calls += 1
-        return child(self._runs, _number_of(f"{self._place} {self._calls}"))
+        return _children(self._runs, _number_of(f"{self._place} {self._calls}")[0])
 
     def uniforms(self, labels: Integers) -> Floats:
         """[replicate, label]"""

@@ -8,10 +8,10 @@ import numpy as np
 from numba import prange
 
 from invasim.arrays import Counts, Integers, Keys, Rates, read_only
-from invasim.engine import streams
+from invasim.engine import hashing
 from invasim.engine.binomial import Queue, draw, enqueue, new_queue
 from invasim.engine.compiled import allocating, child, inlined, kernel
-from invasim.engine.kernels import entry
+from invasim.engine.kernels import MANY_STAGES, entry
 
 CELLS_IN_A_GROUP = 3000
 """Their draws are made together, and stay in the processor's cache."""
@@ -33,9 +33,9 @@ def sample(pool: Counts, quota: Rates, keys: Keys, sites: Integers) -> Counts:
     taken = np.zeros_like(pool)
     wanted = np.minimum(quota, pool.sum(axis=2, keepdims=True))
     while wanted.any():
-        keys = streams.child(keys, np.array([0]))
+        keys = hashing.child(keys, np.array([0]))
         chance = wanted / np.maximum(pool.sum(axis=2, keepdims=True), 1)
-        marked = thin(pool, chance, streams.child(keys, np.array([1])), sites)
+        marked = thin(pool, chance, hashing.child(keys, np.array([1])), sites)
         too_many = marked.sum(axis=2, keepdims=True) > wanted
         pool = np.where(too_many, marked, pool)
         marked *= ~too_many
@@ -60,7 +60,10 @@ def _thin_rows(
     """A row is one site of one replicate."""
     room = (last - first) * counts.shape[2]
     queue, cells = new_queue(room), np.empty(room, np.uint64)
-    found, small = _find_at_risk(counts, rates, keys, sites, first, last, queue, cells)
+    if counts.shape[2] >= MANY_STAGES:
+        found, small = _find_row_by_row(counts, rates, keys, sites, first, last, queue, cells)
+    else:
+        found, small = _find_at_risk(counts, rates, keys, sites, first, last, queue, cells)
     lost, flat_counts, flat_taken = draw(queue, found, small), counts.ravel(), taken.ravel()
     for i in range(found):
         flat_counts[cells[i]] -= lost[i]
@@ -95,4 +98,31 @@ def _find_at_risk(
                     key = child(stream, sites[at] * stages + stage)
                     small = enqueue(queue, found, small, present[at], chance, key)
                     found += 1
+    return found, small
+
+
+@inlined
+def _find_row_by_row(
+    counts: Counts,
+    rates: Rates,
+    keys: Keys,
+    sites: Integers,
+    first: int,
+    last: int,
+    queue: Queue,
+    cells: Keys,
+) -> tuple[int, int]:
+    _, columns, stages = counts.shape
+    found = small = 0
+    for row in range(first, last):
+        replicate, column = divmod(row, columns)
+        present, stream, label = counts[replicate, column], keys[replicate], sites[column] * stages
+        chances = rates[entry(rates.shape[0], replicate), entry(rates.shape[1], column)]
+        for stage in range(stages):
+            chance = chances[np.uint64(entry(len(chances), stage))]
+            if (present[np.uint64(stage)] != 0) & (chance > 0):
+                cells[np.uint64(found)] = row * stages + stage
+                key = child(stream, label + stage)
+                small = enqueue(queue, found, small, present[np.uint64(stage)], chance, key)
+                found += 1
     return found, small

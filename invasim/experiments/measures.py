@@ -34,7 +34,9 @@ class Zonal(Measure, base=True):
         return f", where {self.within.text}" if "within" in self.model_fields_set else ""
 
     def present(self, outcome: Outcome) -> BySite:
-        return outcome.abundance(self.stages) * (outcome.evaluate(self.within) != 0)
+        numbers = outcome.abundance(self.stages)
+        is_zoned = "within" in self.model_fields_set
+        return numbers * (outcome.evaluate(self.within) != 0) if is_zoned else numbers
 
 
 class Abundance(Zonal):
@@ -46,6 +48,10 @@ class Abundance(Zonal):
     def meaning(self) -> str:
         when = "at the end" if self.at is None else f"after {self.at.years:g} years"
         return f"number of {self.stages} {when}{self._where}"
+
+    @property
+    def observes(self) -> bool:
+        return self.at is not None
 
     def observe(self, outcome: Outcome) -> ByRun | None:
         is_time = self.at is not None and outcome.is_at(self.at.years)

@@ -116,6 +116,10 @@ class Measure(Settings):
         """The rule after which it observes, or None for the start and the end of each step."""
         return None
 
+    @property
+    def observes(self) -> bool:
+        return type(self).observe is not Measure.observe
+
     def observe(self, outcome: Outcome) -> ByRun | None:
         """A number for each run, to be kept in `outcome.history`."""
         return None

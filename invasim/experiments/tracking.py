@@ -17,9 +17,10 @@ class Tracker:
         self._outcome = Outcome(
             model.population, model.now, manager.removed, model.community, manager.spent, baseline
         )
-        model.watch(self._observe, after=measure.moment)
-        if measure.moment is None:
-            self._observe()
+        if measure.observes:
+            model.watch(self._observe, after=measure.moment)
+            if measure.moment is None:
+                self._observe()
 
     def value(self) -> Floats:
         with located(f"objectives.{self._name}"), self._model.now.window.focus(self._measure.local):

@@ -180,15 +180,15 @@ class InvasionModel(mesa.Model):
 
     def _report(self) -> dict[str, Any]:
         population, life_cycle = self.population, self.blueprint.world.life_cycle
-        by_stage, occupied_sites = population.census()
-        reports: dict[str, ByRun] = {"abundance": by_stage.sum(axis=1)}
+        by_stage, total, occupied_sites = population.census()
+        reports: dict[str, ByRun] = {"abundance": total}
         for group in life_cycle.groups:
             stages = life_cycle.indices(group)
             reports[f"abundance_{group}"] = by_stage.take(stages, axis=1).sum(axis=1)
         reports |= {
             "occupied": occupied_sites / len(self.landscape),
-            "eradicated": 1.0 * (reports["abundance"] <= PRESENT),
-            "escaped": population.escaped.sum(axis=1),
+            "eradicated": 1.0 * (total <= PRESENT),
+            "escaped": np.einsum("rs->r", population.escaped),
             "removed": self.manager.total_removed,
             "cost": self.manager.spent,
         }

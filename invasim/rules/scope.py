@@ -18,6 +18,7 @@ from invasim.settings.stages import ALL_STAGES, Selection
 Written: TypeAlias = Rate | str | float
 """A rate, or anything that could be written as one."""
 
+_WITHIN_A_RUN = {"run", "noise"}  # causes that never change once a run has begun
 _parsed = lru_cache(maxsize=1024)(Expression.parse)
 
 
@@ -43,6 +44,7 @@ class Scope:
         self.sets = sets
         self.axes = Axes(world.parameters.labels[sets], world.landscape.ids, world.life_cycle.names)
         self.remembered: dict[Hashable, Any] = {}
+        self._settled: dict[tuple[Written, Selection], Rates] = {}
         self._streams = streams
         self._foreseen = foreseen
 
@@ -53,6 +55,8 @@ class Scope:
 
     def evaluate(self, written: Written, step: int, stages: Selection = ALL_STAGES) -> Rates:
         """Checked values, 0 outside the given stages. While unchanged, the very same array."""
+        if (settled := self._settled.get((written, stages))) is not None:
+            return settled
         rate, calendar = as_rate(written), self.world.calendar
         causes = self.world.varies_with(rate)
         memory = self.remembered if "run" in causes else self.world.remembered
@@ -60,6 +64,8 @@ class Scope:
         moment = step if "step" in causes else calendar.year(step) if "year" in causes else None
         if key not in memory or memory[key][0] != moment:
             memory[key] = moment, self._by_stage(rate, step, stages)
+        if causes <= _WITHIN_A_RUN:
+            self._settled[written, stages] = memory[key][1]
         return memory[key][1]
 
     def _by_stage(self, rate: Rate, step: int, stages: Selection) -> Rates:

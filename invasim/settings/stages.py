@@ -45,6 +45,8 @@ class LifeCycle:
 
     def indices(self, selection: Selection = ALL_STAGES) -> tuple[int, ...]:
         """Positions on the stage axis, in the order that they are named."""
+        if selection is ALL_STAGES:
+            return tuple(range(len(self.names)))
         wanted = (selection,) if isinstance(selection, str) else selection.names or self.names
         stages = [stage for name in wanted for stage in self.groups.get(name, [name])]
         for stage in stages:

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from invasim.engine import binomial, poisson, series, stirling, thinning
-from invasim.engine.streams import Streams, child
+from invasim.engine.hashing import child
+from invasim.engine.streams import Streams
 from tests.support import SIGNIFICANCE, fit
 
 DRAWS = 400_000
