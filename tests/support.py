@@ -216,3 +216,19 @@ def owned(**owners):
         rules=[{"rule": "management"}],
         run={"engine": "expected"},
     )
+
+
+def lake(life_table=(), count=1000, **tables):
+    """Fish with a life table at one site, for three years of quarters, on the expected engine."""
+    usual = {"recruit_age": 1, "max_age": 6, "growth": 0.4, "fecundity": 5000, "mature_weight": 0.2}
+    usual |= {"spawning": [1, 1], "recruits": 500, "compensation": 5}
+    return (
+        document(
+            time={"step": "quarter", "years": 3},
+            landscape={"kind": "site"},
+            species={"life_table": usual | dict(life_table), "initial": {"count": count}},
+            rules=[{"rule": r} for r in ("recruitment", "management", "survival_and_ageing")],
+            run={"engine": "expected"},
+        )
+        | tables
+    )

@@ -242,3 +242,21 @@ def test_too_many_agents_are_refused_before_any_is_made():
 def test_misuse_of_a_primitive_is_explained(misuse, message):
     with pytest.raises(InputError, match=message):
         misuse(populated("counts", runs=2))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_ageing_and_weighted_totals(engine):
+    population = populated(engine, runs=2)
+    assert population.weighted([0.5, 2])[1, :, 0].tolist() == [11, 30, 0]
+    assert population.of_stage(1)[1, :, 0].tolist() == [4, 10, 0]
+    population.age()
+    assert (population.counts == [[0, 6], [0, 20], [0, 0]]).all()
+
+
+@pytest.mark.parametrize("engine", CHANCE_ENGINES)
+def test_thinning_one_stage_leaves_the_others(engine):
+    population = populated(engine)
+    population.thin_stage(1, 0.3)
+    assert (population.counts[..., 0] == START[:, 0]).all()
+    for site in (0, 1):
+        assert fit(population.counts[:, site, 1], stats.binom(START[site, 1], 0.7)) > SIGNIFICANCE

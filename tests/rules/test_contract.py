@@ -110,7 +110,8 @@ EVERY_CASE = [
 
 def test_every_built_in_rule_is_here():
     built_in = {name for name in RULES if RULES.get(name).__module__.startswith("invasim.")}
-    assert built_in == {rule for rule, *_ in CASES}
+    needing_a_life_table = {"recruitment", "survival_and_ageing"}  # see test_life_tables.py
+    assert built_in == {rule for rule, *_ in CASES} | needing_a_life_table
 
 
 def statistics(population):
