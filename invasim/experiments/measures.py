@@ -40,21 +40,20 @@ class Zonal(Measure, base=True):
 
 
 class Abundance(Zonal):
-    """Individuals at the end, or `at` so many years from the start."""
+    """Individuals at the end, or `at` another time."""
 
     at: Years | None = None
 
     @property
     def meaning(self) -> str:
-        when = "at the end" if self.at is None else f"after {self.at.years:g} years"
-        return f"number of {self.stages} {when}{self._where}"
+        return f"number of {self.stages} {self.at or 'at the end'}{self._where}"
 
     @property
     def observes(self) -> bool:
         return self.at is not None
 
     def observe(self, outcome: Outcome) -> ByRun | None:
-        is_time = self.at is not None and outcome.is_at(self.at.years)
+        is_time = self.at is not None and outcome.is_at(self.at)
         return sum_in_order(self.present(outcome)) if is_time else None
 
     def value(self, outcome: Outcome) -> ByRun:

@@ -14,6 +14,7 @@ from invasim.landscapes.landscape import Landscape
 from invasim.rules.scope import Written
 from invasim.rules.step import Step
 from invasim.settings.base import Registry, Settings, snake_case
+from invasim.settings.calendar import Years
 from invasim.settings.stages import ALL_STAGES, Selection
 
 MEASURES: Registry[type["Measure"]] = Registry("measure")
@@ -53,9 +54,9 @@ class Outcome:
         """The map positions that the site axis runs over."""
         return self._step.sites
 
-    def is_at(self, years: float) -> bool:
-        """Whether this is the end of the step that is nearest to so many years from the start."""
-        return self._step.index + 1 == round(years * self._step.scope.world.calendar.steps_per_year)
+    def is_at(self, time: Years) -> bool:
+        """Whether this is the end of the step that is nearest to that time."""
+        return self._step.index + 1 == time.steps_done(self._step.scope.world.calendar)
 
     def abundance(self, stages: Selection = ALL_STAGES, weights: Written = 1) -> BySite:
         """[replicate, site], with each individual counting for its stage's weight."""

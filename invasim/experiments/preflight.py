@@ -118,9 +118,7 @@ def _check_reference(value: Value, file: ScenarioFile, world: World) -> None:
             raise InputError('months apply only with a shorter time.step, such as "month".')
         case Months(steps=steps) if max(steps, default=0) >= world.calendar.steps_per_year:
             raise InputError(f"a year has only {world.calendar.steps_per_year} steps.")
-        case Years(years=years) if (
-            not 1 <= round(years * world.calendar.steps_per_year) <= world.calendar.steps
-        ):
+        case Years() if not 1 <= value.steps_done(world.calendar) <= world.calendar.steps:
             raise InputError("this must be the end of one of the run's steps.")
         case Expression() | PerStage():
             _check_literals(value, world)

@@ -58,15 +58,22 @@ class Months(Value):
 
 @dataclass(frozen=True)
 class Years(Value):
-    """A time after the start of a run, and no later than its end."""
+    """A time after the start of a run or, if negative, before its end."""
 
     years: float
 
     @classmethod
     def parse(cls, written: Any) -> Self:
-        if type(written) not in (int, float) or not 0 < written <= MAX_YEARS:
-            raise InputError("this must be a number of years above 0.")
+        if type(written) not in (int, float) or not 0 < abs(written) <= MAX_YEARS:
+            raise InputError("this must be years from the start or, if negative, before the end.")
         return cls(written)
+
+    def steps_done(self, calendar: "Calendar") -> int:
+        return round(self.years * calendar.steps_per_year) + calendar.steps * (self.years < 0)
+
+    def __str__(self) -> str:
+        years = f"{abs(self.years):g} year{'s' * (abs(self.years) != 1)}"
+        return f"after {years}" if self.years > 0 else f"{years} before the end"
 
 
 def _steps_in_a_year(written: Any) -> int:

@@ -124,3 +124,10 @@ def test_catch_rates_that_settle_nothing_are_refused(abundances, rates, reason):
 def test_gears_that_cannot_work_are_refused(alternative, net, reason):
     with pytest.raises(invasim.InputError, match=reason):
         invasim.load_scenario(fished(alternative, net))
+
+
+@pytest.mark.parametrize(("at", "years_fished"), [(1, 1), (3, 3), (-1, 2)])
+def test_abundance_can_be_counted_before_the_end(at, years_fished):
+    tables = fished({"gears": "net"}, time={"step": "year", "years": 3})
+    found = objectives(tables, **{"objectives.abundance.at": at})
+    assert found["abundance"] == pytest.approx(1000 * math.exp(-0.1 * years_fished))
