@@ -28,7 +28,7 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
     """A view through which shared state cannot be changed by accident."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from invasim.arrays import ByRun, Floats, Rates, read_only
+from invasim.engine.kernels import all_within
 from invasim.errors import InputError
 from invasim.settings.rates import Bounds
 
@@ -40,9 +41,11 @@ class Axes:
                 f"{what} has the shape {np.shape(values)}. It must be a number, a list by stage, "
                 f"or fit [replicate, site, stage], here {self.shape}."
             )
-        self.require(array, bounds, what)
         # Always the same layout and flags, so that each kernel is compiled once.
-        return read_only(np.ascontiguousarray(array))
+        array = read_only(np.ascontiguousarray(array))
+        if not all_within(array, float(bounds.low), float(bounds.high)):
+            self.require(array, bounds, what)
+        return array
 
     def require(self, values: Rates, bounds: Bounds, what: str) -> None:
         least, most = float(values.min()), float(values.max())

@@ -53,6 +53,12 @@ def enqueue(
     return small + is_small
 
 
+@inlined
+def is_surely_none(trials: int, probability: float, key: np.uint64) -> bool:
+    """Inversion would give 0, since the chance of that is at least 1 - n p."""
+    return (probability <= 0.5) & (uniform(key) <= 1.0 - trials * probability)
+
+
 @allocating
 def draw(queue: Queue, tickets: int, small: int) -> Integers:
     """The outcome for each ticket. This uses the queue up."""

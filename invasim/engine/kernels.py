@@ -7,7 +7,7 @@ from numba import prange
 from numpy.typing import NDArray
 
 from invasim.arrays import Counts, Flags, Floats, Integers, Rates
-from invasim.engine.compiled import inlined, kernel
+from invasim.engine.compiled import inlined, kernel, serial_kernel
 
 PRESENT = 0.5
 """A site with more than this is invaded. On the expected engine, traces reach everywhere."""
@@ -41,6 +41,16 @@ def block(array: NDArray[Any], number: int) -> tuple[int, int, int]:
     replicate, part = divmod(int(np.int64(number)), -(-array.shape[1] // _SITES_IN_A_BLOCK))
     first = part * _SITES_IN_A_BLOCK
     return replicate, first, min(first + _SITES_IN_A_BLOCK, array.shape[1])
+
+
+@serial_kernel
+def all_within(values: Rates, low: float, high: float) -> bool:
+    """And finite."""
+    flat, inside = values.ravel(), 0
+    for index in range(len(flat)):
+        value = flat[np.uint64(index)]
+        inside += (value >= low) & (value <= high) & (abs(value) < np.inf)
+    return inside == len(flat)
 
 
 @kernel
@@ -77,15 +87,27 @@ def sum_stages(counts: Counts, weights: Rates, sums: Floats) -> None:
 
 
 @inlined
+def _sum(numbers: Counts) -> Any:
+    """In their own type, since whole numbers can be added several at a time."""
+    total = numbers[0]
+    for index in range(1, len(numbers)):
+        total += numbers[np.uint64(index)]
+    return total
+
+
+@inlined
 def _sum_site_by_site(
     counts: Counts, weights: Rates, sums: Floats, replicate: int, first: int, last: int
 ) -> None:
     for site in range(first, last):
         present = counts[replicate, site]
         weight = weights[entry(weights.shape[0], replicate), entry(weights.shape[1], site)]
+        if len(weight) == 1:
+            sums[replicate, site, 0] = _sum(present) * weight[0]
+            continue
         total = 0.0
         for stage in range(len(present)):
-            total += present[np.uint64(stage)] * weight[np.uint64(entry(len(weight), stage))]
+            total += present[np.uint64(stage)] * weight[np.uint64(stage)]
         sums[replicate, site, 0] = total
 
 
@@ -93,13 +115,14 @@ def _sum_site_by_site(
 def _census_site_by_site(counts: Counts, by_stage: Floats, is_held: Flags) -> int:
     held = 0
     for site in range(len(counts)):
-        present, total = counts[site], 0.0
-        for stage in range(len(present)):
-            by_stage[np.uint64(stage)] += present[np.uint64(stage)]
-            total += present[np.uint64(stage)]
-        held += total > PRESENT
-        if total and not is_held[site]:
-            is_held[site] = True
+        present = counts[site]
+        total = _sum(present)
+        if total:
+            for stage in range(len(present)):
+                by_stage[np.uint64(stage)] += present[np.uint64(stage)]
+            held += total > PRESENT
+            if not is_held[site]:
+                is_held[site] = True
     return held
 
 

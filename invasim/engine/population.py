@@ -106,7 +106,7 @@ class Population(ABC):
         chance = self._rates(probability, PROBABILITY, "the probability")
         if chance.shape[2] != 1:
             raise InputError("the probability is for one stage, so it cannot vary by stage.")
-        self._thin_stage(int(self._stage_positions([stage])[0]), chance)
+        self._thin_stage(self._one_stage(stage), chance)
 
     def age(self) -> None:
         """Move every individual up one stage. Those in the last die."""
@@ -151,11 +151,11 @@ class Population(ABC):
     ) -> None:
         """Give each individual Poisson offspring of stage `into`, at home or dispersed `via`."""
         means = self._rates(mean, NON_NEGATIVE, "the mean number of offspring")
-        (stage,) = self._stage_positions([into])
+        stage = self._one_stage(into)
         if parents is not None and not np.array_equal(parents.sites, self.window.sites):
             raise InputError("parents() cannot be kept past a move, or a spawn that disperses.")
         via = via if via is None else self._fitting(via)
-        self._spawn(parents or self._parents(), means, int(stage), via)
+        self._spawn(parents or self._parents(), means, stage, via)
         self.window.refresh()
 
     def move(self, probability: ArrayLike, via: Dispersal) -> None:
@@ -211,6 +211,8 @@ class Population(ABC):
         return Parents(self.window.select(self._counts), self.window.sites)
 
     def _total(self, stages: Integers) -> Rates:
+        if len(stages) == len(self.axes.stages):
+            return _sum_stages(self._present(), np.ones((1, 1, 1)))
         chosen = np.zeros((1, 1, len(self.axes.stages)))
         chosen[..., stages] = 1
         return _sum_stages(self._present(), chosen)
@@ -229,7 +231,12 @@ class Population(ABC):
         return Arrivals(self._counts, self._escaped, first_stage, window.marks, window.shift)
 
     def _rates(self, values: ArrayLike, bounds: Bounds, what: str) -> Rates:
-        return read_only(self.window.accept(self.axes.rates(values, bounds, what)))
+        checked = self.axes.rates(values, bounds, what)
+        return checked if self.window.focused else read_only(self.window.select(checked))
+
+    def _one_stage(self, stage: int) -> int:
+        is_known = stage in range(self._counts.shape[2])
+        return int(stage if is_known else self._stage_positions([stage])[0])
 
     def _stage_positions(self, stages: Sequence[int] | None) -> Integers:
         # Kernels do not check their indices.

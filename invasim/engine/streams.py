@@ -12,7 +12,7 @@ import numpy as np
 
 from invasim.arrays import Floats, Integers, Keys
 from invasim.engine import compiled
-from invasim.engine.hashing import child, uniform
+from invasim.engine.hashing import child
 
 
 @compiled.serial_kernel
@@ -24,9 +24,18 @@ def _children(keys: Keys, number: np.uint64) -> Keys:
     return found
 
 
+@compiled.serial_kernel
+def _uniforms(keys: Keys, labels: Integers) -> Floats:
+    found = np.empty((len(keys), len(labels)))
+    for row in range(len(keys)):
+        for column in range(len(labels)):
+            found[row, column] = compiled.uniform(compiled.child(keys[row], labels[column]))
+    return found
+
+
 def _number_of(label: str) -> Keys:
     digest = hashlib.blake2b(label.encode(), digest_size=8).digest()
-    return np.array([int.from_bytes(digest, "little")], dtype=np.uint64)
+    return np.frombuffer(digest, "<u8").astype(np.uint64, copy=False)
 
 
 class Streams:
@@ -68,4 +77,4 @@ class Streams:
 
     def uniforms(self, labels: Integers) -> Floats:
         """[replicate, label]"""
-        return uniform(child(self.next_keys()[:, None], labels))
+        return _uniforms(self.next_keys(), np.array(labels, np.int64))

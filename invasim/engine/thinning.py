@@ -9,7 +9,7 @@ from numba import prange
 
 from invasim.arrays import Counts, Integers, Keys, Rates, read_only
 from invasim.engine import hashing
-from invasim.engine.binomial import Queue, draw, enqueue, new_queue
+from invasim.engine.binomial import Queue, draw, enqueue, is_surely_none, new_queue
 from invasim.engine.compiled import allocating, child, inlined, kernel
 from invasim.engine.kernels import MANY_STAGES, entry
 
@@ -120,9 +120,12 @@ def _find_row_by_row(
         chances = rates[entry(rates.shape[0], replicate), entry(rates.shape[1], column)]
         for stage in range(stages):
             chance = chances[np.uint64(entry(len(chances), stage))]
-            if (present[np.uint64(stage)] != 0) & (chance > 0):
-                cells[np.uint64(found)] = row * stages + stage
+            number = present[np.uint64(stage)]
+            if number:
                 key = child(stream, label + stage)
-                small = enqueue(queue, found, small, present[np.uint64(stage)], chance, key)
-                found += 1
+                cells[np.uint64(found)] = row * stages + stage
+                # Without a branch, which the processor could not predict.
+                is_kept = not is_surely_none(number, chance, key)
+                small += is_kept * (enqueue(queue, found, small, number, chance, key) - small)
+                found += is_kept
     return found, small

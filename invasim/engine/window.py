@@ -32,7 +32,8 @@ class Window:
         self.shift = 0 if self.size <= _MARKED_ONE_BY_ONE else _BLOCK_BITS
         self.marks: Flags = np.zeros(((self.size - 1) >> self.shift) + 1, dtype=bool)
         self._listed: Flags | None = None
-        self._sites = np.empty(0, np.int64)
+        self._is_small = self.size <= _ALWAYS_WHOLE
+        self._sites = np.arange(self.size if self._is_small else 0)
         self.refresh()
 
     @property
@@ -44,7 +45,7 @@ class Window:
 
     @property
     def is_whole(self) -> bool:
-        return len(self.sites) == self.size
+        return self._is_small or len(self.sites) == self.size
 
     @property
     def axes(self) -> Axes:
@@ -53,7 +54,7 @@ class Window:
 
     def refresh(self) -> None:
         """Take note of `marks` that a kernel has set."""
-        self._is_stale = True
+        self._is_stale = not self._is_small
 
     def include(self, sites: Integers | int) -> None:
         self.marks[sites >> self.shift] = True
@@ -61,6 +62,8 @@ class Window:
 
     def keep_only(self, is_held: Flags) -> None:
         """Shrink to those of its sites that are flagged."""
+        if self._is_small:
+            return
         if self.is_whole:
             self.marks[:] = np.logical_or.reduceat(is_held, self._block_starts)
         else:
@@ -118,7 +121,7 @@ class Window:
         if self._listed is not None and np.array_equal(self.marks, self._listed):
             return
         self._listed = self.marks.copy()
-        if self.size <= _ALWAYS_WHOLE or 2 * np.count_nonzero(self.marks) > len(self.marks):
+        if 2 * np.count_nonzero(self.marks) > len(self.marks):
             if len(self._sites) != self.size:
                 self._sites = np.arange(self.size)
             return

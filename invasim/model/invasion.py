@@ -197,7 +197,7 @@ class InvasionModel(mesa.Model):
             reports["harvested"] = sum_in_order(self.community.harvest.ledger.harvest)
         if isinstance(population, HybridPopulation):
             reports["agents"] = np.array(population.register.alive)
-        return {name: v.copy() if self._is_batch else v.item() for name, v in reports.items()}
+        return reports if self._is_batch else {name: v.item() for name, v in reports.items()}
 
 
 def _reported(name: str, model: InvasionModel) -> Any:

@@ -26,6 +26,8 @@ def fish(
     if np.ndim(step.open_share):
         chance = chance * step.window.select(np.reshape(step.open_share, (1, -1, 1)))
     caught = population.thin(chance)
+    if len(gears) == 1:
+        return caught, dict.fromkeys(gears, sum_in_order(np.einsum("...s->...", caught)))
     for_each_unit = caught / np.maximum(total, 1e-300)
     return caught, {
         name: sum_in_order(np.einsum("...s,...s", for_each_unit, by_stage) * by_site[..., 0])

@@ -68,7 +68,7 @@ def test_extinction_is_an_ordinary_outcome(invoke, engine, change):
     tables["objectives"]["occupied"]["above"] = {"share": 0.1, "of": "none"}
     tables["objectives"]["gone"] = {"measure": "eradicated"}
     invoke("run", write_scenario(tables), "--engine", engine, "--set", change, "--out", "out")
-    assert set(contents("out")) == RUN_FILES
+    assert set(contents("out")) == RUN_FILES | {"eradication.csv"}
     results = invasim.load_results("out")
     assert not results.summary.isna().any(axis=None)
     assert (results.runs[["abundance", "occupied", "gone"]] == [0, 0, 1]).all(axis=None)

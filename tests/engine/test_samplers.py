@@ -116,3 +116,14 @@ def test_neighbouring_streams_are_uniform_and_uncorrelated():
     correlations = np.corrcoef([sample.ravel() for sample in samples])
     assert np.abs(correlations - np.eye(len(samples))).max() < 4 / 200
     assert stats.kstest(draws().ravel(), "uniform").pvalue > SIGNIFICANCE
+
+
+def test_many_stages_draw_just_what_many_sites_do():
+    """They take different loops, and only one skips the draws that are surely 0."""
+    rng = np.random.default_rng(1)
+    counts, chances = rng.integers(0, 10 ** rng.integers(1, 4, (300, 60))), rng.random(60) ** 3
+    chances[:2] = 0, 1
+    own = keys(300, 1)
+    by_site = thinning.thin(counts[:, :, None].copy(), chances[None, :, None], own, np.arange(60))
+    by_stage = thinning.thin(counts[:, None].copy(), chances[None, None], own, np.arange(1))
+    assert np.array_equal(by_site[..., 0], by_stage[:, 0])

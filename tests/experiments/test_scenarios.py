@@ -36,7 +36,7 @@ MISTAKES = [
     ({"parameters.table": "absent.csv"}, "there is no file"),
     ({"layers.brood": {"column": "depth"}}, 'the name "brood" is taken'),
     ({"layers.depth.by": "month"}, "either a `column`"),
-    ({"time": {"step": "year", "years": 2}}, 'months apply only with time.step = "month"'),
+    ({"time": {"step": "year", "years": 2}}, "months apply only with a shorter time.step"),
     ({"time": {"step": "month"}}, "time.years: this key is missing"),
     ({"time.years": "two"}, "time.years: this must be a valid integer, not 'two'"),
     ({"time": 3}, "time: this must be a table"),

@@ -67,7 +67,9 @@ def test_leavers_split_evenly_at_a_braid_and_other_stages_stay():
         landscape={"kind": "river", "file": "braid.gpkg"},
         species=STAGES | {"initial": {"count": "60 * (id == 2)", "stages": [1, 2, 3]}},
     )
-    assert population.counts[0, [1, 3, 5]].tolist() == [[10, 0, 30], [0, 10, 0], [0, 10, 0]]
+    assert population.counts[0, [1, 3, 5]] == pytest.approx(
+        np.array([[10, 0, 30], [0, 10, 0], [0, 10, 0]]), rel=1e-12
+    )
 
 
 LIFE = [

@@ -96,7 +96,8 @@ def test_every_example_shows_and_each_slider_reaches_its_ends(example):
     assert found
     for dial in found:
         assert dial.stops[0] <= dial.written <= dial.stops[-1] > dial.stops[0]
-    for end in (1, -2):
+    # A life table's lowest stops leave no mature age, and are refused like any impossible choice.
+    for end in (-2,) if scenario.world.ages else (1, -2):
         turned = {dial.key: dial.stops[end] for dial in found}
         changed = tuned(scenario, replace(choices, turned=turned))
         assert changed.world.landscape is scenario.world.landscape

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import exprel
 
 from invasim.engine.population import Population
 from invasim.rules.life_table.vitals import Adults, Young, ages_of
@@ -27,7 +26,8 @@ class Recruitment(LocalRule):
         luck = step.evaluate(table.variation) * step.normal(by_site=table.variation_by_site)
         for stanza, hazard in zip(young.stanzas.values(), hazards, strict=True):
             mortality = shown(stanza.base) + shown(stanza.per_cannibal) * cannibals
-            crowd = shown(stanza.crowding) * exprel(-mortality) * population.of_stage(_EGGS)
+            mean_alive = -np.expm1(-mortality) / mortality
+            crowd = shown(stanza.crowding) * mean_alive * population.of_stage(_EGGS)
             survival = np.exp(np.minimum(luck - mortality - hazard, 700)) / (1 + crowd)
             population.thin_stage(_EGGS, np.maximum(1 - survival, 0))
 

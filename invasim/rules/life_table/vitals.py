@@ -157,7 +157,7 @@ class Young:
         for name, survival, crowding in zip(ages.table.stanzas, survivals, crowdings, strict=True):
             mortality = -np.log(survival)
             stanzas[name] = StanzaRates(
-                base=mortality * (1 - cannibalism),
+                base=np.maximum(mortality * (1 - cannibalism), 1e-200),
                 per_cannibal=mortality * cannibalism / np.maximum(usual_cannibals, 1e-200),
                 crowding=whole * crowding * mortality / (1 - survival),
             )
