@@ -8,7 +8,7 @@ import numpy as np
 from invasim.agents.knowledge import Knowledge
 from invasim.agents.programme import Programme
 from invasim.agents.strategies import Strategy
-from invasim.arrays import BySite, Counts, Integers, Rates, sum_in_order
+from invasim.arrays import ByRun, BySite, Counts, Integers, Rates, sum_in_order
 from invasim.engine.population import Population
 from invasim.errors import located
 from invasim.rules.campaign import Campaign
@@ -76,6 +76,7 @@ class Operations:
     def act(self, population: Population, step: Step) -> None:
         self._cutting, self._under_way = [], []
         gears: dict[str, tuple[Method, Rates]] = {}
+        fixed_costs: dict[str, ByRun] = {}  # once for a method, however many actions use it
         in_season = self._in_season(population, step)
         active = {
             n: self._programmes[n].where_active(population) for n in {n for n, *_ in in_season}
@@ -84,6 +85,9 @@ class Operations:
             step.streams.enter(step.index, name, number)
             with located(f"methods.{name}"):
                 self._book(campaign, active[number], step.year + 1)
+                by_effort, fixed = campaign.cost(active[number])
+                self.spent += by_effort
+                fixed_costs[name] = np.maximum(fixed, fixed_costs.get(name, 0))
                 if name in self._cut_rates:
                     self._cutting.append((*self._cut_rates[name], campaign))
                 elif campaign.method.catchability is not None:
@@ -91,6 +95,7 @@ class Operations:
                     gears[name] = campaign.method, effort + (gears[name][1] if name in gears else 0)
                 elif not campaign.method.is_gear:
                     self._land(campaign.remove(population), population)
+        self.spent += sum(fixed_costs.values())
         if gears:
             step.streams.enter(step.index, "gears")
             caught, by_gear = fish(gears, population, step)
@@ -121,20 +126,17 @@ class Operations:
             for programme in (one for one in self._programmes if one.is_due(step)):
                 with population.window.focus(False):
                     programme.plan(Knowledge(population, step, self.schedule, self.methods), step)
-            self._planned, self._due = (
-                step.index,
-                [
-                    (number, name, campaign)
-                    for number, programme in enumerate(self._programmes)
-                    for name, campaign in programme.campaigns.items()
-                    if step.is_in(campaign.method.months)
-                ],
-            )
+            self._planned = step.index
+            self._due = [
+                (number, name, campaign)
+                for number, programme in enumerate(self._programmes)
+                for name, campaign in programme.campaigns.items()
+                if step.is_in(campaign.method.months)
+            ]
         return self._due
 
     def _book(self, campaign: Campaign, is_active: BySite, year: int) -> None:
         self._under_way.append((campaign, is_active))
-        self.spent += campaign.cost(is_active)
         if campaign.last_year != year:
             places, campaign.last_year = campaign.places, year
             is_new = np.broadcast_to(is_active, self.years_worked.shape)[places]

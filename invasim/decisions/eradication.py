@@ -28,9 +28,8 @@ def eradication_table(results: Results) -> pd.DataFrame:
     precision, series = Precision(results), results.timeseries
     summary = results.summary.set_index(["alternative", "objective"])
     tracks = dict(iter(series.groupby(["alternative", "quantity"], sort=False)))
-    cost, years, abundance = (
-        objective_of(results.record, m) for m in ("cost", "time_to_eradicate", "abundance")
-    )
+    cost, years = (objective_of(results.record, m) for m in ("cost", "time_to_eradicate"))
+    abundance = _final_count(results.record)
     rows = []
     for name in results.alternatives:
         spent = tracks[name, "cost"]
@@ -46,6 +45,15 @@ def eradication_table(results: Results) -> pd.DataFrame:
         last = summary.loc[(name, abundance)] if abundance else tracks[name, "abundance"].iloc[-1]
         rows.append(row | _spread("abundance", last, "median"))
     return pd.DataFrame(rows)
+
+
+def _final_count(record: dict[str, Any]) -> str | None:
+    """An objective that counts everyone at the end, or within a year of it."""
+    for name, keys in record["scenario"]["objectives"].items():
+        is_of_all = keys["measure"] == "abundance" and not keys.keys() & {"stages", "within"}
+        if is_of_all and -1 < keys.get("at", 0) <= 0:
+            return name
+    return None
 
 
 def _spread(name: str, figures: pd.Series, middle: str) -> dict[str, float]:

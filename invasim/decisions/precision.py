@@ -127,10 +127,10 @@ def _basis(record: Mapping[str, Any]) -> Basis:
     several_sets = record["parameter_sets"] > 1
     if several_sets and record["sets_are_drawn"]:
         return "drawn sets"
-    if record["replicates"] > 1:
-        return "replicates"
     if not record["by_chance"]:
         return "no chance"
+    if record["replicates"] > 1:
+        return "replicates"
     return "lone replicates" if several_sets else "one run"
 
 

@@ -12,7 +12,7 @@ from invasim.arrays import Floats
 from invasim.decisions.consequences import consequence_table
 from invasim.decisions.precision import Precision
 from invasim.errors import InputError, unknown
-from invasim.experiments.preflight import names_used
+from invasim.experiments.preflight import names_used, preflight
 from invasim.experiments.results import Results
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.schema import validate
@@ -43,13 +43,12 @@ def moved(scenario: Scenario, name: str, share: float) -> Scenario:
     world = replace(scenario.world, remembered={})
     if name in world.definitions:
         scaled = Expression.parse(f"({world.definitions[name].text}) * {1 + share!r}")
-        return replace(
-            scenario, world=replace(world, definitions={**world.definitions, name: scaled})
-        )
-    values = {**world.parameters.values, name: world.parameters.values[name] * (1 + share)}
-    return replace(
-        scenario, world=replace(world, parameters=replace(world.parameters, values=values))
-    )
+        world = replace(world, definitions={**world.definitions, name: scaled})
+    else:
+        values = {**world.parameters.values, name: world.parameters.values[name] * (1 + share)}
+        world = replace(world, parameters=replace(world.parameters, values=values))
+    preflight(validate(scenario.document), scenario.document, world)
+    return replace(scenario, world=world)
 
 
 def rank_changes(before: Results, after: Results, parameter: str, share: float) -> pd.DataFrame:

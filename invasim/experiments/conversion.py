@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from invasim.errors import InputError
+from invasim.errors import InputError, located
 from invasim.gis_data.pvainvadr import ParameterFile
 from invasim.rules.life_table.settings import Ages, LifeTable
 from invasim.rules.life_table.vitals import Adults
-from invasim.settings.calendar import Calendar
+from invasim.settings.calendar import Calendar, steps_in_a_year
 
 _MOST_CAUGHT = 1 - 1e-9
 _OF_STANZAS = ("Ms", "Bs", "U_R", "E_R", "t_start_R", "C_f_R", "C_E_R")
@@ -21,7 +21,8 @@ Columns = list[dict[str, float]]
 
 
 def scenario_text(file: ParameterFile, source: str) -> str:
-    per_year = round(step if (step := file.number("dt")) > 1 else 1 / max(step, 1e-9))
+    with located('"dt"'):
+        per_year = steps_in_a_year(1 / step if (step := file.number("dt")) > 1 else step)
     stanzas, gears = file.columns(_OF_STANZAS, "nS"), file.columns(_OF_GEARS, "n_gear")
     for_each_recruit = _for_each_recruit(file, per_year)
     fewest, most = (size / for_each_recruit for size in file.numbers("V0", 2))
@@ -63,8 +64,8 @@ def _window(file: ParameterFile, per_year: int) -> list[float]:
 
 def _for_each_recruit(file: ParameterFile, per_year: int) -> float:
     """The individuals at equilibrium, over whole years of age. Only growth and ages bear on it."""
-    if not (0 < file.number("AR") < file.number("A") and file.number("K") > 0 and per_year <= 365):
-        raise InputError('"AR" and "K" must be above 0, "A" above "AR", and "dt" at least a day.')
+    if not (0 < file.number("AR") < file.number("A") and file.number("K") > 0):
+        raise InputError('"AR" and "K" must be above 0, and "A" above "AR".')
     unused = dict.fromkeys(("growth", "fecundity", "mature_weight", "recruits", "compensation"), 2)
     span = {"recruit_age": file.number("AR"), "max_age": file.number("A")}
     calendar = Calendar.model_validate({"step": 1 / per_year, "years": 1})

@@ -50,6 +50,7 @@ class ParameterFile:
             values = [math.nan]
         if len(values) != count or not all(map(math.isfinite, values)):
             wanted = "one number" if count == 1 else f'{count} numbers joined by ";"'
+            wanted += " with decimal points" * ("," in self.text(name))
             raise InputError(f'"{name}" must be {wanted}, and is "{self.text(name)}".')
         return values
 

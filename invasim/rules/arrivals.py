@@ -1,9 +1,12 @@
 """Individuals that come from beyond the map."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from invasim.arrays import Integers, Rates, sites_with_any
 from invasim.engine.population import Population
+from invasim.errors import InputError
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.rule import LocalRule
 from invasim.rules.step import Step
@@ -20,6 +23,11 @@ class Arrivals(LocalRule):
 
     def apply(self, population: Population, step: Step) -> None:
         arrive(population, step, self.number, step.stages(self.into or ALL_STAGES)[0], self.exact)
+
+    def check(self, step: Step) -> Iterable[str]:
+        if self.into is None and (ages := step.scope.world.ages):
+            raise InputError(f'say which age arrives, such as into = "{ages.names[1]}".')
+        return ()
 
 
 def arrive(population: Population, step: Step, number: NonNegative, into: int, exact: bool) -> None:

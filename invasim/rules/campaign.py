@@ -21,30 +21,26 @@ class Campaign:
         self._worked = np.unique(self.places[1])
         self._step = step
 
-    def cost(self, is_active: BySite) -> ByRun:
-        """Of this step's work, in the runs that are active, or in the sites that are."""
+    def cost(self, is_active: BySite) -> tuple[ByRun, ByRun]:
+        """This step's cost by effort and its fixed cost, in the runs or sites that are active."""
         step, method = self._step, self.method
         rates = [step.map_wide(rate) for rate in (method.cost, method.passes, method.fixed_cost)]
 
-        def add_up(effort: BySite = self.effort) -> ByRun:
+        def add_up(effort: BySite = self.effort) -> tuple[ByRun, ByRun]:
             cost, passes, share = (
                 np.broadcast_to(values[..., 0], effort.shape)[:, self._worked]
                 for values in (*rates[:2], self._open)
             )
-            worked, part = (
-                effort[:, self._worked],
-                method.share_of_season(step.scope.world.calendar),
-            )
-            by_effort = sum_in_order(worked * passes * cost * share) * (
-                part if method.is_gear else 1
-            )
-            return by_effort + worked.any(axis=1) * rates[2][:, 0, 0] * part
+            worked = effort[:, self._worked]
+            part = method.share_of_season(step.scope.world.calendar)
+            by_effort = sum_in_order(worked * passes * cost * share)
+            fixed = worked.any(axis=1) * rates[2][:, 0, 0] * part
+            return by_effort * (part if method.is_gear else 1), fixed
 
         if is_active.shape[1] > 1:
             return add_up(self.effort * is_active)
-        return (
-            once(step.scope, (id(method), "cost"), [self.effort, *rates], add_up) * is_active[:, 0]
-        )
+        by_effort, fixed = once(step.scope, (id(method), "cost"), [self.effort, *rates], add_up)
+        return by_effort * is_active[:, 0], fixed * is_active[:, 0]
 
     def remove(self, population: Population) -> Counts:
         """This step's catch, over the window, by a method with a probability or a quota."""

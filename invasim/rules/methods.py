@@ -111,6 +111,10 @@ class Method(Settings):
                 raise unknown("stanza", name, stanzas)
         if isinstance(self.selectivity, Curve):
             self.selectivity.by_stage(step)
+        if self.catchability and step.scope.world.ages and step.stages(self.stages) == (0,):
+            raise InputError(
+                "a `catchability` is for recruits. Eggs are reached through `stanzas`."
+            )
 
     def check(self, schedule: Schedule, calendar: Calendar) -> None:
         if self.cuts is None:

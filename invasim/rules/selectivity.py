@@ -16,6 +16,8 @@ from invasim.rules.step import Step
 from invasim.settings.base import Settings
 from invasim.settings.rates import Bounds, Expression, NonNegative, PerStage
 
+_LONGEST = 2  # a curve whose middle is a little past 1 still catches the largest
+
 
 class _Dome(Expression):
     bounds = Bounds(0, 1 - 1e-9, "it must be from 0 to below 1")
@@ -45,6 +47,11 @@ class Peaked(Curve):
 
     def at(self, length: Rates, *values: Rates) -> Rates:
         steepness, middle, dome = values
+        if middle.max() > _LONGEST:
+            raise InputError(
+                f"its `length` is {middle.max():g}, but lengths are shares of the asymptote, so "
+                "no fish is longer than 1."
+            )
         below = steepness * (middle - length)
         scale = -xlogy(1 - dome, 1 - dome) - xlogy(dome, dome)
         return np.exp(scale + dome * below - np.logaddexp(0, below))
@@ -83,7 +90,7 @@ class Catchability(NamedTuple):
 def catchability(abundances: Sequence[float], catch_rates: Sequence[float]) -> Catchability:
     """Solve catch rate = catchability x abundance^(1 - hyperstability), from two observations.
 
-    A catch rate is the catch for one unit of effort.
+    A catch rate is the catch for one unit of effort, which must be a small share of the abundance.
     """
     numbers = [*abundances, *catch_rates]
     if (len(abundances), len(catch_rates)) != (2, 2) or not all(0 < n < math.inf for n in numbers):

@@ -76,7 +76,7 @@ class Years(Value):
         return f"after {years}" if self.years > 0 else f"{years} before the end"
 
 
-def _steps_in_a_year(written: Any) -> int:
+def steps_in_a_year(written: Any) -> int:
     if isinstance(written, str):
         if written not in _NAMED_STEPS:
             raise unknown("step", written, _NAMED_STEPS, "Or give a share of a year, such as 0.1.")
@@ -93,7 +93,7 @@ def _steps_in_a_year(written: Any) -> int:
 class Calendar(Settings):
     """The `[time]` table. Steps and years count from 0."""
 
-    steps_per_year: Annotated[int, PlainValidator(_steps_in_a_year)] = Field(alias="step")
+    steps_per_year: Annotated[int, PlainValidator(steps_in_a_year)] = Field(alias="step")
     start: Months = Months()
     years: int = Field(ge=1, le=MAX_YEARS)
     first_year: int | None = None

@@ -86,8 +86,8 @@ def test_selectivity_curves():
     lengths = np.linspace(0, 1, 2001).reshape(1, 1, -1)
     peaked = Peaked(steepness=15, length=0.5)
     logistic = 1 / (1 + np.exp(15 * (0.5 - lengths)))
-    assert peaked.at(lengths, 15, 0.5, 0.0) == pytest.approx(logistic)
-    dome = peaked.at(lengths, 15, 0.5, 0.3)
+    assert peaked.at(lengths, *np.array([15, 0.5, 0])) == pytest.approx(logistic)
+    dome = peaked.at(lengths, *np.array([15, 0.5, 0.3]))
     assert dome.max() == pytest.approx(1, abs=1e-5)
     assert dome[0, 0, -1] < 0.3
     keys = {"rises_at": 0.3, "rises_over": 0.01, "falls_at": 0.7, "falls_over": 0.01}
@@ -131,3 +131,20 @@ def test_abundance_can_be_counted_before_the_end(at, years_fished):
     tables = fished({"gears": "net"}, time={"step": "year", "years": 3})
     found = objectives(tables, **{"objectives.abundance.at": at})
     assert found["abundance"] == pytest.approx(1000 * math.exp(-0.1 * years_fished))
+
+
+def test_two_actions_with_one_gear_pay_its_fixed_cost_once():
+    twice = fished({"actions": {"a": {"gears": "net"}, "b": {"gears": "net"}}})
+    assert objectives(twice) == pytest.approx(objectives(fished({"gears": "net", "effort": 2})))
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"selectivity": {"steepness": 15, "length": 300}}, "shares of the asymptote"),
+        ({"stages": "egg"}, "through `stanzas`"),
+    ],
+)
+def test_a_gear_that_can_catch_nothing_is_refused(keys, reason):
+    with pytest.raises(invasim.InputError, match=reason):
+        invasim.load_scenario(lake(methods={"net": NET | keys}))

@@ -49,6 +49,8 @@ def test_the_lake_fills_to_the_files_equilibrium():
         ({"t_spn": "2;2"}, "spawning window is empty"),
         ({"K": "NA"}, 'no value for "K"'),
         ({"UA": "0.1;0.2"}, "must be one number"),
+        ({"dt": 0.3}, "share of a year that divides"),
+        ({"K": "0,5"}, "with decimal points"),
         ({"UA": 1.5}, "shares from 0 to 1"),
     ],
 )

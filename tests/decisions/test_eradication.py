@@ -51,3 +51,17 @@ def test_it_is_saved_and_reported(results, tmp_path):
 def test_it_needs_its_objective():
     with pytest.raises(invasim.InputError, match='measure = "eradicated"'):
         invasim.eradication_table(invasim.run(invasim.load_scenario(document())))
+
+
+def test_final_abundance_is_of_all_at_the_end_and_means_are_not_called_chances(tmp_path):
+    tables = document(
+        time={"step": "year", "years": 3},
+        rules=[{"rule": "survival", "probability": 0.5}],
+        objectives={"gone": {"measure": "eradicated"}, "early": {"measure": "abundance", "at": 1}},
+        run={"engine": "expected", "replicates": 5},
+    )
+    (row,) = invasim.eradication_table(
+        invasim.run(invasim.load_scenario(tables), out="out")
+    ).itertuples()
+    assert (row.abundance, row.probability_high) == (500 / 8, 0)
+    assert "These are not chances of eradication" in (tmp_path / "out/report.html").read_text()

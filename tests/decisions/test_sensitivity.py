@@ -49,7 +49,7 @@ def test_the_command_reports_changes_and_what_could_not_be_moved(invoke):
     printed = invoke("sensitivity", write_scenario(rivals(alive=0.95)), "--out", "out")
     assert "trapped" in printed
     for text in (" ".join(printed.split()), Path("out/report.html").read_text()):
-        assert "alive could not be changed by +10%" in text
+        assert "alive could not be changed by +10%. rules.survival.probability" in text
     assert changed(invasim.load_results("out")) == {("trapped", 0.1)}
 
 

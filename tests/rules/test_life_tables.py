@@ -111,3 +111,18 @@ def test_parameters_that_cannot_work_are_refused_with_the_reason(keys, reason):
 def test_its_rules_need_a_life_table():
     with pytest.raises(invasim.InputError, match=r"needs a species\.life_table"):
         invasim.load_scenario(lake(species={"stages": ["adult"], "initial": {"count": 5}}))
+
+
+@pytest.mark.parametrize(
+    ("position", "rule", "reason"),
+    [
+        (0, {"rule": "recruitment", "months": ["apr"]}, "`months` does not apply"),
+        (2, {"rule": "survival_and_ageing", "months": ["apr"]}, "`months` does not apply"),
+        (3, {"rule": "arrivals", "number": 5}, 'which age arrives, such as into = "age_1"'),
+    ],
+)
+def test_rules_that_would_silently_go_wrong_are_refused(position, rule, reason):
+    tables = lake()
+    tables["rules"][position : position + 1] = [rule]
+    with pytest.raises(invasim.InputError, match=reason):
+        invasim.load_scenario(tables)

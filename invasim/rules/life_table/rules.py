@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from invasim.engine.population import Population
+from invasim.errors import InputError
 from invasim.rules.life_table.vitals import Adults, Young, ages_of
 from invasim.rules.rule import LocalRule
 from invasim.rules.step import Step
@@ -12,7 +13,18 @@ from invasim.rules.step import Step
 _EGGS = 0
 
 
-class Recruitment(LocalRule):
+class _EveryStep(LocalRule, base=True):
+    def check(self, step: Step) -> Iterable[str]:
+        ages_of(step)
+        if self.months:
+            raise InputError(
+                "`months` does not apply: a life table's rates assume that this acts in every "
+                "step. Its `spawning` says which ages spawn."
+            )
+        return ()
+
+
+class Recruitment(_EveryStep):
     """Adults spawn, and their young pass through each stanza, thinned by crowding and cannibals."""
 
     def apply(self, population: Population, step: Step) -> None:
@@ -31,18 +43,10 @@ class Recruitment(LocalRule):
             survival = np.exp(np.minimum(luck - mortality - hazard, 700)) / (1 + crowd)
             population.thin_stage(_EGGS, np.maximum(1 - survival, 0))
 
-    def check(self, step: Step) -> Iterable[str]:
-        ages_of(step)
-        return ()
 
-
-class SurvivalAndAgeing(LocalRule):
+class SurvivalAndAgeing(_EveryStep):
     """Each survives with a chance that rises with length, and ages by a step. The young recruit."""
 
     def apply(self, population: Population, step: Step) -> None:
         population.thin(step.window.shown(Adults.of(step).deaths_by_stage))
         population.age()
-
-    def check(self, step: Step) -> Iterable[str]:
-        ages_of(step)
-        return ()

@@ -62,7 +62,7 @@ class Adults:
             raise InputError(
                 f"no age is mature. The oldest that spawn weigh {heaviest:.3g} of the asymptote, "
                 f"and `mature_weight` is {mature_weight.max():.3g}. Lower that, or raise `growth` "
-                "or `max_age`."
+                "or `max_age`. If one is drawn from a distribution, bound it."
             )
         return cls(length, survival, survivorship, eggs)
 

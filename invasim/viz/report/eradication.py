@@ -15,7 +15,15 @@ _LIKELY = 0.9
 def eradication_findings(sheet: Sheet) -> Iterator[Finding]:
     table = eradication_table(sheet.results)
     likely = table[table["probability"] >= _LIKELY]
-    if not table["probability"].any():
+    if sheet.results.record["engine"] == "expected":
+        yield Finding(
+            "These are not chances of eradication.",
+            [
+                "The expected engine follows means, so a run counts as eradicated if its mean is "
+                "below half an individual. For chances, use the counts engine."
+            ],
+        )
+    elif not table["probability"].any():
         bound = f"The chance of each is below {percent(table['probability_high'].max())}."
         yield Finding(
             "No alternative eradicated it in any run.",
