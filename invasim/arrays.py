@@ -24,6 +24,8 @@ ByRun: TypeAlias = NDArray[Any]
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
+_TIE = 1e-9
+
 
 def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
     """A view through which shared state cannot be changed by accident."""
@@ -42,3 +44,12 @@ def sum_in_order(values: BySite) -> ByRun:
 def sites_with_any(values: Counts) -> Flags:
     """[site]: where any replicate has something in any stage."""
     return np.asarray(np.asarray(values.any(axis=0)).any(axis=1))
+
+
+def best_of(values: Floats, axis: int = -1) -> Flags:
+    """Whether each is the highest along an axis, or as high but for rounding."""
+    return ~exceeds(values.max(axis=axis, keepdims=True), values)
+
+
+def exceeds(first: Floats, second: Floats) -> Flags:
+    return first - second > _TIE * np.maximum(np.abs(first), np.abs(second))

@@ -108,9 +108,8 @@ class Operations:
         for _, _, campaign in self._in_season(population, step):
             if stanza in (method := campaign.method).stanzas:
                 effort = population.window.select(campaign.effort * step.open_share)[..., None]
-                total = total + effort * step.evaluate(method.stanzas[stanza]) * step.evaluate(
-                    method.passes
-                )
+                catchability, passes = map(step.evaluate, (method.stanzas[stanza], method.passes))
+                total = total + effort * catchability * passes
         return total
 
     def altered(self, rule: str, rate: Written, values: Rates) -> Rates:

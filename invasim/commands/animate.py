@@ -5,7 +5,7 @@ from pathlib import Path
 from invasim.errors import InputError, located
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.folders import output_file
-from invasim.experiments.scenario import Location, Scenario, Source, load_scenario
+from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.viz.terminal import progress_bar
 
 
@@ -21,8 +21,7 @@ def animate(
 
     By default that is the scenario's own name, in this folder. `force` lets it replace a file.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+    scenario = as_scenario(scenario)
     path = Path(f"{Path(scenario.label).stem}.gif" if out is None else out)
     if path.suffix.lower() != ".gif":
         raise InputError(f'--out must be a file name that ends in .gif, not "{path}".')

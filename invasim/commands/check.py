@@ -12,7 +12,7 @@ from invasim.errors import counted, listing
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.folders import OutputFolder
 from invasim.experiments.preflight import first_step
-from invasim.experiments.scenario import Location, Scenario, Source, load_scenario
+from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.experiments.spreadsheets import write_csv
 from invasim.landscapes.river import River
 
@@ -39,8 +39,7 @@ def check(
     force: bool = False,
 ) -> Inspection:
     """Validate a scenario. With `out`, also write its sites, its links and a map."""
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+    scenario = as_scenario(scenario)
     world, landscape = scenario.world, scenario.world.landscape
     step = first_step(
         world, np.arange(min(len(world.parameters), _CELLS_AVERAGED // len(landscape) + 1))

@@ -7,7 +7,7 @@ from invasim.commands.saving import require_free, save_results
 from invasim.errors import located
 from invasim.experiments.provenance import describe_run, fingerprinted
 from invasim.experiments.results import Results
-from invasim.experiments.scenario import Location, Scenario, Source, load_scenario
+from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.viz.terminal import progress_bar
 
 _TABLES = ["payoffs.csv", "solutions.csv", "mixed.csv", "incentives.csv", "sensitivity.csv"]
@@ -26,8 +26,7 @@ def game(
 
     The results are a run of its chief outcomes, with the game itself among their `tables`.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+    scenario = as_scenario(scenario)
     record = describe_game(scenario, alternative)
     require_free(out, record, force=force)
     with progress_bar(shown=progress) as report:

@@ -6,7 +6,7 @@ from invasim.commands.saving import require_free, save_results
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.provenance import describe_run
 from invasim.experiments.results import Results
-from invasim.experiments.scenario import Location, Scenario, Source, load_scenario
+from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.viz.terminal import progress_bar
 
 
@@ -23,8 +23,7 @@ def run(
 
     `workers` is the most cores to use. `force` lets the results replace another run's.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+    scenario = as_scenario(scenario)
     names = scenario.chosen(only)
     require_free(out, describe_run(scenario, names), force=force)
     with progress_bar(shown=progress) as report:

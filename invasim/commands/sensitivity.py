@@ -13,7 +13,7 @@ from invasim.decisions.sensitivity import COLUMNS, movable, moved, rank_changes
 from invasim.errors import InputError, located
 from invasim.experiments.provenance import describe_run, fingerprinted
 from invasim.experiments.results import Results
-from invasim.experiments.scenario import Location, Scenario, Source, load_scenario
+from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.viz.terminal import progress_bar
 
 
@@ -32,8 +32,7 @@ def sensitivity(
 
     The results are the first run's, with the changes in `tables["ranks"]`.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+    scenario = as_scenario(scenario)
     names = scenario.chosen(only)
     record = describe_sensitivity(scenario, names, by, parameters)
     require_free(out, record, force=force)

@@ -8,7 +8,7 @@ from typing import Any
 
 from invasim.errors import located
 from invasim.experiments.examples import DEFAULT_EXAMPLE
-from invasim.experiments.scenario import Scenario, Source, load_scenario
+from invasim.experiments.scenario import Scenario, Source, as_scenario
 from invasim.viz.terminal import progress_bar
 from invasim.viz.viewer.ports import listen
 
@@ -27,8 +27,7 @@ def view(
     It opens on an `alternative`, and offers all or `only` some. A `basemap` is fetched from
     OpenStreetMap, which then learns what place you are looking at.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+    scenario = as_scenario(scenario)
     offered = {name: scenario.alternatives[name] for name in scenario.chosen(only)}
     scenario = replace(scenario, alternatives=offered)
     with ExitStack() as stack:

@@ -33,7 +33,7 @@ def dominated_by(results: Results, statistic: str) -> Flags:
     """[i, j]: whether alternative j is a rival of i, and dominates it on this statistic."""
     losses = np.column_stack(
         [
-            _values(results, objective, statistic) * (1 if objective["goal"] == "minimise" else -1)
+            _values(results, objective, statistic) * sign_of(objective)
             for objective in results.record["objectives"]
         ]
     )
@@ -45,6 +45,11 @@ def _groups(results: Results) -> list[str]:
     """With cost on the table, a small effort and a large one can be compared fairly."""
     priced = any(objective["unit"] == "cost" for objective in results.record["objectives"])
     return ["all" if priced else one["group"] for one in results.record["alternatives"]]
+
+
+def sign_of(objective: dict[str, str]) -> int:
+    """1 if less is better, and -1 if more is."""
+    return 1 if objective["goal"] == "minimise" else -1
 
 
 def _values(results: Results, objective: dict[str, str], statistic: str) -> Floats:

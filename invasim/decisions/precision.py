@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from invasim.arrays import Floats
-from invasim.decisions.consequences import consequence_table
+from invasim.decisions.consequences import consequence_table, sign_of
 from invasim.experiments.results import Results
 
 Basis = Literal["drawn sets", "replicates", "lone replicates", "no chance", "one run"]
@@ -143,7 +143,7 @@ def paired_differences(results: Results) -> pd.DataFrame:
     table, precision, rows = consequence_table(results), Precision(results), []
     idle = [one["name"] for one in results.record["alternatives"] if not one["is_action"]]
     for objective in results.record["objectives"]:
-        name, sign = objective["name"], 1 if objective["goal"] == "minimise" else -1
+        name, sign = objective["name"], sign_of(objective)
         for _, rivals in table.groupby("group", sort=False):
             best = rivals["alternative"][(sign * rivals[f"{name}_mean"]).idxmin()]
             for rival, versus in product(rivals["alternative"], dict.fromkeys([best, *idle[:1]])):

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from invasim.agents.owners.alone import best_of, exceeds
 from invasim.agents.owners.payoffs import utility
-from invasim.arrays import Floats
-from invasim.decisions.consequences import consequence_table
+from invasim.arrays import Floats, best_of, exceeds
+from invasim.decisions.consequences import consequence_table, sign_of
 from invasim.decisions.precision import Precision
 from invasim.experiments.deciding import RankingSettings, Scores
 from invasim.experiments.documents import plain
@@ -67,7 +66,7 @@ def _scores(results: Results, precision: Precision, kind: Scores) -> Floats:
         values = np.array(
             [precision.values(name, objective["name"]) for name in results.alternatives]
         )
-        gains = values * (-1 if objective["goal"] == "minimise" else 1)
+        gains = values * -sign_of(objective)
         if kind == "utility":
             columns.append(utility(gains))
         else:

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invasim.agents.owners.alone import exceeds
-from invasim.arrays import Floats
-from invasim.decisions.consequences import consequence_table
+from invasim.arrays import Floats, exceeds
+from invasim.decisions.consequences import consequence_table, sign_of
 from invasim.decisions.precision import Precision
 from invasim.errors import InputError, unknown
 from invasim.experiments.preflight import names_used, preflight
@@ -62,7 +61,7 @@ def _rows(before: Results, after: Results) -> Iterator[tuple[Any, ...]]:
         [Precision(r) for r in (before, after)],
     )
     for objective in before.record["objectives"]:
-        name, sign = objective["name"], 1 if objective["goal"] == "minimise" else -1
+        name, sign = objective["name"], sign_of(objective)
         for group, rivals in tables[0].groupby("group", sort=False):
             names = list(rivals["alternative"])
             means: Floats = np.array([table[f"{name}_mean"][rivals.index] for table in tables])

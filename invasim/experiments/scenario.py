@@ -105,6 +105,10 @@ def load_scenario(
     return scenario if file.name or not path else replace(scenario, name=path.stem)
 
 
+def as_scenario(given: Scenario | Source) -> Scenario:
+    return given if isinstance(given, Scenario) else load_scenario(given)
+
+
 def varied(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     """With other values for some dotted keys. The map is read again only if they change it."""
     document = overridden(scenario.document, overrides)

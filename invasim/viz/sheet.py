@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
-from invasim.decisions.consequences import consequence_table, dominated_by
+from invasim.decisions.consequences import consequence_table, dominated_by, sign_of
+from invasim.decisions.eradication import eradication_table
 from invasim.decisions.precision import Estimate, Precision
 from invasim.errors import counted
 from invasim.experiments.results import Results
@@ -86,6 +88,10 @@ class Sheet:
         return Precision(self.results)
 
     @cached_property
+    def eradication(self) -> pd.DataFrame:
+        return eradication_table(self.results)
+
+    @cached_property
     def spending(self) -> dict[str, float]:
         """Each alternative's mean total, not discounted."""
         series = self.results.timeseries
@@ -147,5 +153,4 @@ class Sheet:
         if unit != "share" and 1e-300 < most < 0.01:
             power = math.floor(math.log10(most))
             scale = Scale(f"x 1e{power}", 10.0**power)
-        sign = 1 if entry["goal"] == "minimise" else -1
-        return Objective(name, entry["meaning"], unit, sign, scale)
+        return Objective(name, entry["meaning"], unit, sign_of(entry), scale)

@@ -7,15 +7,13 @@ from itertools import product
 import numpy as np
 
 from invasim.agents.owners.settings import Criterion
-from invasim.arrays import Flags, Floats, Integers
+from invasim.arrays import Floats, Integers, best_of
 
 CRITERIA: dict[Criterion, Callable[..., Floats]] = {
     "expected_utility": np.mean,
     "maximin": np.min,
     "maximax": np.max,
 }
-
-_TIE = 1e-9
 
 
 def guesses(sizes: Sequence[int], player: int, most: int = 32) -> Integers:
@@ -39,12 +37,3 @@ def guesses(sizes: Sequence[int], player: int, most: int = 32) -> Integers:
 def best_alone(payoffs: Floats, criterion: Criterion) -> Integers:
     """The best action, from a player's payoffs by [..., guess, own action]."""
     return best_of(CRITERIA[criterion](payoffs, axis=-2)).argmax(axis=-1)
-
-
-def best_of(payoffs: Floats, axis: int = -1) -> Flags:
-    """Whether each is the highest along an axis, or as high but for rounding."""
-    return ~exceeds(payoffs.max(axis=axis, keepdims=True), payoffs)
-
-
-def exceeds(first: Floats, second: Floats) -> Flags:
-    return first - second > _TIE * np.maximum(np.abs(first), np.abs(second))

@@ -68,7 +68,7 @@ class Harvest:
 
     def _count(self, kind: Kind, population: Population, step: Step) -> None:
         numbers = population.total(step.stages(kind.settings.stages))
-        self.ledger.population[:, kind.columns] = numbers[..., 0].cumsum(axis=1)[:, -1:]
+        self.ledger.population[:, kind.columns] = sum_in_order(numbers[..., 0])[:, None]
         self.ledger.own_population[:, kind.columns] = self._on_own_land(kind, numbers, step)
 
     def _harvest(

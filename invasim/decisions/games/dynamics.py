@@ -5,8 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from invasim.agents.owners.alone import best_of, exceeds
-from invasim.arrays import Floats, Integers
+from invasim.arrays import Floats, Integers, best_of, exceeds
 
 Oracle: TypeAlias = Callable[[Integers], Floats]
 """From [profile, player] of actions to [profile, player] of payoffs."""

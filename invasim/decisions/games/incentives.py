@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from invasim.agents.owners.actions import Incentives
-from invasim.agents.owners.alone import exceeds
 from invasim.agents.owners.ledger import Ledger
-from invasim.arrays import Flags, Floats, Integers
+from invasim.arrays import Flags, Floats, Integers, exceeds
 from invasim.decisions.games.arena import Arena
 from invasim.decisions.games.dynamics import deviations
 

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from invasim.agents.owners.alone import best_alone, best_of, exceeds
+from invasim.agents.owners.alone import best_alone
 from invasim.agents.owners.settings import Criterion
-from invasim.arrays import Flags, Floats, Integers
+from invasim.arrays import Flags, Floats, Integers, best_of, exceeds
 
 MOST_FOR_EVERY_MIXTURE = 7
 """Actions for each player. The supports to try number about 4 to this power."""

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from invasim.decisions.eradication import eradication_table
 from invasim.viz.report.document import Cell, Finding, Line, Table
 from invasim.viz.sheet import Sheet
 from invasim.viz.wording import figure, in_prose, percent, quoted
@@ -13,7 +12,7 @@ _LIKELY = 0.9
 
 
 def eradication_findings(sheet: Sheet) -> Iterator[Finding]:
-    table = eradication_table(sheet.results)
+    table = sheet.eradication
     likely = table[table["probability"] >= _LIKELY]
     if sheet.results.record["engine"] == "expected":
         yield Finding(
@@ -64,7 +63,7 @@ def _interval(row: pd.Series) -> str:
 
 
 def decision_table(sheet: Sheet) -> Table:
-    table, lines = eradication_table(sheet.results), []
+    table, lines = sheet.eradication, []
     spreads = [name for name in ("years", "abundance") if name in table]
     for row in sheet.rows:
         own = table.loc[row.position]
