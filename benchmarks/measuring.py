@@ -6,8 +6,10 @@ import resource
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
 from typing import Any, NamedTuple
+
+import psutil
 
 
 class Measured(NamedTuple):
@@ -19,7 +21,20 @@ class Measured(NamedTuple):
 def measure(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> Measured:
     """`prepare(*arguments)` imports and warms up, and returns the work to be timed."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure_here, prepare, *arguments).result()
+        future, in_forks = pool.submit(_measure_here, prepare, *arguments), 0.0
+        while wait([future], 2).not_done:
+            in_forks = max(in_forks, _megabytes_in_forks())
+    measured = future.result()
+    return measured._replace(peak_megabytes=measured.peak_megabytes + in_forks)
+
+
+def _megabytes_in_forks() -> float:
+    """What the measured process's workers hold beyond the pages that they share with it."""
+    try:
+        forks = [fork for child in psutil.Process().children() for fork in child.children()]
+        return sum(fork.memory_full_info().uss for fork in forks) / 2**20
+    except psutil.NoSuchProcess:
+        return 0
 
 
 def _measure_here(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> Measured:

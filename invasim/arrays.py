@@ -29,6 +29,8 @@ _TIE = 1e-9
 
 def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:
     """A view through which shared state cannot be changed by accident."""
+    if not array.flags.writeable:
+        return array
     view = array.view()
     view.setflags(write=False)
     return view

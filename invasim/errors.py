@@ -1,8 +1,7 @@
 """The one kind of error that users are meant to see, and helpers for wording it."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import SupportsInt
 
@@ -11,13 +10,19 @@ class InputError(ValueError):
     """Something that the user gave cannot be used. The message names the cause and the fix."""
 
 
-@contextmanager
-def located(where: object) -> Iterator[None]:
+class located:  # noqa: N801
     """Put a file or a key in front of any input error raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+
+    # A class, since each step enters many of these, and a generator takes five times as long.
+    def __init__(self, where: object) -> None:
+        self._where = where
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(f"{self._where}: {error}") from None
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

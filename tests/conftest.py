@@ -7,10 +7,6 @@ from hypothesis import settings
 from invasim.cli import main
 from tests.support import FORK, write_lines
 
-if "PYTEST_XDIST_WORKER" in os.environ:
-    # Threads that spin while they wait would starve the other workers.
-    os.environ |= {"NUMBA_NUM_THREADS": "1", "OMP_WAIT_POLICY": "passive"}
-
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
 

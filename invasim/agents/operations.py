@@ -95,7 +95,8 @@ class Operations:
                     gears[name] = campaign.method, effort + (gears[name][1] if name in gears else 0)
                 elif not campaign.method.is_gear:
                     self._land(campaign.remove(population), population)
-        self.spent += sum(fixed_costs.values())
+        if fixed_costs:
+            self.spent += sum(fixed_costs.values())
         if gears:
             step.streams.enter(step.index, "gears")
             caught, by_gear = fish(gears, population, step)
@@ -137,11 +138,10 @@ class Operations:
     def _book(self, campaign: Campaign, is_active: BySite, year: int) -> None:
         self._under_way.append((campaign, is_active))
         if campaign.last_year != year:
-            places, campaign.last_year = campaign.places, year
-            is_new = np.broadcast_to(is_active, self.years_worked.shape)[places]
-            is_new = is_new & (self._last_worked[places] < year)
-            self.years_worked[places] += is_new
-            self._last_worked[places] = np.where(is_new, year, self._last_worked[places])
+            campaign.last_year = year
+            is_new = (campaign.effort > 0) & is_active & (self._last_worked < year)
+            self.years_worked += is_new
+            np.copyto(self._last_worked, year, where=is_new)
 
     def _land(self, caught: Counts, population: Population) -> None:
         with population.window.editing(self.removed) as removed:

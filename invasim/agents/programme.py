@@ -50,7 +50,7 @@ class Programme:
         return sum_in_order(numbers[..., 0])[:, None] > PRESENT
 
     def plan(self, knowledge: Knowledge, step: Step) -> None:
-        self.campaigns, axes = {}, step.scope.axes
+        before, self.campaigns, axes = self.campaigns, {}, step.scope.axes
         if not all(strategy.works_in(step.year) for strategy in self._lineage):
             return
         for method, values in self._lineage[-1].decide(knowledge).items():
@@ -58,4 +58,6 @@ class Programme:
                 raise unknown("method", method, self._methods)
             effort = by_site(values, axes.shape[:2], "the strategy")
             axes.require(effort[..., None], NON_NEGATIVE, "the strategy's effort")
-            self.campaigns[str(method)] = Campaign(self._methods[str(method)], effort, step)
+            new, old = Campaign(self._methods[str(method)], effort, step), before.get(str(method))
+            # An unchanged campaign is kept, with all that has been worked out for it.
+            self.campaigns[str(method)] = old if old and old.is_like(new) else new

@@ -34,7 +34,7 @@ def game(
         from invasim.decisions.games.arena import Arena
         from invasim.decisions.games.solving import solve
         from invasim.decisions.games.tables import chief_outcomes, game_tables
-        from invasim.engine.compiled import using_threads
+        from invasim.engine.threads import using_threads
         from invasim.experiments.ensemble import run_ensemble
 
         with using_threads(workers), located(scenario.label):

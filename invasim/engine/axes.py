@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class Axes:
     sites: NDArray[Any]
     stages: Sequence[str]
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int, int]:
         return len(self.parameter_sets), len(self.sites), len(self.stages)
 
@@ -76,6 +77,11 @@ def runs_at_once(sites: int, stages: int) -> int:
 
 def fits(array: Floats, shape: tuple[int, ...]) -> bool:
     """Whether an array has the axes of `shape`, each at full length or at length 1."""
-    return array.ndim == len(shape) and all(
-        length in (1, full) for length, full in zip(array.shape, shape, strict=True)
+    return _fits(array.shape, shape)
+
+
+@lru_cache(maxsize=256)
+def _fits(given: tuple[int, ...], shape: tuple[int, ...]) -> bool:
+    return len(given) == len(shape) and all(
+        length in (1, full) for length, full in zip(given, shape, strict=True)
     )

@@ -88,21 +88,27 @@ def _by_inversion(n: Floats, chance: Floats, keys: Keys, tickets: Keys, drawn: I
     for i in range(size):
         p[i] = _rarer(chance[i])
         odds[i], u[i] = p[i] / (1.0 - p[i]), uniform(keys[i])
-    mass = _chances_of_none(n, p)
-    for first in range(0, _MOST_BY_INVERSION, 4):
-        unfinished = 0
+    mass, going = _chances_of_none(n, p), np.empty(size, np.uint64)
+    for first in range(0, _MOST_BY_INVERSION, 8):
+        for start in (first, first + 4):
+            for i in range(size):
+                left, step, passed = u[i], mass[i], 0.0
+                for j in range(4):
+                    left -= step
+                    passed += 1.0 if left > 0.0 else 0.0
+                    step *= odds[i] * (n[i] - (start + j)) * (1.0 / (start + j + 1))
+                u[i], mass[i], k[i] = left, step, k[i] + passed
+        unfinished = np.uint64(0)
         for i in range(size):
-            left, step, passed = u[i], mass[i], 0.0
-            for j in range(4):
-                left -= step
-                passed += 1.0 if left > 0.0 else 0.0
-                step *= odds[i] * (n[i] - (first + j)) * (1.0 / (first + j + 1))
-            u[i], mass[i], k[i] = left, step, k[i] + passed
-            unfinished += left > 0.0
-        if not unfinished:
+            drawn[tickets[i]], going[unfinished] = _successes(k[i], n[i], chance[i]), i
+            unfinished += np.uint64(u[i] > 0.0)
+        size = int(np.int64(unfinished))
+        if not size:
             break
-    for i in range(size):
-        drawn[tickets[i]] = _successes(k[i], n[i], chance[i])
+        for i in range(size):
+            old = going[i]
+            n[i], chance[i], tickets[i], odds[i] = n[old], chance[old], tickets[old], odds[old]
+            u[i], mass[i], k[i] = u[old], mass[old], k[old]
 
 
 @allocating

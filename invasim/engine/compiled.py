@@ -1,15 +1,14 @@
-"""How the engine's functions are compiled, cached and spread over cores."""
+"""How the engine's functions are compiled and cached."""
 
 import hashlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 
 from invasim.engine import hashing
-from invasim.errors import InputError
+from invasim.engine.threads import WHOLE, Part, in_parts, threads
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,37 +30,38 @@ def inlined(function: Function) -> Function:
     return numba.njit(**_CALLED, forceinline=True, _nrt=False)(function)
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function whose `prange` runs on all threads, and keep the result on disk."""
-    function.__qualname__ += f"_{_REVISION}"
-    # Only the explicit loop is parallel: numba's rewriting of array calls just slows compiling.
-    rewrites = ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil")
-    parallel = {"prange": True, "fusion": False, **dict.fromkeys(rewrites, False)}
-    return numba.njit(parallel=parallel, cache=True, error_model="numpy")(function)
+def kernel(*, least_for_a_thread: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Compile a function that loops over its `share` of the work, and keep the result on disk.
+
+    Callers leave out its first argument, the part. Threads join in by the size of its second.
+    """
+
+    def shared(function: Callable[..., None]) -> Callable[..., None]:
+        compiled = serial_kernel(function)
+
+        def call(*arguments: Any) -> None:
+            parts = arguments[0].size // least_for_a_thread
+            if parts > 1 and threads() > 1:
+                in_parts(compiled, min(parts, threads()), arguments)
+            else:
+                compiled(WHOLE, *arguments)
+
+        return call
+
+    return shared
 
 
 def serial_kernel(function: Function) -> Function:
     """Compile a function for one thread, and keep the result on disk."""
     function.__qualname__ += f"_{_REVISION}"
-    return numba.njit(cache=True, error_model="numpy")(function)
-
-
-def threads() -> int:
-    return numba.get_num_threads()
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 
 
 child = inlined(hashing.child)
 uniform = inlined(hashing.uniform)
 
 
-@contextmanager
-def using_threads(most: int | None) -> Iterator[None]:
-    """Run kernels on at most this many threads, or on all cores."""
-    if most is not None and most < 1:
-        raise InputError(f"--workers must be 1 or more, not {most}.")
-    before = threads()
-    numba.set_num_threads(min(most or before, numba.config.NUMBA_NUM_THREADS))
-    try:
-        yield
-    finally:
-        numba.set_num_threads(before)
+@inlined
+def share(part: Part, items: int) -> range:
+    number, parts = part
+    return range(items * number // parts, items * (number + 1) // parts)

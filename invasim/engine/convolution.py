@@ -4,16 +4,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 from scipy import fft
 
 from invasim.arrays import Floats, Integers
-from invasim.engine.compiled import kernel, serial_kernel, threads, using_threads
+from invasim.engine.compiled import kernel, serial_kernel, share
 from invasim.engine.routing import Arrivals
+from invasim.engine.threads import Part, threads
 from invasim.landscapes.grid import Grid
 
-_CELLS_WORTH_SHARING = 100_000  # on a busy machine, waiting for another thread takes milliseconds
 _NOISE = 1e-14
 """A transform's rounding error, as a share of its largest input. Anything smaller is set to 0."""
 
@@ -63,8 +62,7 @@ class Convolution:
             by_row = np.zeros(shape[0])
             landed = arrivals.landed[run]
             noise = _NOISE * largest
-            with using_threads(1 if plane.size < _CELLS_WORTH_SHARING else None):
-                _collect(plane, *corner, noise, grid.site_at, landed, into, arrivals, by_row)
+            _collect(plane, *corner, noise, grid.site_at, landed, into, arrivals, by_row)
             if walled:
                 landed[sites, into] += numbers[:, stage] * self._turned_back[sites]
             elif (lost := total - by_row.sum()) > 100 * _NOISE * total:
@@ -120,8 +118,9 @@ def _lay_out(
     return total, largest
 
 
-@kernel
+@kernel(least_for_a_thread=100_000)
 def _collect(
+    part: Part,
     plane: Floats,
     top: int,
     left: int,
@@ -133,10 +132,12 @@ def _collect(
     by_row: Floats,
 ) -> None:
     marks, shift = arrivals.marks, arrivals.shift
-    for row in prange(max(0, -top), min(len(plane), len(site_at) - top)):
+    first = max(0, -top)
+    for offset in share(part, min(len(plane), len(site_at) - top) - first):
+        row = first + offset
         total = 0.0
         for column in range(max(0, -left), min(plane.shape[1], site_at.shape[1] - left)):
-            site, number = site_at[np.int64(row) + top, column + left], plane[row, column]
+            site, number = site_at[row + top, column + left], plane[row, column]
             if site >= 0 and number > noise:
                 landed[np.uint64(site), stage] += number
                 marks[np.uint64(site >> shift)] = True

@@ -22,10 +22,14 @@ class CountPopulation(Population):
         with self.window.editing(self._counts) as counts:
             return thinning.thin(counts, probability, self._streams.next_keys(), self.window.sites)
 
+    def _kill(self, probability: Rates) -> None:
+        with self.window.editing(self._counts) as counts:
+            thinning.kill(counts, probability, self._streams.next_keys(), self.window.sites)
+
     def _thin_stage(self, stage: int, probability: Rates) -> None:
         with self.window.editing(self._counts) as counts:
             own = counts[..., stage, None].copy()
-            thinning.thin(own, probability, self._streams.next_keys(), self.window.sites)
+            thinning.kill(own, probability, self._streams.next_keys(), self.window.sites)
             counts[..., stage] = own[..., 0]
 
     def _take(self, quota: Rates, stages: Integers, at_random: bool) -> Counts:

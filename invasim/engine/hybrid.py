@@ -82,6 +82,9 @@ class HybridPopulation(CountPopulation):
         self._settle()
         return taken
 
+    def _kill(self, probability: Rates) -> None:
+        self._thin(probability)
+
     def _thin_stage(self, stage: int, probability: Rates) -> None:
         if self._counted_stages[stage]:
             super()._thin_stage(stage, probability)

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from invasim.arrays import Counts, Flags, Floats, Integers, Rates
-from invasim.engine.compiled import inlined, kernel, serial_kernel
+from invasim.engine.compiled import inlined, kernel, serial_kernel, share
+from invasim.engine.threads import Part
 
 PRESENT = 0.5
 """A site with more than this is invaded. On the expected engine, traces reach everywhere."""
@@ -38,8 +38,8 @@ def blocks(array: NDArray[Any]) -> int:
 @inlined
 def block(array: NDArray[Any], number: int) -> tuple[int, int, int]:
     """A block's replicate, its first site, and the site after its last."""
-    replicate, part = divmod(int(np.int64(number)), -(-array.shape[1] // _SITES_IN_A_BLOCK))
-    first = part * _SITES_IN_A_BLOCK
+    replicate, piece = divmod(number, -(-array.shape[1] // _SITES_IN_A_BLOCK))
+    first = piece * _SITES_IN_A_BLOCK
     return replicate, first, min(first + _SITES_IN_A_BLOCK, array.shape[1])
 
 
@@ -53,9 +53,9 @@ def all_within(values: Rates, low: float, high: float) -> bool:
     return inside == len(flat)
 
 
-@kernel
-def take_in_order(counts: Counts, quota: Rates, order: Integers, taken: Counts) -> None:
-    for number in prange(blocks(counts)):
+@kernel(least_for_a_thread=200_000)
+def take_in_order(part: Part, counts: Counts, quota: Rates, order: Integers, taken: Counts) -> None:
+    for number in share(part, blocks(counts)):
         replicate, first, last = block(counts, number)
         for site in range(first, last):
             wanted = _rate(quota, replicate, site, 0)
@@ -67,13 +67,13 @@ def take_in_order(counts: Counts, quota: Rates, order: Integers, taken: Counts) 
                     wanted -= hit
 
 
-@kernel
-def sum_stages(counts: Counts, weights: Rates, sums: Floats) -> None:
-    for number in prange(blocks(counts)):
+@kernel(least_for_a_thread=200_000)
+def sum_stages(part: Part, counts: Counts, weights: Rates, sums: Floats) -> None:
+    if counts.shape[2] >= MANY_STAGES:
+        _sum_site_by_site(counts, weights, sums, share(part, counts.shape[0] * counts.shape[1]))
+        return
+    for number in share(part, blocks(counts)):
         replicate, first, last = block(counts, number)
-        if counts.shape[2] >= MANY_STAGES:
-            _sum_site_by_site(counts, weights, sums, replicate, first, last)
-            continue
         by_site, totals = weights[entry(len(weights), replicate)], sums[replicate, :, 0]
         totals[first:last] = 0.0
         for stage in range(counts.shape[2]):
@@ -96,43 +96,64 @@ def _sum(numbers: Counts) -> Any:
 
 
 @inlined
-def _sum_site_by_site(
-    counts: Counts, weights: Rates, sums: Floats, replicate: int, first: int, last: int
-) -> None:
-    for site in range(first, last):
-        present = counts[replicate, site]
-        weight = weights[entry(weights.shape[0], replicate), entry(weights.shape[1], site)]
-        if len(weight) == 1:
-            sums[replicate, site, 0] = _sum(present) * weight[0]
-            continue
-        total = 0.0
-        for stage in range(len(present)):
-            total += present[np.uint64(stage)] * weight[np.uint64(stage)]
-        sums[replicate, site, 0] = total
+def _dot(numbers: Counts, weights: Floats, first: int) -> float:
+    """In four sums, since each addition must wait for the one before."""
+    a = b = c = d = 0.0
+    for four in range(first // 4, len(numbers) // 4):
+        at = np.uint64(4 * four)
+        a += numbers[at] * weights[at]
+        b += numbers[at + np.uint64(1)] * weights[at + np.uint64(1)]
+        c += numbers[at + np.uint64(2)] * weights[at + np.uint64(2)]
+        d += numbers[at + np.uint64(3)] * weights[at + np.uint64(3)]
+    for index in range(len(numbers) // 4 * 4, len(numbers)):
+        a += numbers[np.uint64(index)] * weights[np.uint64(index)]
+    return (a + b) + (c + d)
 
 
 @inlined
-def _census_site_by_site(counts: Counts, by_stage: Floats, is_held: Flags) -> int:
-    held = 0
+def _sum_site_by_site(counts: Counts, weights: Rates, sums: Floats, rows: range) -> None:
+    first = 0  # the young often count for nothing
+    if weights.size == weights.shape[2]:
+        while first < weights.size and weights[0, 0, first] == 0:
+            first += 1
+    replicate, site = divmod(rows.start, counts.shape[1])
+    for _ in rows:
+        present = counts[replicate, site]
+        weight = weights[entry(weights.shape[0], replicate), entry(weights.shape[1], site)]
+        is_alike = len(weight) == 1
+        sums[replicate, site, 0] = (
+            _sum(present) * weight[0] if is_alike else _dot(present, weight, first)
+        )
+        replicate, site = (
+            (replicate, site + 1) if site + 1 < counts.shape[1] else (replicate + 1, 0)
+        )
+
+
+@inlined
+def _census_site_by_site(counts: Counts, by_stage: Floats, is_held: Flags) -> tuple[float, int]:
+    everyone, held = 0.0, 0
     for site in range(len(counts)):
         present = counts[site]
         total = _sum(present)
         if total:
             for stage in range(len(present)):
                 by_stage[np.uint64(stage)] += present[np.uint64(stage)]
+            everyone += total
             held += total > PRESENT
             if not is_held[site]:
                 is_held[site] = True
-    return held
+    return everyone, held
 
 
-@kernel
-def census(counts: Counts, by_stage: Floats, occupied: Integers, is_held: Flags) -> None:
+@kernel(least_for_a_thread=200_000)
+def census(
+    part: Part, counts: Counts, by_stage: Floats, total: Floats, occupied: Integers, is_held: Flags
+) -> None:
     """Sums run in order of site, so that empty sites cannot change their rounding."""
     replicates, sites, stages = counts.shape
-    for replicate in prange(replicates):
+    for replicate in share(part, replicates):
         if stages >= MANY_STAGES:
-            occupied[replicate] = _census_site_by_site(
+            total[replicate], occupied[replicate] = _census_site_by_site(
                 counts[replicate], by_stage[replicate], is_held
             )
             continue
@@ -143,8 +164,18 @@ def census(counts: Counts, by_stage: Floats, occupied: Integers, is_held: Flags)
                 of_stage += counts[replicate, site, stage]
                 totals[site] += counts[replicate, site, stage]
             by_stage[replicate, stage] = of_stage
+            total[replicate] += of_stage
         for site in range(sites):
             held += totals[site] > PRESENT
             if totals[site] and not is_held[site]:  # threads that only read do not slow each other
                 is_held[site] = True
         occupied[replicate] = held
+
+
+@serial_kernel
+def add_in_order(rows: Floats, weights: Floats, totals: Floats) -> None:
+    for row in range(len(rows)):
+        total = totals[row]
+        for column in range(len(weights)):
+            total += rows[row, np.uint64(column)] * weights[np.uint64(column)]
+        totals[row] = total

@@ -7,12 +7,12 @@ rejection (PTRS, 1993).
 import math
 
 import numpy as np
-from numba import prange
 
 from invasim.arrays import Floats, Integers, Keys
-from invasim.engine.compiled import allocating, child, inlined, kernel, uniform
+from invasim.engine.compiled import allocating, child, inlined, kernel, share, uniform
 from invasim.engine.series import decays
 from invasim.engine.stirling import log_poisson_mass
+from invasim.engine.threads import Part
 
 _CELLS_IN_A_GROUP = 4096
 _SMALL_MEAN = 24.0
@@ -26,10 +26,10 @@ def poissons(means: Floats, keys: Keys, labels: Integers) -> Integers:
     return drawn
 
 
-@kernel
-def _draw(means: Floats, keys: Keys, labels: Integers, drawn: Integers) -> None:
-    for group in prange(-(-means.size // _CELLS_IN_A_GROUP)):
-        first = int(np.int64(group)) * _CELLS_IN_A_GROUP
+@kernel(least_for_a_thread=20_000)
+def _draw(part: Part, means: Floats, keys: Keys, labels: Integers, drawn: Integers) -> None:
+    for group in share(part, -(-means.size // _CELLS_IN_A_GROUP)):
+        first = group * _CELLS_IN_A_GROUP
         last = min(first + _CELLS_IN_A_GROUP, means.size)
         _draw_some(means.ravel(), keys, labels, drawn.ravel(), first, last)
 

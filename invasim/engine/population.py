@@ -50,6 +50,7 @@ class Population(ABC):
         self._streams = streams
         self._counts: Counts = np.zeros(axes.shape, self.dtype)
         self._escaped: NDArray[Any] = np.zeros((axes.shape[0], axes.shape[2]), self.dtype)
+        self._has_dispersed = False
 
     @property
     def axes(self) -> Axes:
@@ -64,6 +65,12 @@ class Population(ABC):
     def escaped(self) -> NDArray[Any]:
         """[replicate, stage]: all that have left the map so far."""
         return read_only(self._escaped)
+
+    def total_escaped(self) -> NDArray[Any]:
+        """[replicate]"""
+        if not self._has_dispersed:
+            return np.zeros(len(self._escaped), self.dtype)
+        return np.einsum("rs->r", self._escaped)
 
     def total(self, stages: Sequence[int] | None = None) -> Rates:
         """[replicate, site, 1]: the number of the given stages, or of all, at each site."""
@@ -82,9 +89,9 @@ class Population(ABC):
         """This also lets the window go of sites that have emptied."""
         replicates, _, stages = self.axes.shape
         by_stage, occupied = np.zeros((replicates, stages)), np.zeros(replicates, np.int64)
-        is_held = np.zeros(len(self.window.sites), dtype=bool)
-        kernels.census(read_only(self._present()), by_stage, occupied, is_held)
-        self.axes.require_room(total := np.einsum("rs->r", by_stage))  # quicker than `sum`
+        total, is_held = np.zeros(replicates), np.zeros(len(self.window.sites), dtype=bool)
+        kernels.census(self._present(), by_stage, total, occupied, is_held)
+        self.axes.require_room(total)
         self.window.keep_only(is_held)
         return Census(by_stage, total, occupied)
 
@@ -100,6 +107,10 @@ class Population(ABC):
         """Take each individual with this probability. Returns those taken."""
         chance = self._rates(probability, PROBABILITY, "the probability")
         return self.window.offer(self._thin(chance))
+
+    def kill(self, probability: ArrayLike) -> None:
+        """Like `thin`, and quicker where those taken are of no further use."""
+        self._kill(self._rates(probability, PROBABILITY, "the probability"))
 
     def thin_stage(self, stage: int, probability: ArrayLike) -> None:
         """Like `thin` for one stage, and at no cost for the others."""
@@ -195,6 +206,9 @@ class Population(ABC):
     @abstractmethod
     def _add(self, number: Rates, poisson: bool) -> None: ...
 
+    def _kill(self, probability: Rates) -> None:
+        self._thin(probability)
+
     def _thin_stage(self, stage: int, probability: Rates) -> None:
         self._thin(probability * (np.arange(len(self.axes.stages)) == stage))
 
@@ -255,6 +269,7 @@ class Population(ABC):
         replicates, sites, _ = self._counts.shape
         if not via.suits(replicates, sites):
             raise InputError(f"the links must be for {sites} sites and {replicates} replicates.")
+        self._has_dispersed = True
         return via
 
 

@@ -3,14 +3,14 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from invasim.arrays import Counts, Flags, Floats, Integers, Keys
 from invasim.engine.binomial import Queue, draw, enqueue, new_queue
-from invasim.engine.compiled import allocating, child, inlined, kernel, uniform
+from invasim.engine.compiled import allocating, child, inlined, kernel, share, uniform
 from invasim.engine.kernels import entry
 from invasim.engine.thinning import CELLS_IN_A_GROUP
+from invasim.engine.threads import Part
 
 COLUMN, SITE, FIRST_SHARE, DEGREE, FIRST_STEP, ORIGIN = range(6)
 
@@ -91,10 +91,10 @@ def _choose(routes: Routes, row: Any, source: Any, turn: int, u: float) -> int:
     return low
 
 
-@kernel
-def sum_tails(shares: Floats, bounds: Integers, remaining: Floats) -> None:
+@kernel(least_for_a_thread=200_000)
+def sum_tails(part: Part, shares: Floats, bounds: Integers, remaining: Floats) -> None:
     """Summed from the end, so that a source's last link takes exactly all who are left."""
-    for source in prange(len(bounds) - 1):
+    for source in share(part, len(bounds) - 1):
         for row in range(len(shares)):
             total = 0.0
             for link in range(bounds[source + 1] - 1, bounds[source] - 1, -1):
@@ -102,9 +102,9 @@ def sum_tails(shares: Floats, bounds: Integers, remaining: Floats) -> None:
                 remaining[row, link] = total
 
 
-@kernel
-def spread(leaving: Floats, runs: Integers, routes: Routes, arrivals: Arrivals) -> None:
-    for run in prange(len(runs)):
+@kernel(least_for_a_thread=20_000)
+def spread(part: Part, leaving: Floats, runs: Integers, routes: Routes, arrivals: Arrivals) -> None:
+    for run in share(part, len(runs)):
         _spread_run(leaving, runs[run], routes, arrivals)
 
 
@@ -116,17 +116,17 @@ def _spread_run(leaving: Floats, replicate: int, routes: Routes, arrivals: Arriv
         for stage in range(leaving.shape[2]):
             number = leaving[replicate, routes.sources[source, COLUMN], stage]
             for turn in range(routes.sources[source, DEGREE] if number else 0):
-                share = routes.shares[row, np.uint64(first + turn)]
-                if share:
+                going = routes.shares[row, np.uint64(first + turn)]
+                if going:
                     site = _destination(routes, source, turn)
-                    _arrive(arrivals, np.uint64(replicate), site, stage, number * share)
+                    _arrive(arrivals, np.uint64(replicate), site, stage, number * going)
 
 
-@kernel
+@kernel(least_for_a_thread=20_000)
 def pick(
-    replicates: Integers, sources: Integers, keys: Keys, routes: Routes, sites: Integers
+    part: Part, replicates: Integers, sources: Integers, keys: Keys, routes: Routes, sites: Integers
 ) -> None:
-    for i in prange(len(sites)):
+    for i in share(part, len(sites)):
         sites[i] = _pick_one(routes, replicates[i], sources[i], keys[i])
 
 
@@ -150,14 +150,14 @@ class _Waiting(NamedTuple):
     """For each draw in the queue, its place and its stage."""
 
 
-@kernel
+@kernel(least_for_a_thread=5_000)
 def scatter(
-    leaving: Counts, runs: Integers, keys: Keys, routes: Routes, arrivals: Arrivals
+    part: Part, leaving: Counts, runs: Integers, keys: Keys, routes: Routes, arrivals: Arrivals
 ) -> None:
     """A multinomial draw for each cell: its leavers are offered each of its links in turn."""
     size = max(1, CELLS_IN_A_GROUP // (len(routes.sources) * leaving.shape[2]))
-    for group in prange(-(-len(runs) // size)):
-        first = int(np.int64(group)) * size
+    for group in share(part, -(-len(runs) // size)):
+        first = group * size
         _scatter_runs(leaving, runs[first : first + size], keys, routes, arrivals)
 
 

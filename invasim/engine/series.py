@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from invasim.arrays import Floats
-from invasim.engine.compiled import allocating, inlined
+from invasim.engine.compiled import allocating, inlined, serial_kernel
 
 _EXP = np.array([1 / math.factorial(power) for power in range(11, -1, -1)])
+_SURE = 38.0  # exp(-this) is lost beside 1
 
 
 @allocating
@@ -39,3 +40,24 @@ def squared(x: float, times: int) -> float:
     for _ in range(times):
         x *= x
     return x
+
+
+@serial_kernel
+def chances_of(hazards: Floats) -> Floats:
+    """1 - exp(-x) to 13 digits, for x from 0 up."""
+    given, chances = hazards.ravel(), np.empty(hazards.size)
+    for i in range(len(given)):
+        x = (_SURE if given[i] > _SURE else given[i]) * (-1 / 256)
+        gain = 0.0
+        for power in range(2, len(_EXP) - 1):
+            gain = gain * x + _EXP[power]
+        chances[i] = gain * x
+    for _ in range(2):
+        for i in range(len(chances)):
+            gain = chances[i]
+            for _ in range(4):
+                gain *= gain + 2.0  # from exp(x) - 1 to exp(2 x) - 1
+            chances[i] = gain
+    for i in range(len(chances)):
+        chances[i] = -chances[i]
+    return chances.reshape(hazards.shape)

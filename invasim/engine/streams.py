@@ -7,6 +7,7 @@ not depend on threads or on batches, and alternatives share their luck.
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from invasim.engine.hashing import child
 
 
 @compiled.serial_kernel
-def _children(keys: Keys, number: np.uint64) -> Keys:
+def _children(keys: Keys, label: Keys) -> Keys:
     """Every primitive needs these, and NumPy takes ten times as long over a batch."""
-    found = np.empty_like(keys)
+    found, number = np.empty_like(keys), label[0]
     for index in range(len(keys)):
         found[index] = compiled.child(keys[index], number)
     return found
@@ -33,6 +34,7 @@ def _uniforms(keys: Keys, labels: Integers) -> Floats:
     return found
 
 
+@lru_cache(maxsize=8192)  # each batch asks for the same labels
 def _number_of(label: str) -> Keys:
     digest = hashlib.blake2b(label.encode(), digest_size=8).digest()
     return np.frombuffer(digest, "<u8").astype(np.uint64, copy=False)
@@ -73,7 +75,7 @@ class Streams:
 
     def next_keys(self) -> Keys:
         self._calls += 1
-        return _children(self._runs, _number_of(f"{self._place} {self._calls}")[0])
+        return _children(self._runs, _number_of(f"{self._place} {self._calls}"))
 
     def uniforms(self, labels: Integers) -> Floats:
         """[replicate, label]"""

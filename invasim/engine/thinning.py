@@ -5,16 +5,18 @@ ones.
 """
 
 import numpy as np
-from numba import prange
 
 from invasim.arrays import Counts, Integers, Keys, Rates, read_only
 from invasim.engine import hashing
 from invasim.engine.binomial import Queue, draw, enqueue, is_surely_none, new_queue
-from invasim.engine.compiled import allocating, child, inlined, kernel
+from invasim.engine.compiled import allocating, child, inlined, kernel, share
 from invasim.engine.kernels import MANY_STAGES, entry
+from invasim.engine.threads import Part
 
 CELLS_IN_A_GROUP = 3000
 """Their draws are made together, and stay in the processor's cache."""
+
+_UNWANTED = np.empty((0, 0, 0), np.int64)
 
 
 def thin(counts: Counts, probability: Rates, keys: Keys, sites: Integers) -> Counts:
@@ -22,6 +24,10 @@ def thin(counts: Counts, probability: Rates, keys: Keys, sites: Integers) -> Cou
     taken = np.zeros(counts.shape, np.int64)
     _thin(counts, read_only(np.ascontiguousarray(probability)), keys, sites, taken)
     return taken
+
+
+def kill(counts: Counts, probability: Rates, keys: Keys, sites: Integers) -> None:
+    _thin(counts, read_only(np.ascontiguousarray(probability)), keys, sites, _UNWANTED)
 
 
 def sample(pool: Counts, quota: Rates, keys: Keys, sites: Integers) -> Counts:
@@ -44,12 +50,14 @@ def sample(pool: Counts, quota: Rates, keys: Keys, sites: Integers) -> Counts:
     return taken
 
 
-@kernel
-def _thin(counts: Counts, probability: Rates, keys: Keys, sites: Integers, taken: Counts) -> None:
+@kernel(least_for_a_thread=40_000)
+def _thin(
+    part: Part, counts: Counts, probability: Rates, keys: Keys, sites: Integers, taken: Counts
+) -> None:
     rows = counts.shape[0] * counts.shape[1]
     size = max(1, CELLS_IN_A_GROUP // counts.shape[2])
-    for group in prange(-(-rows // size)):
-        first = int(np.int64(group)) * size
+    for group in share(part, -(-rows // size)):
+        first = group * size
         _thin_rows(counts, probability, keys, sites, taken, first, min(first + size, rows))
 
 
@@ -67,6 +75,7 @@ def _thin_rows(
     lost, flat_counts, flat_taken = draw(queue, found, small), counts.ravel(), taken.ravel()
     for i in range(found):
         flat_counts[cells[i]] -= lost[i]
+    for i in range(found if len(taken) else 0):
         flat_taken[cells[i]] = lost[i]
 
 
@@ -118,14 +127,18 @@ def _find_row_by_row(
         replicate, column = divmod(row, columns)
         present, stream, label = counts[replicate, column], keys[replicate], sites[column] * stages
         chances = rates[entry(rates.shape[0], replicate), entry(rates.shape[1], column)]
+        # Each list is made without a branch, which the processor could not predict.
+        listed = np.uint64(found)
         for stage in range(stages):
-            chance = chances[np.uint64(entry(len(chances), stage))]
-            number = present[np.uint64(stage)]
-            if number:
-                key = child(stream, label + stage)
-                cells[np.uint64(found)] = row * stages + stage
-                # Without a branch, which the processor could not predict.
-                is_kept = not is_surely_none(number, chance, key)
-                small += is_kept * (enqueue(queue, found, small, number, chance, key) - small)
-                found += is_kept
+            cells[listed] = stage
+            listed += np.uint64(present[np.uint64(stage)] != 0)
+        for stage in cells[found:listed]:
+            chance, key = (
+                chances[np.uint64(entry(len(chances), stage))],
+                child(stream, label + np.int64(stage)),
+            )
+            cells[np.uint64(found)] = row * stages + np.int64(stage)
+            is_kept = not is_surely_none(present[stage], chance, key)
+            small += is_kept * (enqueue(queue, found, small, present[stage], chance, key) - small)
+            found += is_kept
     return found, small

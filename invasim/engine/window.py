@@ -1,7 +1,7 @@
 """The part of the map that may hold individuals. Work is done there, and nowhere else."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -76,13 +76,8 @@ class Window:
     def _block_starts(self) -> Integers:
         return np.arange(len(self.marks)) << self.shift
 
-    @contextmanager
-    def focus(self, focused: bool = True) -> Iterator[None]:
-        before, self.focused = self.focused, focused
-        try:
-            yield
-        finally:
-            self.focused = before
+    def focus(self, focused: bool = True) -> AbstractContextManager[None]:
+        return _Focus(self, focused)
 
     def select(self, array: NDArray[Any]) -> NDArray[Any]:
         """From the map's site axis to the window's. It is a copy unless the window is whole."""
@@ -97,7 +92,7 @@ class Window:
 
     def shown(self, map_wide: NDArray[Any]) -> NDArray[Any]:
         """An array over the map, as a rule sees it now."""
-        return self.select(map_wide) if self.focused else map_wide
+        return self.select(map_wide) if self.focused and not self._is_small else map_wide
 
     def accept(self, shown: NDArray[Any]) -> NDArray[Any]:
         """An array from a rule, over the window."""
@@ -107,9 +102,12 @@ class Window:
         """An array over the window, as a rule sees it now."""
         return windowed if self.focused else self.expand(windowed)
 
-    @contextmanager
-    def editing(self, map_wide: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    def editing(self, map_wide: NDArray[Any]) -> AbstractContextManager[NDArray[Any]]:
         """The window's part of an array, to be changed in place."""
+        return nullcontext(map_wide) if self.is_whole else self._editing_a_copy(map_wide)
+
+    @contextmanager
+    def _editing_a_copy(self, map_wide: NDArray[Any]) -> Iterator[NDArray[Any]]:
         sites, part = self.sites, self.select(map_wide)
         yield part
         if part is not map_wide:
@@ -128,3 +126,14 @@ class Window:
         sites = (np.flatnonzero(self.marks)[:, None] << self.shift) + np.arange(1 << self.shift)
         self._sites = sites[sites < self.size]
         self._axes = replace(self.map_axes, sites=self.map_axes.sites[self._sites])
+
+
+class _Focus:
+    def __init__(self, window: Window, focused: bool) -> None:
+        self._window, self._focused = window, focused
+
+    def __enter__(self) -> None:
+        self._before, self._window.focused = self._window.focused, self._focused
+
+    def __exit__(self, *error: object) -> None:
+        self._window.focused = self._before

@@ -1,8 +1,9 @@
 """Running every alternative under every parameter set, in batches."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import geopandas
 import numpy as np
@@ -11,8 +12,8 @@ import pandas as pd
 from invasim.agents.owners.roster import Roster
 from invasim.arrays import Floats, Integers
 from invasim.engine.axes import runs_at_once
-from invasim.engine.compiled import using_threads
-from invasim.errors import located
+from invasim.engine.threads import threads, using_threads
+from invasim.errors import InputError, located
 from invasim.experiments.outcomes import Measure
 from invasim.experiments.provenance import describe_run
 from invasim.experiments.recording import Recording
@@ -20,6 +21,7 @@ from invasim.experiments.results import Results
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.statistics import summarise
 from invasim.experiments.tracking import Tracker
+from invasim.experiments.workers import Tell, can_fork, one_by_one, side_by_side
 from invasim.model.engines import choose_engine
 from invasim.model.invasion import InvasionModel
 
@@ -29,6 +31,8 @@ Progress = Callable[[str, float], None]
 _RUNS_IN_A_BATCH = 60_000
 _RECORDS_IN_A_BATCH = 1_200_000  # runs x steps
 _RUNS_IN_A_BATCH_OF_AGENTS = 8
+_CELLS_LIKE_A_STEP = 30_000  # Python's part of a step takes about as long as this many cells
+_CELLS_WORTH_FORKING = 30_000_000  # about a second
 
 
 def run_ensemble(
@@ -62,46 +66,87 @@ def _territories(roster: Roster) -> pd.DataFrame:
     return geopandas.GeoDataFrame(columns, geometry=roster.shapes, crs=roster.landscape.crs)
 
 
+class _Finished(NamedTuple):
+    tables: list[pd.DataFrame]
+    has_drawn: bool
+
+
 @dataclass
 class _Ensemble:
     scenario: Scenario
     names: Sequence[str]
     batch_size: int
     progress: Progress
-    _steps_done: int = field(default=0, init=False)
-    _has_drawn: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
         scenario, parameters = self.scenario, self.scenario.world.parameters
         self._sets, self._replicates = np.divmod(np.arange(scenario.runs), scenario.replicates)
         self._weights = (parameters.weights / parameters.weights.max())[self._sets]
         wanted = (measure.baseline for measure in scenario.objectives.values())
-        self._baselines: dict[Any, Floats] = {key: np.empty(0) for key in wanted if key}
+        self._baselines: dict[tuple[str, Measure], Floats] = {
+            key: np.empty(0) for key in wanted if key
+        }
 
     def results(self) -> Results:
-        for name, measure in self._baselines:
-            self._baselines[name, measure] = self._baseline(name, measure)
-        tables = zip(*map(self._alternative, self.names), strict=True)
+        wanted = list(self._baselines)
+        found = self._each(
+            lambda task, tell: self._baseline(*wanted[task], tell=tell), [n for n, _ in wanted], 0
+        )
+        self._baselines = dict(zip(wanted, found, strict=True))
+        finished = self._each(
+            lambda task, tell: self._alternative(self.names[task], tell), self.names, len(wanted)
+        )
+        tables = zip(*(one.tables for one in finished), strict=True)
         summary, runs, series, maps, owners = (pd.concat(t, ignore_index=True) for t in tables)
         parameters = self.scenario.world.parameters
         sets = {"parameter_set": parameters.labels, "weight": parameters.weights}
         record = describe_run(self.scenario, self.names)
-        record["by_chance"] |= self._has_drawn
+        record["by_chance"] |= any(one.has_drawn for one in finished)
         drawn = {name + "_value" * (name in sets): v for name, v in parameters.values.items()}
         roster = self.scenario.roster
         others = {"owners": owners, "territories": _territories(roster)} if roster else {}
         return Results(summary, runs, series, maps, pd.DataFrame(sets | drawn), others, record)
 
-    def _baseline(self, name: str, measure: Measure) -> Floats:
+    def _each(self, work: Callable[[int, Tell], Any], names: Sequence[str], past: int) -> list[Any]:
+        """One pass through all the runs for each name, after some that are `past`."""
+        passes = len(self.names) + len(self._baselines)
+
+        def watch(task: int, done: float) -> None:
+            self.progress(names[task], (past + done * len(names)) / passes)
+
+        if not self._suits_processes(len(names)):
+            return list(one_by_one(work, len(names), watch))
+        self._load_kernels(names[0])
+        return list(side_by_side(work, len(names), watch))
+
+    def _suits_processes(self, passes: int) -> bool:
+        """A large map is left to the kernels' threads, which need only one copy of it."""
+        scenario, world = self.scenario, self.scenario.world
+        shape = len(world.landscape), len(world.life_cycle.names)
+        batches = -(-scenario.runs // self.batch_size)
+        a_step = scenario.runs * shape[0] * shape[1] + batches * _CELLS_LIKE_A_STEP
+        is_long = passes * world.calendar.steps * a_step > _CELLS_WORTH_FORKING
+        return is_long and runs_at_once(*shape) > 1 and min(passes, threads()) > 1 and can_fork()
+
+    def _load_kernels(self, name: str) -> None:
+        """Once, here, and not again in each fork."""
+        with suppress(InputError):  # the run itself will say what is wrong, and where
+            model = InvasionModel(self.scenario, name, replicate=[1])
+            model.step()
+            model.release()
+
+    def _baseline(self, name: str, measure: Measure, tell: Tell) -> Floats:
         """Run in a pass of its own, so that no run's final state has to be kept till later."""
-        values = [found[name] for *_, found in self._batches(name, {name: measure})]
+        values = [found[name] for *_, found in self._batches(name, {name: measure}, tell)]
         return np.concatenate(values).reshape(-1, self.scenario.replicates).mean(axis=1)
 
-    def _alternative(self, name: str) -> list[pd.DataFrame]:
+    def _alternative(self, name: str, tell: Tell) -> _Finished:
         objectives = self.scenario.objectives
         recording = Recording(self.scenario, self._weights)
         values = {objective: np.empty(self.scenario.runs) for objective in objectives}
-        for runs, model, found in self._batches(name, objectives):
+        has_drawn = False
+        for runs, model, found in self._batches(name, objectives, tell):
+            has_drawn |= model.now.has_drawn
             recording.add(runs, model)
             for objective in objectives:
                 values[objective][runs] = found[objective]
@@ -115,15 +160,14 @@ class _Ensemble:
         ]
         for table in tables:
             table.insert(0, "alternative", name)
-        return tables
+        return _Finished(tables, has_drawn)
 
     def _batches(
-        self, name: str, measures: Mapping[str, Measure]
+        self, name: str, measures: Mapping[str, Measure], tell: Tell
     ) -> Iterator[tuple[Integers, InvasionModel, dict[str, Floats]]]:
-        scenario = self.scenario
-        passes = len(self.names) + len(self._baselines)
-        all_steps = passes * scenario.runs * scenario.world.calendar.steps
-        for runs in np.array_split(np.arange(scenario.runs), -(-scenario.runs // self.batch_size)):
+        scenario, steps = self.scenario, self.scenario.world.calendar.steps
+        all_runs, where = scenario.runs, located(f'the alternative "{name}"')
+        for runs in np.array_split(np.arange(all_runs), -(-all_runs // self.batch_size)):
             sets, replicates = self._sets[runs] + 1, self._replicates[runs] + 1
             model = InvasionModel(scenario, name, parameter_set=sets, replicate=replicates)
             trackers = {
@@ -131,12 +175,10 @@ class _Ensemble:
                 for objective, measure in measures.items()
             }
             while model.running:
-                with located(f'the alternative "{name}"'):
+                with where:
                     model.step()
-                self._steps_done += len(runs)
-                self.progress(name, self._steps_done / all_steps)
+                tell((int(runs[0]) + len(runs) * model.steps / steps) / all_runs)
             yield runs, model, {objective: one.value() for objective, one in trackers.items()}
-            self._has_drawn |= model.now.has_drawn
             model.release()
 
     def _baseline_of(self, measure: Measure, runs: Integers) -> Floats:

@@ -1,6 +1,7 @@
 """What is kept of an alternative's runs, in memory that does not grow with their number."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -25,20 +26,18 @@ class Recording:
         self._world = scenario.world
         self._weights = weights
         self._spacing = math.ceil(len(weights) * self._world.calendar.steps / _VALUES_FOR_BANDS)
-        self._quantities: list[str] = []
-        self._series = RunningMean()
-        self._sampled: list[Floats] = []
+        self._series: dict[str, RunningMean] = defaultdict(RunningMean)
+        self._sampled: dict[str, list[Floats]] = defaultdict(list)
         self._roster, self._owners = scenario.roster, RunningMean()
         self._maps = {quantity: RunningMean() for quantity in QUANTITIES}
 
     def add(self, runs: Integers, model: InvasionModel) -> None:
-        collected = model.datacollector.model_vars
-        self._quantities = list(collected)
-        series = np.array(list(collected.values()), dtype=np.float64)
-        self._series.add(series, self._weights[runs])
-        self._sampled.append(
-            series if self._spacing == 1 else series[..., runs % self._spacing == 0]
-        )
+        for quantity, values in model.datacollector.model_vars.items():
+            series = np.array(values, dtype=np.float64)
+            self._series[quantity].add(series, self._weights[runs])
+            self._sampled[quantity].append(
+                series if self._spacing == 1 else series[:, runs % self._spacing == 0]
+            )
         present = model.population.total()[..., 0]
         manager = model.manager
         maps = present, present > PRESENT, manager.removed.sum(axis=2), manager.years_worked
@@ -55,18 +54,17 @@ class Recording:
         steps = np.arange(calendar.steps + 1)
         months = (calendar.month(step) for step in range(calendar.steps))
         names = ["", *("" if month is None else MONTHS[month] for month in months)]
-        bands = quantiles(
-            np.concatenate(self._sampled, axis=2), self._weights[:: self._spacing], FAN
-        )
-        repeats = len(self._quantities)
+        weights = self._weights[:: self._spacing]
+        bands = [quantiles(np.hstack(parts), weights, FAN) for parts in self._sampled.values()]
+        repeats = len(self._series)
         return pd.DataFrame(
             {
-                "quantity": np.repeat(self._quantities, len(steps)),
+                "quantity": np.repeat(list(self._series), len(steps)),
                 "step": np.tile(steps, repeats),
                 "years": np.tile(steps / calendar.steps_per_year, repeats),
                 "month": names * repeats,
-                "mean": self._series.mean.ravel(),
-                **{name: values.ravel() for name, values in bands.items()},
+                "mean": np.concatenate([running.mean for running in self._series.values()]),
+                **{name: np.concatenate([band[name] for band in bands]) for name in FAN},
             }
         )
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from invasim.arrays import Floats
+from invasim.engine.kernels import add_in_order
 
 QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 FAN = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
@@ -50,10 +51,10 @@ class RunningMean:
 
     def add(self, runs: NDArray[Any], weights: Floats) -> None:
         """Runs lie along the last axis."""
-        weighted = runs * weights
-        weighted[..., 0] += self._total
-        self._total = np.cumsum(weighted, axis=-1, out=weighted)[..., -1].copy()
-        self._weight = float(np.cumsum([self._weight, *weights])[-1])
+        self._total = np.zeros(runs.shape[:-1]) + self._total
+        rows = np.require(runs.reshape(-1, len(weights)), np.float64, ["C", "W"])
+        add_in_order(rows, weights, self._total.reshape(-1))
+        self._weight = float(np.cumsum(np.append(self._weight, weights))[-1])
 
     @property
     def mean(self) -> Floats:

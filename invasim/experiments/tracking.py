@@ -3,6 +3,7 @@
 import numpy as np
 
 from invasim.arrays import ByRun, Floats
+from invasim.engine.kernels import all_within
 from invasim.errors import InputError, located
 from invasim.experiments.outcomes import Measure, Outcome
 from invasim.model.invasion import InvasionModel
@@ -10,27 +11,27 @@ from invasim.model.invasion import InvasionModel
 
 class Tracker:
     def __init__(self, name: str, measure: Measure, model: InvasionModel, baseline: ByRun) -> None:
-        self._name = name
         self._measure = measure
         self._model = model
+        self._where, self._is_at_ends = located(f"objectives.{name}"), measure.moment is None
         manager = model.manager
         self._outcome = Outcome(
             model.population, model.now, manager.removed, model.community, manager.spent, baseline
         )
         if measure.observes:
             model.watch(self._observe, after=measure.moment)
-            if measure.moment is None:
+            if self._is_at_ends:
                 self._observe()
 
     def value(self) -> Floats:
-        with located(f"objectives.{self._name}"), self._model.now.window.focus(self._measure.local):
+        with self._where, self._model.now.window.focus(self._measure.local):
             return self._checked(self._measure.value(self._outcome))
 
     def _observe(self) -> None:
         model, measure = self._model, self._measure
-        with located(f"objectives.{self._name}"), model.now.window.focus(measure.local):
+        with self._where, model.now.window.focus(measure.local):
             if (values := measure.observe(self._outcome)) is not None:
-                steps_done = model.steps if measure.moment is None else model.now.index
+                steps_done = model.steps if self._is_at_ends else model.now.index
                 self._outcome.times.append(
                     steps_done / model.blueprint.world.calendar.steps_per_year
                 )
@@ -38,6 +39,6 @@ class Tracker:
 
     def _checked(self, given: ByRun) -> Floats:
         values = np.array(given, dtype=np.float64)
-        if values.shape != self._outcome.cost.shape or not np.isfinite(values).all():
+        if values.shape != self._outcome.cost.shape or not all_within(values, -np.inf, np.inf):
             raise InputError("a measure must give one finite number for each replicate.")
         return values

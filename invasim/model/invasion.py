@@ -188,7 +188,7 @@ class InvasionModel(mesa.Model):
         reports |= {
             "occupied": occupied_sites / len(self.landscape),
             "eradicated": 1.0 * (total <= PRESENT),
-            "escaped": np.einsum("rs->r", population.escaped),
+            "escaped": population.total_escaped(),
             "removed": self.manager.total_removed,
             "cost": self.manager.spent,
         }

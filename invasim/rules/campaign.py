@@ -1,8 +1,10 @@
 """A season's work with one method."""
 
+from functools import cached_property
+
 import numpy as np
 
-from invasim.arrays import ByRun, BySite, Counts, Rates, read_only, sum_in_order
+from invasim.arrays import ByRun, BySite, Counts, Integers, Rates, read_only, sum_in_order
 from invasim.engine.population import Population
 from invasim.rules.derived import once
 from invasim.rules.methods import Method
@@ -16,10 +18,15 @@ class Campaign:
         self.method = method
         self.effort = effort * (step.map_wide(method.access)[..., 0] * step.open_share != 0)
         self._open = np.reshape(step.open_share, (1, -1, 1))
-        self.places = np.nonzero(self.effort)
         self.last_year = 0
-        self._worked = np.unique(self.places[1])
         self._step = step
+
+    @cached_property
+    def _worked(self) -> Integers:
+        return np.flatnonzero(self.effort.any(axis=0))
+
+    def is_like(self, other: "Campaign") -> bool:
+        return np.array_equal(self.effort, other.effort) and np.array_equal(self._open, other._open)
 
     def cost(self, is_active: BySite) -> tuple[ByRun, ByRun]:
         """This step's cost by effort and its fixed cost, in the runs or sites that are active."""

@@ -59,7 +59,7 @@ class Growth(LocalRule, base=True):
         gain = (np.maximum(factor, 0) - 1) * step.evaluate(1, self.stages)
         if self.alongside is None:
             population.spawn(np.maximum(gain, 0), into=stages[0])
-            population.thin(np.maximum(-gain, 0))
+            population.kill(np.maximum(-gain, 0))
             return
         window = population.window
         change = window.expand(population.total(stages) * (np.maximum(factor, 0) - 1))
@@ -107,7 +107,7 @@ class DensityDependence(LocalRule, base=True):
     def apply(self, population: Population, step: Step) -> None:
         number = population.total(step.stages(self.counting or self.stages))
         crowd = number / np.maximum(step.evaluate(self.half), _LEAST_ROOM)
-        population.thin((1 - self.survival(crowd)) * step.evaluate(1, self.stages))
+        population.kill((1 - self.survival(crowd)) * step.evaluate(1, self.stages))
 
 
 class Crowding(DensityDependence):

@@ -7,6 +7,7 @@ import numpy as np
 
 from invasim.arrays import ByRun, Counts, Rates, sum_in_order
 from invasim.engine.population import Population
+from invasim.engine.series import chances_of
 from invasim.errors import located
 from invasim.rules.methods import Method
 from invasim.rules.selectivity import Curve
@@ -22,7 +23,7 @@ def fish(
         with located(f"methods.{name}"):
             parts[name] = _mortality(gear, effort, population, step)
     total = reduce(np.add, (by_site * by_stage for by_site, by_stage in parts.values()))
-    chance = -np.expm1(-total)
+    chance = chances_of(total)
     if np.ndim(step.open_share):
         chance = chance * step.window.select(np.reshape(step.open_share, (1, -1, 1)))
     caught = population.thin(chance)

@@ -22,7 +22,7 @@ class Survival(LocalRule):
     probability: PerStage[Probability]
 
     def apply(self, population: Population, step: Step) -> None:
-        population.thin(1 - step.evaluate(self.probability))
+        population.kill(1 - step.evaluate(self.probability))
 
 
 class Ageing(LocalRule):

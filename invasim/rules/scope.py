@@ -1,6 +1,6 @@
 """The values behind the names in a scenario's expressions, for one batch of runs."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
@@ -67,6 +67,10 @@ class Scope:
         if causes <= _WITHIN_A_RUN:
             self._settled[written, stages] = memory[key][1]
         return memory[key][1]
+
+    def are_settled(self, rates: Iterable[Written]) -> bool:
+        """Whether they have been evaluated, and cannot change during a run."""
+        return all((rate, ALL_STAGES) in self._settled for rate in rates)
 
     def _by_stage(self, rate: Rate, step: int, stages: Selection) -> Rates:
         life_cycle = self.world.life_cycle

@@ -1,6 +1,3 @@
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +6,10 @@ import pytest
 from scipy import stats
 
 import invasim
+from invasim.engine import threads
+from invasim.experiments import ensemble
 from invasim.experiments.ensemble import run_ensemble
-from tests.support import ENGINES, SIGNIFICANCE, document, fit, invasion, write_scenario
+from tests.support import ENGINES, SIGNIFICANCE, document, fit, invasion
 
 UNCERTAIN = {"sets": 3, "brood": {"distribution": "uniform", "min": 2, "max": 6}, "catch": 0.1}
 EVERY_TARGET = {
@@ -40,14 +39,13 @@ def test_a_seed_gives_identical_results_for_any_batch_size(engine):
         assert_identical(whole, other)
 
 
-def test_a_seed_gives_identical_results_on_one_and_two_threads():
-    # In new processes, so that there are two threads even on a machine with one core.
-    path = write_scenario(invasion(parameters=UNCERTAIN, alternatives=[EVERY_TARGET]))
-    for threads in "12":
-        command = ["run", path, "--replicates", "700", "--workers", threads, "--out", threads]
-        environment = os.environ | {"NUMBA_NUM_THREADS": threads}
-        subprocess.run([sys.executable, "-m", "invasim", *command], env=environment, check=True)
-    assert_identical(invasim.load_results("1"), invasim.load_results("2"))
+@pytest.mark.parametrize("only", [None, "trap"], ids=["processes", "threads"])
+def test_a_seed_gives_identical_results_on_one_and_three_cores(only, monkeypatch):
+    monkeypatch.setattr(threads, "CORES", 3)
+    monkeypatch.setattr(ensemble, "_CELLS_WORTH_FORKING", 0)
+    tables = invasion(parameters=UNCERTAIN)
+    scenario = invasim.load_scenario(tables, overrides={"run.replicates": 5000})
+    assert_identical(*(invasim.run(scenario, only=only, workers=n) for n in (1, 3)))
 
 
 def runs(tables, only=None, **overrides):

@@ -84,7 +84,7 @@ class ParticleTransport(Diffusion):
     def apply(self, population: Population, step: Step) -> None:
         arrive(population, step, self.source, step.stages(self.stages)[0], exact=False)
         super().apply(population, step)
-        population.thin(step.evaluate(self.sink, self.stages))
+        population.kill(step.evaluate(self.sink, self.stages))
 
 
 def _gaussian_way(mean: float, spread: float) -> Way:

@@ -48,5 +48,5 @@ class SurvivalAndAgeing(_EveryStep):
     """Each survives with a chance that rises with length, and ages by a step. The young recruit."""
 
     def apply(self, population: Population, step: Step) -> None:
-        population.thin(step.window.shown(Adults.of(step).deaths_by_stage))
+        population.kill(step.window.shown(Adults.of(step).deaths_by_stage))
         population.age()

@@ -41,11 +41,17 @@ class Adults:
 
     @classmethod
     def of(cls, step: Step) -> "Adults":
+        return step.scope.remembered.get(cls.__name__) or cls._work_out(step)
+
+    @classmethod
+    def _work_out(cls, step: Step) -> "Adults":
         table = (ages := ages_of(step)).table
-        values = [
-            step.map_wide(rate) for rate in (table.growth, table.fecundity, table.mature_weight)
-        ]
-        return once(step.scope, ages, values, lambda: cls.given(ages, *values))
+        rates = table.growth, table.fecundity, table.mature_weight
+        values = [step.map_wide(rate) for rate in rates]
+        adults = once(step.scope, ages, values, lambda: cls.given(ages, *values))
+        if step.scope.are_settled(rates):
+            step.scope.remembered[cls.__name__] = adults
+        return adults
 
     @classmethod
     def given(cls, ages: Ages, growth: Rates, fecundity: Rates, mature_weight: Rates) -> Self:
@@ -113,13 +119,20 @@ class Young:
 
     @classmethod
     def of(cls, step: Step) -> "Young":
+        return step.scope.remembered.get(cls.__name__) or cls._work_out(step)
+
+    @classmethod
+    def _work_out(cls, step: Step) -> "Young":
         table, adults = (ages := ages_of(step)).table, Adults.of(step)
         rates = [table.recruits, table.compensation, table.cannibalism, table.cannibal_age]
         rates += [rate for one in table.stanzas.values() for rate in (one.mortality, one.crowding)]
         values = [step.map_wide(rate) for rate in rates]
-        return once(
+        young = once(
             step.scope, (ages, "young"), [adults, *values], lambda: cls._from(ages, adults, *values)
         )
+        if Adults.__name__ in step.scope.remembered and step.scope.are_settled(rates):
+            step.scope.remembered[cls.__name__] = young
+        return young
 
     @classmethod
     def _from(

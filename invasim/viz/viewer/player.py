@@ -9,7 +9,7 @@ from invasim.viz.live.backdrop import Backdrop
 from invasim.viz.live.dials import Choices
 from invasim.viz.live.run import LiveRun
 
-# Pages and Play each have a thread. numba's kernels may not be entered by two at once.
+# Pages and Play each have a thread. Their runs share a scenario's remembered operators.
 _ONE_AT_A_TIME = threading.Lock()
 
 

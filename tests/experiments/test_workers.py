@@ -1,0 +1,80 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from invasim.engine import threads
+from invasim.errors import InputError
+from invasim.experiments.workers import can_fork, side_by_side
+
+pytestmark = pytest.mark.skipif(not can_fork(), reason="workers are forked on Linux only")
+
+
+@pytest.fixture(autouse=True)
+def _two_cores(monkeypatch):
+    monkeypatch.setattr(threads, "CORES", 2)
+    with threads.using_threads(2):
+        yield
+
+
+def endless(task, tell):
+    while True:
+        tell(0.5)
+        time.sleep(0.01)
+
+
+def test_results_come_in_order_from_other_processes_with_one_thread_each():
+    def work(task, tell):
+        time.sleep(0.3 * (task == 0))
+        return task, os.getpid(), threads.threads()
+
+    shares = []
+    tasks, processes, used = zip(
+        *side_by_side(work, 4, lambda task, done: shares.append(done)), strict=True
+    )
+    assert tasks == (0, 1, 2, 3)
+    assert len(set(processes) - {os.getpid()}) == 2
+    assert set(used) == {1}
+    assert shares == sorted(shares)
+    assert shares[-1] == 1
+
+
+def test_the_error_is_the_first_tasks_even_if_another_fails_sooner_and_the_rest_stop():
+    def work(task, tell):
+        if task > 1:
+            endless(task, tell)
+        time.sleep(0.2 * (task == 0))
+        raise InputError(f"task {task}")
+
+    with pytest.raises(InputError, match="task 0"):
+        list(side_by_side(work, 9, lambda task, done: None))
+
+
+def test_a_killed_worker_is_one_clear_error():
+    with pytest.raises(OSError, match="a worker was killed"):
+        list(side_by_side(lambda task, tell: os.kill(os.getpid(), 9), 2, lambda task, done: None))
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_no_worker_outlives_the_command(how):
+    program = (
+        "import signal, time\n"
+        "from invasim.engine import threads\n"
+        "from invasim.experiments.workers import side_by_side\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "def work(task, tell):\n"
+        "    while True: tell(0.5); time.sleep(0.01)\n"
+        "threads.CORES = 2\n"
+        "with threads.using_threads(2):\n"
+        "    list(side_by_side(work, 3, lambda task, done: print(done, flush=True)))\n"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as command:
+        command.stdout.readline()
+        workers = psutil.Process(command.pid).children()
+        command.send_signal(how)
+        command.communicate(timeout=20)  # the pipe stays open for as long as a worker lives
+    assert len(workers) == 2
