@@ -72,7 +72,7 @@ def with_invasim(side: int, initial: dict[str, object], capacity: int) -> Work:
         model = invasim.InvasionModel(scenario, engine="counts")
         start = time.perf_counter()
         model.run_model()
-        outcome = time.perf_counter() - start, int(model.population.census().by_stage.sum())
+        outcome = time.perf_counter() - start, int(model.population.census().total.sum())
         model.release()
         return outcome
 

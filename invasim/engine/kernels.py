@@ -136,7 +136,7 @@ def _census_site_by_site(counts: Counts, by_stage: Floats, is_held: Flags) -> tu
         present = counts[site]
         total = _sum(present)
         if total:
-            for stage in range(len(present)):
+            for stage in range(len(by_stage)):
                 by_stage[np.uint64(stage)] += present[np.uint64(stage)]
             everyone += total
             held += total > PRESENT
@@ -163,7 +163,8 @@ def census(
             for site in range(sites):
                 of_stage += counts[replicate, site, stage]
                 totals[site] += counts[replicate, site, stage]
-            by_stage[replicate, stage] = of_stage
+            if by_stage.size:
+                by_stage[replicate, stage] = of_stage
             total[replicate] += of_stage
         for site in range(sites):
             held += totals[site] > PRESENT

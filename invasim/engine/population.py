@@ -22,7 +22,7 @@ _ROW_SUM = Bounds(0, 1 + ROUNDING, "a stage's transitions may add up to at most 
 
 class Census(NamedTuple):
     by_stage: Floats
-    """[replicate, stage]"""
+    """[replicate, stage], or empty unless it was asked for."""
     total: Floats
     """[replicate]"""
     occupied_sites: Integers
@@ -85,15 +85,15 @@ class Population(ABC):
         """Like `total` for one stage, and at no cost for the others."""
         return self.window.offer(self._present()[..., stage, None].astype(np.float64))
 
-    def census(self) -> Census:
+    def census(self, *, by_stage: bool = False) -> Census:
         """This also lets the window go of sites that have emptied."""
         replicates, _, stages = self.axes.shape
-        by_stage, occupied = np.zeros((replicates, stages)), np.zeros(replicates, np.int64)
+        staged, occupied = np.zeros((replicates, stages * by_stage)), np.zeros(replicates, np.int64)
         total, is_held = np.zeros(replicates), np.zeros(len(self.window.sites), dtype=bool)
-        kernels.census(self._present(), by_stage, total, occupied, is_held)
+        kernels.census(self._present(), staged, total, occupied, is_held)
         self.axes.require_room(total)
         self.window.keep_only(is_held)
-        return Census(by_stage, total, occupied)
+        return Census(staged, total, occupied)
 
     def parents(self) -> Parents:
         """Those alive now, to `spawn` from after a `thin` or a `transition`."""

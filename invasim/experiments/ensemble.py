@@ -145,7 +145,7 @@ class _Ensemble:
         recording = Recording(self.scenario, self._weights)
         values = {objective: np.empty(self.scenario.runs) for objective in objectives}
         has_drawn = False
-        for runs, model, found in self._batches(name, objectives, tell):
+        for runs, model, found in self._batches(name, objectives, tell, recording.follow):
             has_drawn |= model.now.has_drawn
             recording.add(runs, model)
             for objective in objectives:
@@ -163,13 +163,18 @@ class _Ensemble:
         return _Finished(tables, has_drawn)
 
     def _batches(
-        self, name: str, measures: Mapping[str, Measure], tell: Tell
+        self,
+        name: str,
+        measures: Mapping[str, Measure],
+        tell: Tell,
+        follow: Callable[[InvasionModel], None] = lambda model: None,
     ) -> Iterator[tuple[Integers, InvasionModel, dict[str, Floats]]]:
         scenario, steps = self.scenario, self.scenario.world.calendar.steps
         all_runs, where = scenario.runs, located(f'the alternative "{name}"')
         for runs in np.array_split(np.arange(all_runs), -(-all_runs // self.batch_size)):
             sets, replicates = self._sets[runs] + 1, self._replicates[runs] + 1
             model = InvasionModel(scenario, name, parameter_set=sets, replicate=replicates)
+            follow(model)
             trackers = {
                 objective: Tracker(objective, measure, model, self._baseline_of(measure, runs))
                 for objective, measure in measures.items()

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -26,14 +27,25 @@ class Recording:
         self._world = scenario.world
         self._weights = weights
         self._spacing = math.ceil(len(weights) * self._world.calendar.steps / _VALUES_FOR_BANDS)
+        self._batch: dict[str, Floats] = {}
         self._series: dict[str, RunningMean] = defaultdict(RunningMean)
         self._sampled: dict[str, list[Floats]] = defaultdict(list)
         self._roster, self._owners = scenario.roster, RunningMean()
         self._maps = {quantity: RunningMean() for quantity in QUANTITIES}
 
+    def follow(self, model: InvasionModel) -> None:
+        """Before a batch's first step. Mesa's collector would copy each value several times."""
+        shape = self._world.calendar.steps + 1, model.population.axes.shape[0]
+        self._batch = defaultdict(lambda: np.empty(shape))
+        model.report_to(self._note)
+
+    def _note(self, step: int, reports: Mapping[str, Floats]) -> None:
+        for quantity, values in reports.items():
+            self._batch[quantity][step] = values
+
     def add(self, runs: Integers, model: InvasionModel) -> None:
-        for quantity, values in model.datacollector.model_vars.items():
-            series = np.array(values, dtype=np.float64)
+        """After the last step of the batch that it follows."""
+        for quantity, series in self._batch.items():
             self._series[quantity].add(series, self._weights[runs])
             self._sampled[quantity].append(
                 series if self._spacing == 1 else series[:, runs % self._spacing == 0]

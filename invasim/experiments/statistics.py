@@ -47,15 +47,15 @@ class RunningMean:
 
     def __init__(self) -> None:
         self._total: Any = 0.0
-        self._weight = 0.0
+        self._weight = np.zeros(1)
 
     def add(self, runs: NDArray[Any], weights: Floats) -> None:
         """Runs lie along the last axis."""
         self._total = np.zeros(runs.shape[:-1]) + self._total
         rows = np.require(runs.reshape(-1, len(weights)), np.float64, ["C", "W"])
         add_in_order(rows, weights, self._total.reshape(-1))
-        self._weight = float(np.cumsum(np.append(self._weight, weights))[-1])
+        add_in_order(np.ones((1, len(weights))), weights, self._weight)
 
     @property
     def mean(self) -> Floats:
-        return self._total / self._weight
+        return self._total / self._weight[0]

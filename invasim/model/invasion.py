@@ -1,6 +1,6 @@
 """The Mesa model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import count
 from typing import Any, get_args
@@ -90,7 +90,8 @@ class InvasionModel(mesa.Model):
         self.datacollector = mesa.DataCollector(
             {name: partial(_reported, name) for name in self._reports}
         )
-        self.datacollector.collect(self)
+        self._keep_reports: Callable[[], None] = partial(self.datacollector.collect, self)
+        self._keep_reports()
 
     def step(self) -> None:
         """Apply the rules from top to bottom, then let individuals act, then collect data."""
@@ -103,13 +104,18 @@ class InvasionModel(mesa.Model):
                 self.now.streams.enter(self.now.index, "individual behaviour")
                 self.population.step_individuals()
             self._reports = self._report()
-        self.datacollector.collect(self)
+        self._keep_reports()
         self._tell_watchers(None)
         self.running = self.steps < self.blueprint.world.calendar.steps
 
     def watch(self, watcher: Callable[[], None], after: str | None = None) -> None:
         """Have a function called at the end of each step, or just after the named rule."""
         self._watchers.setdefault(after, []).append(watcher)
+
+    def report_to(self, keeper: Callable[[int, Mapping[str, Any]], None]) -> None:
+        """Give it the steps done and the reports, now and in place of the `datacollector`."""
+        self._keep_reports = lambda: keeper(self.steps, self._reports)
+        self._keep_reports()
 
     def _tell_watchers(self, rule: str | None) -> None:
         for watcher in self._watchers.get(rule, ()):
@@ -180,7 +186,7 @@ class InvasionModel(mesa.Model):
 
     def _report(self) -> dict[str, Any]:
         population, life_cycle = self.population, self.blueprint.world.life_cycle
-        by_stage, total, occupied_sites = population.census()
+        by_stage, total, occupied_sites = population.census(by_stage=bool(life_cycle.groups))
         reports: dict[str, ByRun] = {"abundance": total}
         for group in life_cycle.groups:
             stages = life_cycle.indices(group)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from invasim.engine.population import Population
+from invasim.engine.series import chances_of
 from invasim.errors import InputError
 from invasim.rules.life_table.vitals import Adults, Young, ages_of
 from invasim.rules.rule import LocalRule
@@ -38,7 +39,7 @@ class Recruitment(_EveryStep):
         luck = step.evaluate(table.variation) * step.normal(by_site=table.variation_by_site)
         for stanza, hazard in zip(young.stanzas.values(), hazards, strict=True):
             mortality = shown(stanza.base) + shown(stanza.per_cannibal) * cannibals
-            mean_alive = -np.expm1(-mortality) / mortality
+            mean_alive = chances_of(mortality) / mortality
             crowd = shown(stanza.crowding) * mean_alive * population.of_stage(_EGGS)
             survival = np.exp(np.minimum(luck - mortality - hazard, 700)) / (1 + crowd)
             population.thin_stage(_EGGS, np.maximum(1 - survival, 0))
