@@ -180,3 +180,11 @@ def add_in_order(rows: Floats, weights: Floats, totals: Floats) -> None:
         for column in range(len(weights)):
             total += rows[row, np.uint64(column)] * weights[np.uint64(column)]
         totals[row] = total
+
+
+@serial_kernel
+def age(counts: Counts) -> None:
+    flat = counts.ravel()
+    for index in range(len(flat) - 1, 0, -1):
+        flat[np.uint64(index)] = flat[np.uint64(index - 1)]
+    flat[:: counts.shape[2]] = 0

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from invasim.arrays import Counts, Floats, Integers, Rates, read_only, sites_with_any
 from invasim.engine import kernels
-from invasim.engine.axes import Axes, fits
+from invasim.engine.axes import MAX_INDIVIDUALS, Axes, fits
 from invasim.engine.dispersal import ROUNDING, Dispersal, Leavers
 from invasim.engine.routing import Arrivals
 from invasim.engine.streams import Streams
@@ -18,6 +18,7 @@ from invasim.errors import InputError
 from invasim.settings.rates import FINITE, NON_NEGATIVE, PROBABILITY, Bounds
 
 _ROW_SUM = Bounds(0, 1 + ROUNDING, "a stage's transitions may add up to at most 1")
+_EACH_AS_ONE = read_only(np.ones((1, 1, 1)))
 
 
 class Census(NamedTuple):
@@ -74,6 +75,8 @@ class Population(ABC):
 
     def total(self, stages: Sequence[int] | None = None) -> Rates:
         """[replicate, site, 1]: the number of the given stages, or of all, at each site."""
+        if stages is None:
+            return self.window.offer(_sum_stages(self._present(), _EACH_AS_ONE))
         return self.window.offer(self._total(self._stage_positions(stages)))
 
     def weighted(self, weights: ArrayLike) -> Rates:
@@ -214,8 +217,7 @@ class Population(ABC):
 
     def _age(self) -> None:
         with self.window.editing(self._counts) as counts:
-            counts.ravel()[1:] = counts.ravel()[:-1]
-            counts[..., 0] = 0
+            kernels.age(counts)
 
     def _present(self) -> Counts:
         """Everyone in the window, however they are held."""
@@ -226,14 +228,15 @@ class Population(ABC):
 
     def _total(self, stages: Integers) -> Rates:
         if len(stages) == len(self.axes.stages):
-            return _sum_stages(self._present(), np.ones((1, 1, 1)))
+            return _sum_stages(self._present(), _EACH_AS_ONE)
         chosen = np.zeros((1, 1, len(self.axes.stages)))
         chosen[..., stages] = 1
         return _sum_stages(self._present(), chosen)
 
     def _mean_births(self, parents: Parents, mean: Rates) -> Rates:
         born = _sum_stages(parents.counted, mean)
-        self.axes.require_room(born.sum(axis=(1, 2)))
+        if not kernels.all_within(born, 0.0, MAX_INDIVIDUALS / born.shape[1]):
+            self.axes.require_room(born.sum(axis=(1, 2)))
         return born
 
     def _leavers(self, numbers: Counts) -> Leavers:
@@ -280,5 +283,5 @@ def row_sums(shares: Floats) -> Rates:
 
 def _sum_stages(counts: Counts, weights: Rates) -> Rates:
     sums = np.empty((*counts.shape[:2], 1))
-    kernels.sum_stages(read_only(counts), read_only(weights), sums)
+    kernels.sum_stages(counts, read_only(weights), sums)
     return sums

@@ -17,12 +17,11 @@ from invasim.engine.hashing import child
 
 
 @compiled.serial_kernel
-def _children(keys: Keys, label: Keys) -> Keys:
+def _children(keys: Keys, label: Keys, found: Keys) -> None:
     """Every primitive needs these, and NumPy takes ten times as long over a batch."""
-    found, number = np.empty_like(keys), label[0]
+    number = label[0]
     for index in range(len(keys)):
         found[index] = compiled.child(keys[index], number)
-    return found
 
 
 @compiled.serial_kernel
@@ -37,7 +36,7 @@ def _uniforms(keys: Keys, labels: Integers) -> Floats:
 @lru_cache(maxsize=8192)  # each batch asks for the same labels
 def _number_of(label: str) -> Keys:
     digest = hashlib.blake2b(label.encode(), digest_size=8).digest()
-    return np.frombuffer(digest, "<u8").astype(np.uint64, copy=False)
+    return np.frombuffer(digest, "<u8").astype(np.uint64)
 
 
 class Streams:
@@ -75,7 +74,9 @@ class Streams:
 
     def next_keys(self) -> Keys:
         self._calls += 1
-        return _children(self._runs, _number_of(f"{self._place} {self._calls}"))
+        keys = np.empty(len(self._runs), np.uint64)
+        _children(self._runs, _number_of(f"{self._place} {self._calls}"), keys)
+        return keys
 
     def uniforms(self, labels: Integers) -> Floats:
         """[replicate, label]"""

@@ -13,7 +13,7 @@ from invasim.engine.compiled import allocating, child, inlined, kernel, share
 from invasim.engine.kernels import MANY_STAGES, entry
 from invasim.engine.threads import Part
 
-CELLS_IN_A_GROUP = 3000
+CELLS_IN_A_GROUP = 6000
 """Their draws are made together, and stay in the processor's cache."""
 
 _UNWANTED = np.empty((0, 0, 0), np.int64)
@@ -68,7 +68,7 @@ def _thin_rows(
     """A row is one site of one replicate."""
     room = (last - first) * counts.shape[2]
     queue, cells = new_queue(room), np.empty(room, np.uint64)
-    if counts.shape[2] >= MANY_STAGES:
+    if counts.shape[2] >= min(MANY_STAGES, counts.shape[1]):
         found, small = _find_row_by_row(counts, rates, keys, sites, first, last, queue, cells)
     else:
         found, small = _find_at_risk(counts, rates, keys, sites, first, last, queue, cells)

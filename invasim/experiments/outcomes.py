@@ -60,6 +60,8 @@ class Outcome:
 
     def abundance(self, stages: Selection = ALL_STAGES, weights: Written = 1) -> BySite:
         """[replicate, site], with each individual counting for its stage's weight."""
+        if stages is ALL_STAGES and weights == 1:
+            return self._population.total()[..., 0]
         return self._population.weighted(self._step.evaluate(weights, stages))[..., 0]
 
     def removed(self, stages: Selection = ALL_STAGES) -> BySite:

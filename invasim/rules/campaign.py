@@ -47,7 +47,8 @@ class Campaign:
         if is_active.shape[1] > 1:
             return add_up(self.effort * is_active)
         by_effort, fixed = once(step.scope, (id(method), "cost"), [self.effort, *rates], add_up)
-        return by_effort * is_active[:, 0], fixed * is_active[:, 0]
+        is_on = is_active[:, 0].astype(np.float64)
+        return by_effort * is_on, fixed * is_on
 
     def remove(self, population: Population) -> Counts:
         """This step's catch, over the window, by a method with a probability or a quota."""
