@@ -44,8 +44,10 @@ _HOMES = {
     "new": "commands.new",
     "paired_differences": "decisions.precision",
     "payoff": "agents.owners.payoffs",
+    "plan": "commands.plan",
     "print_consequences": "viz.terminal",
     "print_game": "viz.printing",
+    "print_plans": "viz.printing",
     "rank": "decisions.ranking",
     "run": "commands.run",
     "save_results": "commands.saving",
@@ -68,6 +70,7 @@ if TYPE_CHECKING:
     from invasim.commands.check import check as check
     from invasim.commands.game import game as game
     from invasim.commands.new import new as new
+    from invasim.commands.plan import plan as plan
     from invasim.commands.run import run as run
     from invasim.commands.saving import save_results as save_results
     from invasim.commands.sensitivity import sensitivity as sensitivity
@@ -98,6 +101,7 @@ if TYPE_CHECKING:
     from invasim.settings.stages import Stages as Stages
     from invasim.viz.figures.gallery import figures as figures
     from invasim.viz.printing import print_game as print_game
+    from invasim.viz.printing import print_plans as print_plans
     from invasim.viz.terminal import print_consequences as print_consequences
 
 

@@ -1,7 +1,7 @@
 """The one kind of error that users are meant to see, and helpers for wording it."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import SupportsInt
 
@@ -22,13 +22,18 @@ class located:  # noqa: N801
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         if isinstance(error, InputError):
-            raise InputError(f"{self._where}: {error}") from None
+            raise type(error)(f"{self._where}: {error}") from None
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
     things = list(items)
     rest = f" and {len(things) - most:,} more" if len(things) > most else ""
     return ", ".join(map(str, things[:most])) + rest
+
+
+def series_of(words: Sequence[str], joint: str) -> str:
+    """Such as "a, b or c"."""
+    return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def first_repeated(names: Iterable[str]) -> str | None:

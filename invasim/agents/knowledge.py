@@ -37,6 +37,16 @@ class Knowledge:
         """Whole years since the start."""
         return self._step.year
 
+    @property
+    def step_of_year(self) -> int:
+        """From 0."""
+        return self._step.index % self._step.scope.world.calendar.steps_per_year
+
+    @property
+    def runs(self) -> list[tuple[int, int]]:
+        """Each run's parameter set and replicate, counting from 0."""
+        return list(zip(self._step.scope.sets, self._step.streams.replicates, strict=True))
+
     def noticing_only(self, above: Written) -> "Knowledge":
         """The same, but blind to sites with no more individuals than this."""
         return replace(self, _threshold=self.evaluate(above))

@@ -12,7 +12,8 @@ from invasim.arrays import ByRun, BySite, Counts, Integers, Rates, sum_in_order
 from invasim.engine.population import Population
 from invasim.errors import located
 from invasim.rules.campaign import Campaign
-from invasim.rules.fishing import fish
+from invasim.rules.crew import Crew, Task
+from invasim.rules.fishing import shares_of
 from invasim.rules.methods import Method
 from invasim.rules.rule import Schedule
 from invasim.rules.scope import Written
@@ -42,11 +43,10 @@ class Operations:
         self.methods = methods
         self.schedule = schedule
         self._programmes = [Programme(one, methods, step) for one in strategy.lineages()]
-        self._cutting: list[tuple[str, Written, Campaign]] = []
+        self._crew = Crew(methods, schedule)
         self._under_way: list[tuple[Campaign, BySite]] = []
         self._planned = -1
-        self._due: list[tuple[int, str, Campaign]] = []
-        self._cut_rates = {n: m.cuts.resolve(schedule) for n, m in methods.items() if m.cuts}
+        self._due: list[Task] = []
         self._last_worked = np.zeros(shape[:2], np.int32)  # years count from 1 here
 
     @property
@@ -71,64 +71,41 @@ class Operations:
             for name, campaign in theirs.campaigns.items():
                 copies[campaign] = Campaign(campaign.method, campaign.effort[runs], step)
                 own.campaigns[name] = copies[campaign]
-        self._cutting = [(rule, rate, copies[campaign]) for rule, rate, campaign in other._cutting]
+        self._crew.cutting = [(rule, rate, copies[one]) for rule, rate, one in other._crew.cutting]
 
     def act(self, population: Population, step: Step) -> None:
-        self._cutting, self._under_way = [], []
-        gears: dict[str, tuple[Method, Rates]] = {}
+        self._under_way = []
         fixed_costs: dict[str, ByRun] = {}  # once for a method, however many actions use it
-        in_season = self._in_season(population, step)
-        active = {
-            n: self._programmes[n].where_active(population) for n in {n for n, *_ in in_season}
-        }
-        for number, name, campaign in in_season:
-            step.streams.enter(step.index, name, number)
+        tasks = self._in_season(population, step)
+        active = {n: self._programmes[n].where_active(population) for n in {n for n, *_ in tasks}}
+        for number, name, campaign in tasks:
             with located(f"methods.{name}"):
                 self._book(campaign, active[number], step.year + 1)
                 by_effort, fixed = campaign.cost(active[number])
                 self.spent += by_effort
                 fixed_costs[name] = np.maximum(fixed, fixed_costs.get(name, 0))
-                if name in self._cut_rates:
-                    self._cutting.append((*self._cut_rates[name], campaign))
-                elif campaign.method.catchability is not None:
-                    effort = population.window.select(campaign.effort)[..., None]
-                    gears[name] = campaign.method, effort + (gears[name][1] if name in gears else 0)
-                elif not campaign.method.is_gear:
-                    self._land(campaign.remove(population), population)
         if fixed_costs:
             self.spent += sum(fixed_costs.values())
-        if gears:
-            step.streams.enter(step.index, "gears")
-            caught, by_gear = fish(gears, population, step)
-            self._land(caught, population)
-            for name, number_caught in by_gear.items():
+        for catch in self._crew.work(tasks, population, step):
+            self._land(catch.numbers, population)
+            for name, number_caught in shares_of(*catch).items():
                 self.removed_by_gear[name] += number_caught
 
     def hazard(self, stanza: str, population: Population, step: Step) -> Rates | float:
-        total: Rates | float = 0.0
-        for _, _, campaign in self._in_season(population, step):
-            if stanza in (method := campaign.method).stanzas:
-                effort = population.window.select(campaign.effort * step.open_share)[..., None]
-                catchability, passes = map(step.evaluate, (method.stanzas[stanza], method.passes))
-                total = total + effort * catchability * passes
-        return total
+        return self._crew.hazard(self._in_season(population, step), stanza, step)
 
     def altered(self, rule: str, rate: Written, values: Rates) -> Rates:
-        """Work that cuts a rate does so until this manager's next turn."""
-        for own_rule, own_rate, campaign in self._cutting:
-            if own_rate is rate and own_rule == rule:
-                values = campaign.cut(values)
-        return values
+        return self._crew.altered(rule, rate, values)
 
-    def _in_season(self, population: Population, step: Step) -> list[tuple[int, str, Campaign]]:
-        """Each campaign with its programme's number. Plans are made when they are first needed."""
+    def _in_season(self, population: Population, step: Step) -> list[Task]:
+        """Plans are made when they are first needed."""
         if self._planned != step.index:
             for programme in (one for one in self._programmes if one.is_due(step)):
                 with population.window.focus(False):
                     programme.plan(Knowledge(population, step, self.schedule, self.methods), step)
             self._planned = step.index
             self._due = [
-                (number, name, campaign)
+                Task(number, name, campaign)
                 for number, programme in enumerate(self._programmes)
                 for name, campaign in programme.campaigns.items()
                 if step.is_in(campaign.method.months)

@@ -61,10 +61,8 @@ class Priority(Strategy):
         parts = []
         if self.sites is not None:
             parts.append("all sites" if self.sites == "all" else counted(self.sites, "site"))
-        if self.budget is not None and self.budget.formula.names:
-            parts.append(f"budget {self.budget.text}")
-        elif self.budget is not None:
-            parts.append(f"budget {self.budget.formula(np.asarray) / self.every:,.10g}")
+        if self.budget is not None:
+            parts.append(self.budget.as_level("budget", self.every))
         return ", ".join(parts)
 
     def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
@@ -90,7 +88,7 @@ class Priority(Strategy):
         share: BySite = wanted[ranked]
         if self.budget is not None:
             prices = knowledge.price(self.method)[ranked] * effort[ranked]
-            spend = _part_way if self.partial else _affordable
+            spend = part_way if self.partial else _affordable
             budget = knowledge.evaluate(self.budget) - knowledge.fixed_cost(self.method)
             share = spend(share, prices, budget[:, 0]) * (budget[:, :1] >= 0)
         if isinstance(self.sites, int):
@@ -123,7 +121,7 @@ def _affordable(wanted: Flags, prices: BySite, budget: BySite) -> BySite:
     return bought
 
 
-def _part_way(wanted: Flags, prices: BySite, budget: BySite) -> BySite:
+def part_way(wanted: Flags, prices: BySite, budget: BySite) -> BySite:
     """Go down the ranking, and spend the last of the money on a share of one site."""
     left = budget[:, None] - (np.cumsum(prices * wanted, axis=1) - prices)
     share = np.divide(left, prices, out=np.ones(prices.shape), where=prices > 0)

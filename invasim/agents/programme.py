@@ -6,6 +6,7 @@ import numpy as np
 
 from invasim.agents.knowledge import Knowledge
 from invasim.agents.strategies import Strategy, by_site
+from invasim.agents.timetable import Timetable
 from invasim.arrays import BySite, sum_in_order
 from invasim.engine.kernels import PRESENT
 from invasim.engine.population import Population
@@ -37,6 +38,8 @@ class Programme:
     def is_due(self, step: Step) -> bool:
         """As each season opens, and at the start if a run begins in mid-season."""
         in_year = step.index % self._steps_per_year
+        if isinstance(strategy := self._lineage[-1], Timetable):
+            return strategy.is_due(in_year)
         return in_year == self._opening or (step.index == self.start and in_year in self._season)
 
     def where_active(self, population: Population) -> BySite:

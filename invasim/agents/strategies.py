@@ -71,7 +71,8 @@ class NoAction(Strategy):
 
 def implied_strategy(keys: Mapping[str, Any]) -> str:
     """That of a table that names none."""
-    return "combined" if "actions" in keys else "gears" if "gears" in keys else "priority"
+    by_key = {"actions": "combined", "gears": "gears", "timetable": "timetable"}
+    return next((name for key, name in by_key.items() if key in keys), "priority")
 
 
 def _action(table: Any) -> Strategy:

@@ -19,6 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("run")(deciding.run_command)
+app.command("plan")(deciding.plan_command)
 app.command("game")(deciding.game_command)
 app.command("rank")(deciding.rank_command)
 app.command("sensitivity")(deciding.sensitivity_command)

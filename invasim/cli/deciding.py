@@ -20,6 +20,7 @@ from invasim.cli.options import (
     listed,
     load,
     point_to,
+    print_notes,
 )
 from invasim.errors import InputError
 from invasim.experiments.examples import DEFAULT_EXAMPLE
@@ -42,6 +43,7 @@ def run_command(
     force: Force = False,
 ) -> None:
     """Compare the alternatives of a scenario."""
+    from invasim.commands.plan import with_plans
     from invasim.commands.run import run
     from invasim.commands.saving import free_folder
     from invasim.experiments.provenance import describe_run
@@ -51,14 +53,47 @@ def run_command(
     scenario = load(
         source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
     )
-    names = listed(scenario, only)
+    scenario = with_plans(scenario, names := listed(scenario, only), workers)
     record = describe_run(scenario, scenario.chosen(names))
     out = out or free_folder(Path(scenario.label).stem, record)
     results = run(scenario, only=names, out=out, force=force, workers=workers)
-    for note in scenario.notes:
-        typer.echo(note)
+    print_notes(scenario)
     print_consequences(results)
     print_eradication(results)
+    point_to(out)
+
+
+def plan_command(
+    source: Source,
+    out: Folder = None,
+    data: Data = None,
+    assignments: Assignments = None,
+    only: Annotated[
+        str | None, typer.Option(metavar="NAME,NAME", help="Just these plans, or alternatives.")
+    ] = None,
+    engine: Annotated[
+        str | None, typer.Option(help="For trying the plans. By default, one with chance.")
+    ] = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    plugins: Plugins = None,
+    force: Force = False,
+) -> None:
+    """Find where and when the money should go, and try that in the simulator."""
+    from invasim.commands.plan import describe_plans, plan
+    from invasim.commands.saving import free_folder
+    from invasim.viz.printing import print_plans
+
+    scenario = load(
+        source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
+    )
+    names, tried_on = listed(scenario, only), scenario.run.engine if engine else None
+    record = describe_plans(scenario, names, tried_on)
+    out = out or free_folder(f"{Path(scenario.label).stem}-plan", record)
+    results = plan(scenario, only=names, engine=tried_on, out=out, force=force, workers=workers)
+    print_notes(scenario)
+    print_plans(results)
     point_to(out)
 
 
@@ -89,8 +124,7 @@ def game_command(
     name = f"{Path(scenario.label).stem}-game"
     out = out or free_folder(name, describe_game(scenario, alternative))
     results = game(scenario, alternative, out=out, force=force, workers=workers)
-    for note in scenario.notes:
-        typer.echo(note)
+    print_notes(scenario)
     print_game(results)
     point_to(out)
 
@@ -137,6 +171,7 @@ def sensitivity_command(
     force: Force = False,
 ) -> None:
     """Move each parameter in turn, and show whose rank changes."""
+    from invasim.commands.plan import with_plans
     from invasim.commands.saving import free_folder
     from invasim.commands.sensitivity import describe_sensitivity, sensitivity
     from invasim.viz.printing import print_sensitivity
@@ -144,6 +179,7 @@ def sensitivity_command(
     scenario = load(
         source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
     )
+    scenario = with_plans(scenario, listed(scenario, only), workers)
     names, shares = scenario.chosen(listed(scenario, only)), by or [0.1]
     moved = [name.strip() for name in parameters.split(",")] if parameters else None
     record = describe_sensitivity(scenario, names, shares, moved)
@@ -151,5 +187,6 @@ def sensitivity_command(
     results = sensitivity(
         scenario, by=shares, parameters=moved, only=names, out=out, force=force, workers=workers
     )
+    print_notes(scenario)
     print_sensitivity(results)
     point_to(out)

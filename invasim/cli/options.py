@@ -54,6 +54,11 @@ def load(
     return load_scenario(source, data=data, overrides=overrides, plugins=plugins or [])
 
 
+def print_notes(scenario: "Scenario") -> None:
+    for note in scenario.notes:
+        typer.echo(note)
+
+
 def point_to(out: Path) -> None:
     from invasim.commands.saving import REPORT
 
@@ -63,6 +68,6 @@ def point_to(out: Path) -> None:
 def listed(scenario: "Scenario", only: str | None) -> list[str] | None:
     if only is None:
         return None
-    if only in scenario.alternatives:
+    if only in scenario.alternatives or only in scenario.plans:
         return [only]
     return [name.strip() for name in only.split(",") if name.strip()]

@@ -17,6 +17,7 @@ from invasim.cli.options import (
     Source,
     listed,
     load,
+    print_notes,
 )
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 
@@ -42,8 +43,7 @@ def view_command(
     from invasim.commands.view import view
 
     scenario = load(source, data, assignments, plugins, engine=engine, seed=seed)
-    for note in scenario.notes:
-        typer.echo(note)
+    print_notes(scenario)
     view(
         scenario,
         alternative,
@@ -71,4 +71,5 @@ def animate_command(
     from invasim.commands.animate import animate
 
     scenario = load(source, data, assignments, plugins, engine=engine, seed=seed)
+    print_notes(scenario)
     typer.echo(f"The animation is {animate(scenario, alternative, out=out, force=force)}")

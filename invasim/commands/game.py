@@ -6,7 +6,7 @@ from typing import Any
 from invasim.commands.saving import require_free, save_results
 from invasim.errors import located
 from invasim.experiments.provenance import describe_run, fingerprinted
-from invasim.experiments.results import Results
+from invasim.experiments.results import Results, extended
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.viz.terminal import progress_bar
 
@@ -45,8 +45,7 @@ def game(
         widened = replace(scenario, alternatives={**scenario.alternatives, **outcomes})
         results = run_ensemble(widened, list(outcomes), workers=workers, progress=report)
     facts = record["game"] | solved.facts | {"players": arena.names, "actions": arena.sizes}
-    own = {"game": facts, "tables": record["tables"], "fingerprint": record["fingerprint"]}
-    results = replace(results, tables=results.tables | tables, record=results.record | own)
+    results = extended(results, record, tables, game=facts)
     if out is not None:
         save_results(results, out, force=force)
     return results

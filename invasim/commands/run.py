@@ -1,7 +1,6 @@
 """Comparing a scenario's alternatives."""
 
-from collections.abc import Iterable
-
+from invasim.commands.plan import Names, with_plans
 from invasim.commands.saving import require_free, save_results
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.provenance import describe_run
@@ -13,7 +12,7 @@ from invasim.viz.terminal import progress_bar
 def run(
     scenario: Scenario | Source = DEFAULT_EXAMPLE,
     *,
-    only: Iterable[str] | str | None = None,
+    only: Names = None,
     out: Location | None = None,
     force: bool = False,
     workers: int | None = None,
@@ -21,9 +20,10 @@ def run(
 ) -> Results:
     """Run every alternative, or `only` those named, and save the results if `out` is given.
 
-    `workers` is the most cores to use. `force` lets the results replace another run's.
+    A plan that is named is found first. `workers` is the most cores to use. `force` lets the
+    results replace another run's.
     """
-    scenario = as_scenario(scenario)
+    scenario = with_plans(as_scenario(scenario), only, workers)
     names = scenario.chosen(only)
     require_free(out, describe_run(scenario, names), force=force)
     with progress_bar(shown=progress) as report:

@@ -8,6 +8,7 @@ from typing import Any
 from invasim.decisions.consequences import consequence_table
 from invasim.decisions.eradication import eradication_table
 from invasim.errors import InputError
+from invasim.experiments.effort_maps import write_effort_maps
 from invasim.experiments.folders import OutputFolder
 from invasim.experiments.provenance import ERADICATION
 from invasim.experiments.results import Results, load_results, result_files, write_results
@@ -33,6 +34,8 @@ def save_results(results: Results, out: Location, *, force: bool = False) -> Non
         write_csv(consequence_table(results), staging / _CONSEQUENCES)
         if ERADICATION in results.record["derived"]:
             write_csv(eradication_table(results), staging / ERADICATION)
+        if "plans" in results.tables:
+            write_effort_maps(results, staging)
         (staging / REPORT).write_text(run_report(results).html(), encoding="utf-8")
 
 

@@ -1,18 +1,18 @@
 """Moving each parameter in turn, to see whose rank changes."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import pandas as pd
 
+from invasim.commands.plan import Names, with_plans
 from invasim.commands.saving import require_free, save_results
 from invasim.decisions.sensitivity import COLUMNS, movable, moved, rank_changes
 from invasim.errors import InputError, located
 from invasim.experiments.provenance import describe_run, fingerprinted
-from invasim.experiments.results import Results
+from invasim.experiments.results import Results, extended
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.viz.terminal import progress_bar
 
@@ -22,7 +22,7 @@ def sensitivity(
     *,
     by: float | Sequence[float] = 0.1,
     parameters: Sequence[str] | None = None,
-    only: Iterable[str] | str | None = None,
+    only: Names = None,
     out: Location | None = None,
     force: bool = False,
     workers: int | None = None,
@@ -32,7 +32,7 @@ def sensitivity(
 
     The results are the first run's, with the changes in `tables["ranks"]`.
     """
-    scenario = as_scenario(scenario)
+    scenario = with_plans(as_scenario(scenario), only, workers)
     names = scenario.chosen(only)
     record = describe_sensitivity(scenario, names, by, parameters)
     require_free(out, record, force=force)
@@ -56,11 +56,8 @@ def sensitivity(
             else:
                 tables.append(rank_changes(results, after, name, share))
     ranks = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
-    own = {key: record[key] for key in ("tables", "fingerprint")}
-    own["sensitivity"] = record["sensitivity"] | {"refused": refused}
-    results = replace(
-        results, tables=results.tables | {"ranks": ranks}, record=results.record | own
-    )
+    facts = record["sensitivity"] | {"refused": refused}
+    results = extended(results, record, {"ranks": ranks}, sensitivity=facts)
     if out is not None:
         save_results(results, out, force=force)
     return results

@@ -1,11 +1,11 @@
 """Stepping through a scenario in the Mesa server, or in a notebook."""
 
 import sys
-from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+from invasim.commands.plan import Names, as_names, with_plans
 from invasim.errors import located
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.scenario import Scenario, Source, as_scenario
@@ -17,7 +17,7 @@ def view(
     scenario: Scenario | Source = DEFAULT_EXAMPLE,
     alternative: str | None = None,
     *,
-    only: Iterable[str] | str | None = None,
+    only: Names = None,
     port: int | None = None,
     open_browser: bool = True,
     basemap: bool = False,
@@ -27,7 +27,7 @@ def view(
     It opens on an `alternative`, and offers all or `only` some. A `basemap` is fetched from
     OpenStreetMap, which then learns what place you are looking at.
     """
-    scenario = as_scenario(scenario)
+    scenario = with_plans(as_scenario(scenario), [*as_names(only), *as_names(alternative)])
     offered = {name: scenario.alternatives[name] for name in scenario.chosen(only)}
     scenario = replace(scenario, alternatives=offered)
     with ExitStack() as stack:

@@ -8,7 +8,7 @@ import numpy as np
 
 from invasim.arrays import Counts, Floats, Integers, Keys
 from invasim.engine.hashing import child, uniform
-from invasim.engine.routing import Arrivals
+from invasim.engine.routing import Arrivals, Routes
 from invasim.engine.thinning import thin
 
 ROUNDING = 1e-9
@@ -27,6 +27,14 @@ class Leavers(NamedTuple):
     def branch(self, number: int, numbers: Counts) -> "Leavers":
         """Other leavers from the same places, with luck of their own."""
         return self._replace(numbers=numbers, keys=child(self.keys, np.array([2**40 + number])))
+
+
+class Traffic(NamedTuple):
+    """Some replicates send these shares of their leavers along these routes."""
+
+    runs: Integers
+    weights: Floats
+    routes: Routes
 
 
 class Dispersal(ABC):
@@ -51,6 +59,10 @@ class Dispersal(ABC):
     def pick(self, replicates: Integers, sites: Integers, keys: Keys) -> Integers:
         """A destination for each of some individuals."""
 
+    @abstractmethod
+    def traffic(self, runs: Integers, sites: Integers) -> Iterator[Traffic]:
+        """All that lead from these sites, whose order gives the routes' columns."""
+
 
 class PerRun(Dispersal):
     """An operator for each group of replicates, whose parameters differ."""
@@ -73,6 +85,10 @@ class PerRun(Dispersal):
 
     def pick(self, replicates: Integers, sites: Integers, keys: Keys) -> Integers:
         return _pick_by(self.operators, self.group_of[replicates], replicates, sites, keys)
+
+    def traffic(self, runs: Integers, sites: Integers) -> Iterator[Traffic]:
+        for group in np.unique(groups := self.group_of[runs]):
+            yield from self.operators[group].traffic(runs[groups == group], sites)
 
     def _groups(self, leavers: Leavers) -> Iterator[tuple[Dispersal, Leavers]]:
         groups = self.group_of[leavers.runs]
@@ -107,6 +123,11 @@ class Mixture(Dispersal):
     def pick(self, replicates: Integers, sites: Integers, keys: Keys) -> Integers:
         chosen = (self._remaining[1:, replicates] > uniform(keys)).sum(axis=0)
         return _pick_by(self._operators, chosen, replicates, sites, child(keys, np.array([0])))
+
+    def traffic(self, runs: Integers, sites: Integers) -> Iterator[Traffic]:
+        for operator, shares in zip(self._operators, self._shares, strict=True):
+            for some in operator.traffic(runs, sites):
+                yield some._replace(weights=some.weights * shares[some.runs])
 
     def _means(self, leavers: Leavers) -> Iterator[tuple[Dispersal, Leavers]]:
         for number, (operator, share) in enumerate(zip(self._operators, self._shares, strict=True)):

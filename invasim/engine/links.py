@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from invasim.arrays import Floats, Integers, Keys, sites_with_any
 from invasim.engine import routing
-from invasim.engine.dispersal import ROUNDING, Dispersal, Leavers
+from invasim.engine.dispersal import ROUNDING, Dispersal, Leavers, Traffic
 from invasim.engine.poisson import poissons
 from invasim.engine.routing import COLUMN, Arrivals, Routes
 from invasim.errors import InputError
@@ -65,6 +65,10 @@ class Routed(Dispersal):
             routing.pick(replicates[own], source_of[own] - first, keys[own], routes, picked)
             destinations[own] = picked
         return destinations
+
+    def traffic(self, runs: Integers, sites: Integers) -> Iterator[Traffic]:
+        for routes in self._routes(np.arange(len(sites)), sites):
+            yield Traffic(runs, np.ones(len(runs)), routes)
 
     def _routes_of(self, leavers: Leavers) -> Iterator[Routes]:
         numbers, runs = leavers.numbers, leavers.runs

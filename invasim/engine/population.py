@@ -76,13 +76,13 @@ class Population(ABC):
     def total(self, stages: Sequence[int] | None = None) -> Rates:
         """[replicate, site, 1]: the number of the given stages, or of all, at each site."""
         if stages is None:
-            return self.window.offer(_sum_stages(self._present(), _EACH_AS_ONE))
+            return self.window.offer(self._sum_stages(self._present(), _EACH_AS_ONE))
         return self.window.offer(self._total(self._stage_positions(stages)))
 
     def weighted(self, weights: ArrayLike) -> Rates:
         """[replicate, site, 1]: the individuals at each site, each counting for its weight."""
         checked = self._rates(weights, FINITE, "the weight")
-        return self.window.offer(_sum_stages(self._present(), checked))
+        return self.window.offer(self._sum_stages(self._present(), checked))
 
     def of_stage(self, stage: int) -> Rates:
         """Like `total` for one stage, and at no cost for the others."""
@@ -228,13 +228,18 @@ class Population(ABC):
 
     def _total(self, stages: Integers) -> Rates:
         if len(stages) == len(self.axes.stages):
-            return _sum_stages(self._present(), _EACH_AS_ONE)
+            return self._sum_stages(self._present(), _EACH_AS_ONE)
         chosen = np.zeros((1, 1, len(self.axes.stages)))
         chosen[..., stages] = 1
-        return _sum_stages(self._present(), chosen)
+        return self._sum_stages(self._present(), chosen)
+
+    def _sum_stages(self, counts: Counts, weights: Rates) -> Rates:
+        sums = np.empty((*counts.shape[:2], 1))
+        kernels.sum_stages(counts, read_only(weights), sums)
+        return sums
 
     def _mean_births(self, parents: Parents, mean: Rates) -> Rates:
-        born = _sum_stages(parents.counted, mean)
+        born = self._sum_stages(parents.counted, mean)
         if not kernels.all_within(born, 0.0, MAX_INDIVIDUALS / born.shape[1]):
             self.axes.require_room(born.sum(axis=(1, 2)))
         return born
@@ -279,9 +284,3 @@ class Population(ABC):
 def row_sums(shares: Floats) -> Rates:
     """NumPy's own `sum` is many times slower over a short last axis."""
     return sum((shares[..., to] for to in range(shares.shape[3])), np.zeros(shares.shape[:3]))
-
-
-def _sum_stages(counts: Counts, weights: Rates) -> Rates:
-    sums = np.empty((*counts.shape[:2], 1))
-    kernels.sum_stages(counts, read_only(weights), sums)
-    return sums

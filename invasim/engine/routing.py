@@ -46,7 +46,7 @@ class Arrivals(NamedTuple):
 
 
 @inlined
-def _destination(routes: Routes, source: Any, turn: int) -> int:
+def destination(routes: Routes, source: Any, turn: int) -> int:
     step = routes.steps[np.uint64(routes.sources[source, FIRST_STEP] + turn)]
     site = routes.sources[source, ORIGIN] + step
     if site >= 0 and len(routes.table):
@@ -118,7 +118,7 @@ def _spread_run(leaving: Floats, replicate: int, routes: Routes, arrivals: Arriv
             for turn in range(routes.sources[source, DEGREE] if number else 0):
                 going = routes.shares[row, np.uint64(first + turn)]
                 if going:
-                    site = _destination(routes, source, turn)
+                    site = destination(routes, source, turn)
                     _arrive(arrivals, np.uint64(replicate), site, stage, number * going)
 
 
@@ -133,7 +133,7 @@ def pick(
 @inlined
 def _pick_one(routes: Routes, replicate: int, source: int, key: np.uint64) -> int:
     row = entry(len(routes.shares), replicate)
-    return _destination(routes, source, _choose(routes, row, source, 0, uniform(key)))
+    return destination(routes, source, _choose(routes, row, source, 0, uniform(key)))
 
 
 class _Waiting(NamedTuple):
@@ -203,7 +203,7 @@ def _offer(
         replicate, source = np.uint64(places.replicates[i]), np.uint64(places.sources[i])
         row = np.uint64(entry(len(routes.shares), replicate))
         link = np.uint64(routes.sources[source, FIRST_SHARE] + turn)
-        site, before = _destination(routes, source, turn), queued
+        site, before = destination(routes, source, turn), queued
         if routes.shares[row, link] == routes.remaining[row, link]:
             for stage in range(stages):
                 _add(arrivals, replicate, site, stage, places.left[i, stage])
@@ -219,7 +219,7 @@ def _offer(
             if links_left > _FEW_LINKS and left < links_left and left * chance < 1.0:
                 for individual in range(left):  # quicker than asking link after link
                     chosen = _choose(routes, row, source, turn, uniform(child(key, individual)))
-                    _arrive(arrivals, replicate, _destination(routes, source, chosen), stage, 1)
+                    _arrive(arrivals, replicate, destination(routes, source, chosen), stage, 1)
                 places.left[kept, stage] = 0
             else:
                 ticket = np.uint64(queued)

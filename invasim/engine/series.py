@@ -42,9 +42,13 @@ def squared(x: float, times: int) -> float:
     return x
 
 
-@serial_kernel
 def chances_of(hazards: Floats) -> Floats:
-    """1 - exp(-x) to 13 digits, for x from 0 up."""
+    """1 - exp(-x) to 14 digits, for x from 0 up. An array on a tape is left to NumPy."""
+    return _chances_of(hazards) if isinstance(hazards, np.ndarray) else -np.expm1(-hazards)
+
+
+@serial_kernel
+def _chances_of(hazards: Floats) -> Floats:
     given, chances = hazards.ravel(), np.empty(hazards.size)
     for i in range(len(given)):
         x = (_SURE if given[i] > _SURE else given[i]) * (-1 / 256)

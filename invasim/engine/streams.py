@@ -42,21 +42,21 @@ def _number_of(label: str) -> Keys:
 class Streams:
     """Hands out one key for each replicate of a batch, for whichever process is acting."""
 
-    def __init__(self, runs: Keys) -> None:
-        self._runs = runs
+    def __init__(self, runs: Keys, replicates: Integers) -> None:
+        self._runs, self.replicates = runs, replicates
         self.enter(0, "start")
 
     @classmethod
     def seeded(cls, seed: int, parameter_sets: Integers, replicates: Integers) -> "Streams":
-        return cls(child(child(_number_of(f"seed {seed}"), parameter_sets), replicates))
+        return cls(child(child(_number_of(f"seed {seed}"), parameter_sets), replicates), replicates)
 
     def branch(self, purpose: str) -> "Streams":
         """Streams for the same runs that share no draws with these."""
-        return Streams(child(self._runs, _number_of(purpose)))
+        return Streams(child(self._runs, _number_of(purpose)), self.replicates)
 
     def of_runs(self, runs: Integers) -> "Streams":
         """Streams for some of the batch's runs, which may be repeated."""
-        return Streams(self._runs[runs])
+        return Streams(self._runs[runs], self.replicates[runs])
 
     def enter(self, step: int, process: str, occurrence: int = 0) -> None:
         """Switch to a rule's or a method's own stream. Adding a rule changes no other's draws."""

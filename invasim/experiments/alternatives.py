@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field
 
-from invasim.agents import gears, priority  # noqa: F401 (importing a strategy registers it)
+from invasim.agents import gears, priority, timetable  # noqa: F401 (importing a strategy registers it)
 from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.settings import Conduct
 from invasim.agents.strategies import STRATEGIES, implied_strategy
@@ -23,13 +23,17 @@ def expand(table: Any) -> list[Alternative]:
     """One alternative for each combination of the values of the keys that hold lists."""
     if not isinstance(table, Mapping):
         raise InputError("this must be a table. Write [[alternatives]] above each.")
-    choices = {key: value if isinstance(value, list) else [value] for key, value in table.items()}
-    if empty := [key for key, values in choices.items() if not values]:
+    listed = [key for key, value in table.items() if isinstance(value, list)]
+    return [read_alternative(keys) for keys in combinations(table, listed)]
+
+
+def combinations(table: Mapping[str, Any], listed: list[str]) -> list[dict[str, Any]]:
+    """The table with one value in place of each of these lists."""
+    if empty := [key for key in listed if not table[key]]:
         raise InputError(f"`{empty[0]}` is an empty list.")
-    require_few_enough(math.prod(map(len, choices.values())))
-    return [
-        read_alternative(dict(zip(choices, one, strict=True))) for one in product(*choices.values())
-    ]
+    require_few_enough(math.prod(len(table[key]) for key in listed))
+    choices = product(*(table[key] for key in listed))
+    return [{**table, **dict(zip(listed, one, strict=True))} for one in choices]
 
 
 def require_few_enough(alternatives: int) -> None:
@@ -54,15 +58,15 @@ def read_alternative(keys: dict[str, Any]) -> Alternative:
     strategy = kind.model_validate(settings)
     terms = _ForOwners.model_validate({k: keys[k] for k in _ForOwners.model_fields if k in keys})
     incentives = Incentives(bounty=terms.bounty, cost_share=terms.cost_share)
-    name, level = _filled_in(keys, "name"), strategy.effort_level
+    name, level = filled_in(keys, "name"), strategy.effort_level
     alternative = Alternative(name, strategy, level, keys, incentives, terms.owners)
     if "group" in keys:
-        return replace(alternative, group=_filled_in(keys, "group"))
+        return replace(alternative, group=filled_in(keys, "group"))
     is_for_owners_alone = alternative.is_action and not alternative.does_work
     return replace(alternative, group="landowners") if is_for_owners_alone else alternative
 
 
-def _filled_in(keys: dict[str, Any], key: str) -> str:
+def filled_in(keys: dict[str, Any], key: str) -> str:
     template = keys.get(key)
     if not isinstance(template, str) or not template.strip():
         raise InputError(f"give a `{key}` in quotes.")

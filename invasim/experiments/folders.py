@@ -15,7 +15,7 @@ from invasim.errors import InputError, listing
 from invasim.experiments.maps import MAP_FILE
 from invasim.gis_data.files import file_hash, require_plain_path
 
-_LISTED_FILE = re.compile(rf"{MAP_FILE.pattern}|[a-z_]+\.(csv|gpkg)")
+_LISTED_FILE = re.compile(rf"{MAP_FILE.pattern}|([a-z_]+|effort_\d+_[\w-]+)\.(csv|gpkg|tif)")
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,9 @@ def write_maps(maps: pd.DataFrame, record: Record, folder: Path) -> None:
         return
     frame = grid_frame(record)
     for alternative, quantity, file in _geotiffs(record):
-        write_geotiff(as_raster(maps, record, alternative, quantity), frame, folder / file)
+        write_geotiff(
+            {quantity: as_raster(maps, record, alternative, quantity)}, frame, folder / file
+        )
 
 
 def read_maps(record: Record, folder: Path) -> pd.DataFrame:
@@ -81,11 +83,15 @@ def read_maps(record: Record, folder: Path) -> pd.DataFrame:
     return pd.concat(map(pd.DataFrame, tables.values()), ignore_index=True)
 
 
+def file_stem(number: int, name: str) -> str:
+    """The number keeps names in order and distinct, whatever things are called."""
+    return f"{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}"
+
+
 def _stems(record: Record) -> Iterator[tuple[str, str]]:
-    """The number keeps names in order and distinct, whatever the alternatives are called."""
     for number, alternative in enumerate(record["alternatives"], 1):
         name = alternative["name"]
-        yield name, f"{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60]}"
+        yield name, file_stem(number, name)
 
 
 def _geotiffs(record: Record) -> Iterator[tuple[str, str, str]]:

@@ -1,22 +1,25 @@
 """The built-in measures."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from invasim.arrays import ByRun, BySite, Flags, Floats, sum_in_order
+from invasim.arrays import ByRun, BySite, Flags, Floats, Rates, sum_in_order
 from invasim.engine.kernels import PRESENT
 from invasim.errors import InputError
 from invasim.experiments.outcomes import MEASURES, Goal, Measure, Outcome
 from invasim.rules.rule import RuleName
+from invasim.rules.scope import Written
+from invasim.rules.step import Step
 from invasim.settings.base import Name, Settings
-from invasim.settings.calendar import Years
+from invasim.settings.calendar import Calendar, Years
 from invasim.settings.rates import NonNegative, PerStage, Zone
 from invasim.settings.stages import ALL_STAGES, Stages
 
-__all__ = ["MEASURES", "AlternativeName", "OfOwners"]
+__all__ = ["MEASURES", "Abundance", "AlternativeName", "Cost", "Linear", "OfOwners"]
 
 Discount = Annotated[float, Field(ge=0, le=1)]
 
@@ -39,7 +42,21 @@ class Zonal(Measure, base=True):
         return numbers * (outcome.evaluate(self.within) != 0) if is_zoned else numbers
 
 
-class Abundance(Zonal):
+class Linear(Zonal, base=True):
+    """A weighted count of individuals, which optimisers can work with directly."""
+
+    @abstractmethod
+    def weights(self, step: Step) -> Rates | None:
+        """What each individual counts for at its `moment` in this step, over the map."""
+
+    def last_step(self, calendar: Calendar) -> int:
+        return calendar.steps - 1
+
+    def _zoned(self, rate: Written, step: Step) -> Rates:
+        return step.map_wide(rate, self.stages) * (step.map_wide(self.within) != 0)
+
+
+class Abundance(Linear):
     """Individuals at the end, or `at` another time."""
 
     at: Years | None = None
@@ -58,6 +75,13 @@ class Abundance(Zonal):
 
     def value(self, outcome: Outcome) -> ByRun:
         return sum_in_order(self.present(outcome)) if self.at is None else outcome.history[-1]
+
+    def weights(self, step: Step) -> Rates | None:
+        is_time = step.index == self.last_step(step.scope.world.calendar)
+        return self._zoned(1, step) if is_time else None
+
+    def last_step(self, calendar: Calendar) -> int:
+        return (self.at.steps_done(calendar) if self.at else calendar.steps) - 1
 
 
 class Eradicated(Zonal):
@@ -277,7 +301,7 @@ def _discounted(discount: float) -> str:
     return f", discounted at {100 * discount:g}% a year" if discount else ""
 
 
-class Damage(Zonal):
+class Damage(Linear):
     """What individuals do, summed over steps. They are counted at each end, or `after` a rule."""
 
     per_individual: PerStage[NonNegative]
@@ -299,6 +323,10 @@ class Damage(Zonal):
     def value(self, outcome: Outcome) -> ByRun:
         first = 0 if self.after else 1
         return _present_value(outcome.history[first:], outcome.times[first:], self.discount)
+
+    def weights(self, step: Step) -> Rates | None:
+        years = (step.index + (not self.after)) / step.scope.world.calendar.steps_per_year
+        return self._zoned(self.per_individual, step) * (1 + self.discount) ** -years
 
 
 class Cost(Measure):

@@ -18,6 +18,7 @@ from invasim.model.engines import MAX_RUNS
 from invasim.rules.world import ParameterSets
 from invasim.settings.base import Settings, of_kind
 from invasim.settings.distributions import DISTRIBUTIONS, Distribution
+from invasim.settings.quadrature import MAX_NODES, quadrature
 from invasim.settings.rates import Expression
 
 DEFAULT_SETS = 20
@@ -63,16 +64,19 @@ def _parameter(written: Any) -> Distribution | Levels | Expression:
 
 
 class ParameterSettings(Settings):
-    """Every key but `table` and `sets` is a parameter's name."""
+    """Every key but `table`, `sets` and `quadrature` is a parameter's name."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(_parameter)]]
 
     table: str | None = None
     sets: int | None = Field(default=None, ge=1, le=MAX_RUNS)
+    quadrature: int | None = Field(default=None, ge=1, le=MAX_NODES)
 
     @model_validator(mode="after")
     def _sets_apply(self) -> Self:
+        if self.quadrature is not None and (self.sets or not self._of_type(Distribution)):
+            raise InputError("`quadrature` takes the place of `sets`, and needs a distribution.")
         if self.sets is not None and self.table is not None:
             raise InputError("`sets` does not apply with a `table`, each row of which is a set.")
         if self.sets is not None and not self._of_type(Distribution):
@@ -90,6 +94,10 @@ class ParameterSettings(Settings):
 
     def read(self, inputs: Inputs, seed: int) -> ParameterSets:
         distributions: dict[str, Distribution] = self._of_type(Distribution)
+        levels = {n: (one.values, np.ones(one.count)) for n, one in self._of_type(Levels).items()}
+        if self.quadrature:
+            levels |= {n: quadrature(one, self.quadrature) for n, one in distributions.items()}
+            distributions = {}
         if self.table is None:
             count = self.sets or (DEFAULT_SETS if distributions else 1)
             labels, weights, values = np.arange(1, count + 1), np.ones(count), {}
@@ -99,7 +107,7 @@ class ParameterSettings(Settings):
             for name in self.names:
                 if values.pop(name, None) is not None:
                     inputs.notes.append(f"parameters.{name} replaces that column of {table.name}.")
-        if levels := self._of_type(Levels):
+        if levels:
             labels, weights, values = _crossed(weights, values, levels)
         sets = np.arange(len(labels))
         streams = Streams.seeded(seed, sets, np.zeros_like(sets)).branch("parameters")
@@ -114,16 +122,20 @@ class ParameterSettings(Settings):
 
 
 def _crossed(
-    weights: Floats, columns: Mapping[str, NDArray[Any]], levels: Mapping[str, Levels]
+    weights: Floats,
+    columns: Mapping[str, NDArray[Any]],
+    levels: Mapping[str, tuple[Floats, Floats]],
 ) -> tuple[NDArray[Any], Floats, dict[str, NDArray[Any]]]:
-    """Each set with every combination of the levels. The last parameter varies fastest."""
-    shape = (len(weights), *(one.count for one in levels.values()))
+    """Each set with every combination of the weighted levels. The last varies fastest."""
+    shape = (len(weights), *(len(own) for own, _ in levels.values()))
     if (count := math.prod(shape)) > MAX_RUNS:
         raise InputError(f"the levels make {count:,} sets, and the limit is {MAX_RUNS:,}.")
     rows, *places = np.unravel_index(np.arange(count), shape)
     values = {name: column[rows] for name, column in columns.items()}
-    values |= {name: levels[name].values[at] for name, at in zip(levels, places, strict=True)}
-    return np.arange(1, count + 1), weights[rows], values
+    weights = weights[rows]
+    for (name, (own, shares)), at in zip(levels.items(), places, strict=True):
+        values[name], weights = own[at], weights * shares[at]
+    return np.arange(1, count + 1), weights, values
 
 
 def _labels(table: Table) -> NDArray[Any]:

@@ -11,6 +11,7 @@ from invasim.engine.window import Window
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.documents import Document, dotted
 from invasim.experiments.measures import AlternativeName
+from invasim.experiments.plans import ObjectiveName
 from invasim.experiments.schema import ScenarioFile
 from invasim.rules.life_table.vitals import Young
 from invasim.rules.methods import MethodName, RateName
@@ -44,6 +45,10 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
         with located(dotted(document, ("alternatives", index))):
             for alternative in alternatives:
                 alternative.strategy.check(world.landscape, file.methods)
+
+    for request in file.every_plan:
+        if getattr(request.settings, "delay", 0) >= world.calendar.years:
+            raise InputError(f"plans.{request.name}.delay: this leaves no year of the run to plan.")
 
     for name, method in file.methods.items():
         with located(f"methods.{name}"):
@@ -98,6 +103,8 @@ def _tables(file: ScenarioFile) -> Iterator[tuple[KeyPath, Settings]]:
     yield from ((("rules", index), rule) for index, rule in enumerate(file.rules))
     for index, alternatives in enumerate(file.alternatives):
         yield from ((("alternatives", index), one.strategy) for one in alternatives)
+    for index, requests in enumerate(file.plans):
+        yield from ((("plans", index), one.settings) for one in requests)
     yield from ((("objectives", name), measure) for name, measure in file.objectives.items())
 
 
@@ -135,6 +142,8 @@ def _check_reference(value: Value, file: ScenarioFile, world: World) -> None:
                 raise InputError(
                     f'"{value}" is one number for the whole map, so no site can cut it.'
                 )
+        case ObjectiveName(name=name) if name not in file.objectives:
+            raise unknown("objective", name, file.objectives)
         case AlternativeName(name=name):
             if name not in (names := [one.name for one in file.every_alternative]):
                 raise unknown("alternative", name, names)

@@ -1,7 +1,7 @@
 """The results of a run, and their files."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,8 @@ from invasim.gis_data.files import read_text
 from invasim.gis_data.vectors import read_layers, write_layers
 
 RECORD = "run.json"
-_NAMES = ("alternative", "owner", "player", "parameter", "objective", "group")
+_NAMES = ("alternative", "owner", "player", "parameter", "objective", "group", "plan", "method")
+_OF_PLANS = ("plan", "measure", "table", "map", "note")
 _TABLES = ("summary.csv", "runs.parquet", "timeseries.csv", "parameter_sets.csv")
 
 
@@ -51,6 +52,15 @@ class Results:
         if quantity not in QUANTITIES:
             raise unknown("quantity", quantity, QUANTITIES)
         return as_raster(self.maps, self.record, alternative, quantity)
+
+
+def extended(
+    results: Results, described: dict[str, Any], tables: dict[str, pd.DataFrame], **facts: Any
+) -> Results:
+    """A run with a command's own tables and facts, known by the command's fingerprint."""
+    files = [*results.record["tables"], *(f"{name}.csv" for name in tables)]
+    own = {"tables": files, "fingerprint": described["fingerprint"], **facts}
+    return replace(results, tables=results.tables | tables, record=results.record | own)
 
 
 def result_files(record: dict[str, Any]) -> tuple[str, ...]:
@@ -98,4 +108,8 @@ def load_results(folder: Location) -> Results:
 
 
 def _read_table(path: Path) -> pd.DataFrame:
-    return read_layers(path) if path.suffix == ".gpkg" else read_csv(path, _NAMES)
+    return (
+        read_layers(path)
+        if path.suffix == ".gpkg"
+        else read_csv(path, _OF_PLANS if path.stem == "plans" else _NAMES)
+    )

@@ -13,19 +13,24 @@ import numpy as np
 
 from invasim.engine.individuals import require_agents
 from invasim.errors import InputError, located, unknown
+from invasim.experiments.alternatives import read_alternative
 from invasim.experiments.deciding import GameSettings
 from invasim.experiments.documents import Document, overridden, plain, read_document
 from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
 from invasim.experiments.landowners import read_owners
 from invasim.experiments.outcomes import Measure
+from invasim.experiments.plans import Request
 from invasim.experiments.preflight import first_step, names_used, preflight
 from invasim.experiments.schema import ScenarioFile, validate
+from invasim.experiments.timetables import read_timetables
 from invasim.experiments.worlds import read_world
 from invasim.gis_data.files import Inputs, file_hash
-from invasim.model.blueprint import Blueprint
+from invasim.model.blueprint import Alternative, Blueprint
 from invasim.model.engines import MAX_RUNS, choose_engine
+from invasim.rules.methods import MethodName
 from invasim.rules.rule import Schedule
 from invasim.rules.world import World
+from invasim.settings.base import values_in
 
 Location: TypeAlias = str | PathLike[str]
 Source: TypeAlias = Location | Mapping[str, Any]
@@ -41,6 +46,7 @@ class Scenario(Blueprint):
     label: str
     """What messages call it: its file, or the example's name."""
     objectives: Mapping[str, Measure]
+    plans: Mapping[str, Request]
     game: GameSettings
     document: Document
     inputs: Inputs
@@ -119,6 +125,17 @@ def varied(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     return replace(_assemble(file, document, world, inputs, scenario.label), name=scenario.name)
 
 
+def alternative_in(scenario: Scenario, keys: dict[str, Any]) -> Alternative:
+    """One that is not in its file, checked as if it were."""
+    alternative = read_alternative(keys)
+    for _, value in values_in(alternative.strategy):
+        if isinstance(value, MethodName) and str(value) not in scenario.methods:
+            raise unknown("method", value, scenario.methods)
+    alternative.strategy.check(scenario.world.landscape, scenario.methods)
+    read_timetables(alternative.strategy, scenario.world, scenario.methods, scenario.inputs)
+    return alternative
+
+
 def _find(source: Location) -> Path:
     examples, path = example_files(), Path(source)
     if path.is_file():
@@ -147,6 +164,9 @@ def _assemble(
     file: ScenarioFile, document: Document, world: World, inputs: Inputs, label: str
 ) -> Scenario:
     inputs.notes += preflight(file, document, world)
+    for alternative in file.every_alternative:
+        with located(f"alternatives.{alternative.name}"):
+            read_timetables(alternative.strategy, world, file.methods, inputs)
     species = file.species
     if species.invader:
         from invasim.agents.invader import INVADERS  # brings in Mesa, which is slow
@@ -165,6 +185,7 @@ def _assemble(
         alternatives={alternative.name: alternative for alternative in file.every_alternative},
         roster=read_owners(file, world, inputs),
         run=file.run,
+        plans={request.name: request for request in file.every_plan},
         game=file.game,
         name=file.name or label,
         label=label,

@@ -12,6 +12,7 @@ from invasim.experiments.documents import Document, dotted
 from invasim.experiments.measures import MEASURES
 from invasim.experiments.outcomes import Measure
 from invasim.experiments.parameters import ParameterSettings
+from invasim.experiments.plans import MAX_PLANS, Request, expand_plans
 from invasim.experiments.species import Species
 from invasim.landscapes.grid_builder import GridSettings, RasterSettings
 from invasim.landscapes.layers.layer import LayerSettings
@@ -64,6 +65,9 @@ class ScenarioFile(Settings):
     rules: list[Annotated[Rule, _chosen_by("rule", RULES)]] = Field(default_factory=list)
     alternatives: list[Annotated[list[Alternative], PlainValidator(expand)]] = Field(min_length=1)
     objectives: dict[str, Annotated[Measure, _chosen_by("measure", MEASURES)]] = Field(min_length=1)
+    plans: list[Annotated[list[Request], PlainValidator(expand_plans)]] = Field(
+        default_factory=list
+    )
     ranking: RankingSettings | None = None
     game: GameSettings = GameSettings()
     run: RunSettings = RunSettings()
@@ -71,6 +75,19 @@ class ScenarioFile(Settings):
     @property
     def every_alternative(self) -> list[Alternative]:
         return [alternative for table in self.alternatives for alternative in table]
+
+    @property
+    def every_plan(self) -> list[Request]:
+        return [request for table in self.plans for request in table]
+
+    @model_validator(mode="after")
+    def _plans_can_run(self) -> Self:
+        names = [one.name for one in self.every_plan]
+        if len(names) > MAX_PLANS:
+            raise InputError(f"plans: there are {len(names):,}, and the limit is {MAX_PLANS}.")
+        if name := first_repeated([*{one.name for one in self.every_alternative}, *names]):
+            raise InputError(f'plans: "{name}" is the name of another plan, or of an alternative.')
+        return self
 
     @field_validator("objectives")
     @classmethod
@@ -108,7 +125,9 @@ class ScenarioFile(Settings):
                     'name, as in "{target}-{sites}".'
                 )
         turns = sum(isinstance(rule, Management) for rule in self.rules)
-        idle = not (self.owners or any(one.is_action for one in self.every_alternative))
+        idle = not (
+            self.owners or self.plans or any(one.is_action for one in self.every_alternative)
+        )
         if turns > 1 or (turns == 0 and not idle):
             raise InputError(
                 f'rules: exactly one must be rule = "management", to say when in a step managers '

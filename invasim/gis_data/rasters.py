@@ -1,7 +1,7 @@
 """Reading rasters onto any grid or at any points, and writing them."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -175,12 +175,20 @@ class RasterFile:
             raise InputError(f'cannot read "{self.path.name}" as a raster: {error}') from None
 
 
-def write_geotiff(values: NDArray[np.float32], frame: Frame, path: Path) -> None:
+def write_geotiff(bands: Mapping[str, NDArray[np.float32]], frame: Frame, path: Path) -> None:
     height, width = frame.shape
-    layout = {"width": width, "height": height, "count": 1, "dtype": "float32", "nodata": np.nan}
+    layout = {
+        "width": width,
+        "height": height,
+        "count": len(bands),
+        "dtype": "float32",
+        "nodata": np.nan,
+    }
     place = {"crs": frame.crs.to_wkt(), "transform": frame.transform}
     with rasterio.open(path, "w", driver="GTiff", compress="deflate", **layout, **place) as file:
-        file.write(values, 1)
+        for number, (name, values) in enumerate(bands.items(), 1):
+            file.write(values, number)
+            file.set_band_description(number, name)
 
 
 def read_geotiff(path: Path) -> NDArray[np.float32]:

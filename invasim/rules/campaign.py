@@ -1,12 +1,14 @@
 """A season's work with one method."""
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
-from invasim.arrays import ByRun, BySite, Counts, Integers, Rates, read_only, sum_in_order
+from invasim.arrays import ByRun, BySite, Counts, Integers, Rates, sum_in_order
 from invasim.engine.population import Population
 from invasim.rules.derived import once
+from invasim.rules.effort import searching
 from invasim.rules.methods import Method
 from invasim.rules.step import Step
 
@@ -53,46 +55,50 @@ class Campaign:
     def remove(self, population: Population) -> Counts:
         """This step's catch, over the window, by a method with a probability or a quota."""
         method, step, window = self.method, self._step, population.window
+
+        def effort() -> Rates:
+            return method.effective(window.select(self.effort)[..., None], step.evaluate)
+
         if method.probability is None:
-            passes = window.select(self.effort)[..., None] * step.evaluate(method.passes)
-            quota = passes * step.evaluate(method.quota or 0)
+            quota = method.quota_for(effort(), step.evaluate)
             if np.ndim(step.open_share):
-                within_reach = population.total(step.stages(method.stages))
-                quota = np.minimum(quota, within_reach) * window.select(self._open)
+                present = population.total(step.stages(method.stages))
+                quota = step.within_reach(np.minimum(quota, present))
             return population.take(quota, step.stages(method.stages), at_random=True)
         rates = step.map_wide(method.probability, method.stages), step.map_wide(method.passes)
-        given = [self.effort[..., None], *rates, self._open]
-        chance = once(
-            step.scope,
-            (id(method), "chance"),
-            [window.sites, self.effort, *rates],
-            lambda: _reached(*map(window.select, given)),
-            keep=1,
-        )
-        return population.thin(chance)
+
+        def chance(effective: Rates) -> Rates:
+            return step.within_reach(_reached(effective, *map(window.select, rates)))
+
+        def catch_rates(efforts: Sequence[Rates]) -> list[Rates]:
+            some = efforts[0] + 1e-9
+            passes = np.maximum(step.evaluate(method.passes), 1e-100)
+            return [population.weighted(chance(some)) / (some * passes)]
+
+        if method.handling_time:
+            times = [step.evaluate(method.handling_time)]
+            return population.thin(chance(*searching([effort()], times, catch_rates)))
+        used = [window.sites, self.effort, *rates, step.map_wide(method.diminishing or 0)]
+        key = id(method), "chance"
+        return population.thin(once(step.scope, key, used, lambda: chance(effort()), keep=1))
 
     def cut(self, values: Rates) -> Rates:
         """A rate over the whole map, as this work leaves it."""
-        step, effort = self._step, self.effort[..., None]
-        by, passes = (
-            step.scope.evaluate(r, step.index) for r in (self.method.by or 0, self.method.passes)
-        )
-        return once(
-            step.scope,
-            (id(self.method), "cut"),
-            [values, self.effort, by, passes],
-            lambda: read_only(values * (1 - _reached(effort, by, passes, self._open))),
-            keep=1,
+        method, evaluate = self.method, partial(self._step.scope.evaluate, step=self._step.index)
+        by, passes, diminishing = map(
+            evaluate, (method.by or 0, method.passes, method.diminishing or 0)
         )
 
+        def reduced() -> Rates:
+            effort = method.effective(self.effort[..., None], evaluate)
+            return values * (1 - _reached(effort, by, passes) * self._open)
 
-def _reached(effort: Rates, probability: Rates, passes: Rates, open_share: Rates) -> Rates:
-    """The chance that at least one pass takes effect."""
-    shape = np.broadcast_shapes(effort.shape, probability.shape)
-    worked = np.nonzero(effort[..., 0])
-    missed = np.broadcast_to(1 - probability, shape)[worked]
-    missed = missed ** np.broadcast_to(passes, effort.shape)[worked]
-    share, rounds = np.modf(effort[worked])
-    chance = np.zeros(shape)
-    chance[worked] = 1 - missed**rounds * (1 - share * (1 - missed))
-    return chance if open_share.size == 1 and open_share == 1 else chance * open_share
+        used = [values, self.effort, by, passes, diminishing]
+        return once(self._step.scope, (id(method), "cut"), used, reduced, keep=1)
+
+
+def _reached(effort: Rates, probability: Rates, passes: Rates) -> Rates:
+    """The chance that at least one pass takes effect. Effort goes over the site round by round."""
+    missed, rounds = (1 - probability) ** passes, np.maximum(np.ceil(effort) - 1, 0)
+    last = (effort - rounds) * (1 - missed)
+    return 1 - missed**rounds * (1 - last) if rounds.any() else last

@@ -1,7 +1,9 @@
 """Gears, which act together: their instantaneous mortalities add up, and they share the catch."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
+from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,44 +11,70 @@ from invasim.arrays import ByRun, Counts, Rates, sum_in_order
 from invasim.engine.population import Population
 from invasim.engine.series import chances_of
 from invasim.errors import located
+from invasim.rules.effort import searching
 from invasim.rules.methods import Method
 from invasim.rules.selectivity import Curve
 from invasim.rules.step import Step
 
 
+class Mortality(NamedTuple):
+    """A gear's is the product of the two."""
+
+    by_site: Rates
+    by_stage: Rates
+
+
 def fish(
     gears: Mapping[str, tuple[Method, Rates]], population: Population, step: Step
-) -> tuple[Counts, dict[str, ByRun]]:
-    """The catch over the window, and each gear's total. Efforts are [replicate, site, 1]."""
-    parts = {}
+) -> tuple[Counts, dict[str, Mortality]]:
+    """The catch over the window, and each gear's part in it. Efforts are [replicate, site, 1]."""
+    for_a_pass, efforts = [], []
     for name, (gear, effort) in gears.items():
         with located(f"methods.{name}"):
-            parts[name] = _mortality(gear, effort, population, step)
-    total = reduce(np.add, (by_site * by_stage for by_site, by_stage in parts.values()))
-    chance = chances_of(total)
-    if np.ndim(step.open_share):
-        chance = chance * step.window.select(np.reshape(step.open_share, (1, -1, 1)))
-    caught = population.thin(chance)
-    if len(gears) == 1:
-        return caught, dict.fromkeys(gears, sum_in_order(np.einsum("...s->...", caught)))
-    for_each_unit = caught / np.maximum(total, 1e-300)
-    return caught, {
+            for_a_pass.append(_mortality(gear, population, step))
+            efforts.append(effort * step.evaluate(gear.passes))
+
+    def parts(passes: Sequence[Rates]) -> list[Mortality]:
+        pairs = zip(for_a_pass, passes, strict=True)
+        return [Mortality(one.by_site * number, one.by_stage) for one, number in pairs]
+
+    def catch_rates(passes: Sequence[Rates]) -> list[Rates]:
+        total = _total(parts(passes)) + 1e-9
+        mean_alive = chances_of(total) / total
+        return [population.weighted(mean_alive * one.by_stage) * one.by_site for one in for_a_pass]
+
+    if any(gear.handling_time for gear, _ in gears.values()):
+        times = [step.evaluate(gear.handling_time or 0) for gear, _ in gears.values()]
+        efforts = list(searching(efforts, times, catch_rates))
+    mortalities = parts(efforts)
+    caught = population.thin(step.within_reach(chances_of(_total(mortalities))))
+    return caught, dict(zip(gears, mortalities, strict=True))
+
+
+def shares_of(caught: Counts, gears: Mapping[str, Mortality]) -> dict[str, ByRun]:
+    if len(gears) < 2:
+        return {name: sum_in_order(np.einsum("...s->...", caught)) for name in gears}
+    for_each_unit = caught / np.maximum(_total(gears.values()), 1e-300)
+    return {
         name: sum_in_order(np.einsum("...s,...s", for_each_unit, by_stage) * by_site[..., 0])
-        for name, (by_site, by_stage) in parts.items()
+        for name, (by_site, by_stage) in gears.items()
     }
 
 
-def _mortality(
-    gear: Method, effort: Rates, population: Population, step: Step
-) -> tuple[Rates, Rates]:
-    """q V^-b E, and v. V is the number at the site of the stages that it works on."""
+def _total(mortalities: Iterable[Mortality]) -> Rates:
+    return reduce(add, (by_site * by_stage for by_site, by_stage in mortalities))
+
+
+def _mortality(gear: Method, population: Population, step: Step) -> Mortality:
+    """q V^-b, and v. V is the number at the site of the stages that it works on."""
     vulnerable = step.evaluate(1, gear.stages) * np.ones(len(step.stages()))
     if step.scope.world.ages:
         vulnerable[..., 0] = 0  # a life table's young are reached through their stanzas
-    easing = np.maximum(population.weighted(vulnerable), 1) ** -step.evaluate(gear.hyperstability)
+    catchability, exponent = map(step.evaluate, (gear.catchability or 0, gear.hyperstability))
+    if exponent.any():
+        catchability = catchability * np.maximum(population.weighted(vulnerable), 1) ** -exponent
     if isinstance(gear.selectivity, Curve):
         selectivity = step.window.shown(gear.selectivity.by_stage(step))
     else:
         selectivity = step.evaluate(gear.selectivity, gear.stages)
-    swept = step.evaluate(gear.catchability or 0) * effort * step.evaluate(gear.passes)
-    return swept * easing, selectivity * vulnerable
+    return Mortality(catchability, selectivity * vulnerable)

@@ -1,22 +1,27 @@
 """Methods of control, and the point in a step at which managers use them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from invasim.arrays import BySite
+from invasim.arrays import BySite, Rates
 from invasim.engine.population import Population
 from invasim.errors import InputError, unknown
+from invasim.rules.effort import diminished
 from invasim.rules.life_table.vitals import ages_of
 from invasim.rules.rule import LocalRule, Schedule
+from invasim.rules.scope import Scope, Written
 from invasim.rules.selectivity import Curve, read_selectivity
 from invasim.rules.step import Step
 from invasim.settings.base import Name, Settings, values_in
 from invasim.settings.calendar import Calendar, Months
 from invasim.settings.rates import Expression, NonNegative, PerStage, Probability, Rate, Total, Zone
 from invasim.settings.stages import ALL_STAGES, Stages
+
+Evaluate: TypeAlias = Callable[[Written], Rates]
 
 
 class Management(LocalRule):
@@ -79,6 +84,8 @@ class Method(Settings):
     hyperstability: Expression = Expression.parse(0)
     selectivity: Annotated[Any, PlainValidator(read_selectivity)] = 1
     passes: NonNegative = NonNegative.parse(1)
+    diminishing: NonNegative | None = None
+    handling_time: NonNegative | None = None
     cost: NonNegative = NonNegative.parse(0)
     fixed_cost: Total = Total.parse(0)
     access: Zone = Zone.parse(1)
@@ -95,11 +102,24 @@ class Method(Settings):
         stray = self.model_fields_set & {"hyperstability", "selectivity"}
         if stray and self.catchability is None:
             raise InputError(f"`{min(stray)}` applies only with a `catchability`.")
+        if self.handling_time and (self.cuts or (self.stanzas and self.catchability is None)):
+            raise InputError("`handling_time` applies only to a method that lands a catch.")
         return self
 
     @property
     def is_gear(self) -> bool:
         return self.catchability is not None or bool(self.stanzas)
+
+    def effective(self, effort: Rates, evaluate: Evaluate) -> Rates:
+        """What effort comes to after diminishing returns."""
+        return diminished(effort, evaluate(self.diminishing)) if self.diminishing else effort
+
+    def quota_for(self, effort: Rates | float, evaluate: Evaluate) -> Rates:
+        """The most that an effective effort can take in one step."""
+        quota = evaluate(self.quota or 0)
+        if self.handling_time:
+            quota = quota / (1 + evaluate(self.handling_time) * quota)
+        return effort * evaluate(self.passes) * quota
 
     def share_of_season(self, calendar: Calendar) -> float:
         """That one step makes up."""
@@ -130,11 +150,15 @@ class Method(Settings):
                 "management turn to the next, so check the `months` and the order of the rules."
             )
 
+    def price(self, scope: Scope, step: int) -> BySite:
+        """The cost of one unit of effort at each site, in a step of the season."""
+        cost = scope.evaluate(self.cost, step) * scope.evaluate(self.passes, step)
+        return cost[..., 0] * (self.share_of_season(scope.world.calendar) if self.is_gear else 1)
+
     def yearly_price(self, step: Step) -> BySite:
-        """The cost of one unit of effort at each site through the season that is opening."""
-        calendar, evaluate = step.scope.world.calendar, step.scope.forecast.evaluate
+        """The same through the season that is opening."""
+        calendar = step.scope.world.calendar
         ahead = range(step.index, step.index + calendar.steps_per_year)
         season = [index for index in ahead if calendar.is_in(index, self.months)]
-        total = sum(evaluate(self.cost, index) * evaluate(self.passes, index) for index in season)
-        share = step.open_share * (self.share_of_season(calendar) if self.is_gear else 1)
-        return np.broadcast_to(np.asarray(total)[..., 0] * share, step.scope.axes.shape[:2])
+        total = sum(self.price(step.scope.forecast, index) for index in season)
+        return np.broadcast_to(total * step.open_share, step.scope.axes.shape[:2])

@@ -80,6 +80,12 @@ class Step:
             values = manager.altered(self.streams.process, rate, values)
         return values
 
+    def within_reach(self, values: Rates) -> Rates:
+        """Over the window: what is left of a chance or an effort where landowners refuse access."""
+        if not np.ndim(self.open_share):
+            return values
+        return values * self.window.select(np.reshape(self.open_share, (1, -1, 1)))
+
     def derive(self, build: Callable[..., Derived], *rates: Written) -> Derived:
         """`build(landscape, *values)` over the whole map, kept while the values stay the same."""
         values = [self.map_wide(rate) for rate in rates]

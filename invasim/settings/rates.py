@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar, get_args
 
+import numpy as np
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
@@ -63,6 +64,12 @@ class Total(NonNegative):
     """An amount for the whole map, such as a budget. It may not differ among sites."""
 
     by_site = False
+
+    def as_level(self, noun: str, years: int) -> str:
+        """For a year, if it is a number that must last so many."""
+        if self.formula.names:
+            return f"{noun} {self.text}"
+        return f"{noun} {self.formula(np.asarray) / years:,.10g}"
 
 
 class Zone(Expression):

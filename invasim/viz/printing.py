@@ -10,11 +10,12 @@ from invasim.decisions.eradication import objective_of
 from invasim.decisions.ranking import Ranking
 from invasim.errors import InputError
 from invasim.experiments.results import Results
-from invasim.viz.report.document import Cell, Finding, Section, Table
+from invasim.viz.report.document import Bullets, Cell, Finding, Section, Table
 from invasim.viz.report.eradication import decision_table, eradication_findings
 from invasim.viz.report.game.findings import game_findings
 from invasim.viz.report.game.played import PlayedGame
 from invasim.viz.report.game.tables import game_section
+from invasim.viz.report.plans import plan_blocks, plan_findings
 from invasim.viz.report.ranking import ranking_findings, ranking_section
 from invasim.viz.report.sensitivity import sensitivity_findings, sensitivity_section
 from invasim.viz.sheet import Sheet
@@ -33,6 +34,14 @@ def print_game(results: Results) -> None:
     _print(game_section(game), game_findings(game))
 
 
+def print_plans(results: Results) -> None:
+    """Print what `plan` found, and how each plan fares in the simulator."""
+    if "plans" not in results.tables:
+        raise InputError("these are the results of a run. Plans come from invasim.plan().")
+    console().print(Text(results.record["name"], "bold"))
+    _print(Section("", plan_blocks(sheet := Sheet(results))), plan_findings(sheet))
+
+
 def print_sensitivity(results: Results) -> None:
     _print(sensitivity_section(results), sensitivity_findings(results))
 
@@ -49,7 +58,11 @@ def print_ranking(ranking: Ranking) -> None:
 
 def _print(section: Section, findings: Iterable[Finding]) -> None:
     out = console()
-    for table in (block for block in section.blocks if isinstance(block, Table)):
+    for table in section.blocks:
+        for item in table.items if isinstance(table, Bullets) else ():
+            out.print(Text(item))
+        if not isinstance(table, Table):
+            continue
         shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
         for column, cell in enumerate(table.header):
             is_number = column in table.numeric

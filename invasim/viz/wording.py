@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from invasim.errors import series_of
+
 _LARGE = ((1e12, "trillion", "T"), (1e9, "billion", "B"), (1e6, "million", "M"))
 
 
@@ -60,7 +62,7 @@ def capital(text: str) -> str:
 def series(items: Sequence[str], most: int = 6) -> str:
     """Such as "a, b and c"."""
     words = [*items[: most - 1], f"{len(items) - most + 1:,} more"] if len(items) > most else items
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return series_of(words, "and")
 
 
 def quoted(names: Iterable[str]) -> str:

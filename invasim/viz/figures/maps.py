@@ -30,7 +30,7 @@ class Atlas:
         densities, present = numbers / self._ground.sizes, numbers > PRESENT
         classes = Classes.fitting(densities[present])
         title = f"Mean number at the end, per {self._ground.unit}"
-        return _panels(
+        return map_panels(
             self._ground, self._rows, classes.of(densities, present), classes, "about none", title
         )
 
@@ -39,7 +39,7 @@ class Atlas:
             return None
         chances = self._values("probability_invaded")
         classes = _CHANCES.of(100 * chances, chances > 0)
-        return _panels(
+        return map_panels(
             self._ground, self._rows, classes, _CHANCES, "in no run", "Chance of being invaded"
         )
 
@@ -49,7 +49,7 @@ class Atlas:
             return None
         rows, years = [self._rows[index] for index in acting.tolist()], years[acting]
         classes = Classes.fitting(years[years > 0], "work")
-        return _panels(
+        return map_panels(
             self._ground, rows, classes.of(years, years > 0), classes, "never", "Mean years worked"
         )
 
@@ -65,10 +65,10 @@ def owner_maps(sheet: Sheet, rows: Sequence[Row]) -> Plate:
     rates = np.array([owners[owners["alternative"] == row.name]["harvest_rate"] for row in rows])
     classes = HARVEST_RATES.of(100 * rates[:, drawn].round(9), rates[:, drawn] > 0)
     title = "Mean harvest rate"
-    return _panels(ground, rows, classes, HARVEST_RATES, "none", title, close_up=False)
+    return map_panels(ground, rows, classes, HARVEST_RATES, "none", title, close_up=False)
 
 
-def _panels(
+def map_panels(
     ground: Ground,
     rows: Sequence[Row],
     values: NDArray[np.int8],

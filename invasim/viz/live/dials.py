@@ -7,11 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from invasim.experiments.alternatives import read_alternative
 from invasim.experiments.documents import dotted, overridden
 from invasim.experiments.parameters import Levels, ParameterSettings
 from invasim.experiments.preflight import names_used
-from invasim.experiments.scenario import Scenario, varied
+from invasim.experiments.scenario import Scenario, alternative_in, varied
 from invasim.experiments.schema import validate
 from invasim.settings.base import Settings, of_kind, values_in
 from invasim.settings.distributions import DISTRIBUTIONS
@@ -65,10 +64,12 @@ def tuned(scenario: Scenario, choices: Choices) -> Scenario:
             shared[key] = _as_drawn(scenario.document.get("parameters", {}).get(name), value)
         else:
             shared[key] = value
-    scenario = varied(scenario, shared) if shared else scenario
     written = scenario.alternative(choices.alternative)
-    keys = overridden(dict(written.keys), own)
-    alternative = replace(read_alternative(keys), name=written.name)
+    scenario = varied(scenario, shared) if shared else scenario
+    alternative = written
+    if own:
+        keys = overridden(dict(written.keys), own)
+        alternative = replace(alternative_in(scenario, keys), name=written.name)
     return replace(scenario, alternatives={**scenario.alternatives, written.name: alternative})
 
 

@@ -14,6 +14,7 @@ from invasim.viz.report.game.played import PlayedGame
 from invasim.viz.report.game.tables import game_section
 from invasim.viz.report.inputs import inputs, provenance
 from invasim.viz.report.owners import owners_table
+from invasim.viz.report.plans import plan_blocks, plan_findings
 from invasim.viz.report.ranking import ranking_findings, ranking_section
 from invasim.viz.report.sensitivity import sensitivity_findings, sensitivity_section
 from invasim.viz.sheet import Sheet
@@ -26,6 +27,10 @@ _CAPTIONS = {
     "density_maps": "How dense the invader is at the end, in all stages, averaged over runs.",
     "chance_maps": "The share of runs in which each site holds the invader at the end.",
     "work_maps": "Where each alternative puts its effort.",
+    "plan_maps": "Where each of up to 12 plans puts its effort. If each run has its own plan, "
+    "this is the first run's.",
+    "plan_efforts": "When each plan puts in its effort, in units of its method.",
+    "plan_budgets": "What more money buys, by each plan's own figure.",
     "eradication": "The share of runs with none left on the map, for those that ever have any.",
     "owner_maps": "Each landowner's territory, by how hard it harvests.",
     "differences": "An interval that reaches 0 is no evidence of a difference. This shows up to "
@@ -72,6 +77,12 @@ def run_report(results: Results) -> Report:
         "sensitivity" in record,
     )
     eradication = [decision_table(sheet), *pictures("eradication")] if is_of_eradication else []
+    has_plans = "plans" in results.tables
+    plans = (
+        [*plan_blocks(sheet), *pictures("plan_budgets", "plan_maps", "plan_efforts")]
+        if has_plans
+        else []
+    )
     has_owners = "owners" in results.tables
     owners = (
         [owners_table(sheet, sheet.foremost(MOST_PANELS)), *panels("owner_maps")]
@@ -82,6 +93,7 @@ def run_report(results: Results) -> Report:
         title=record["name"],
         preamble=list(filter(None, [record["scenario"].get("description"), sheet.basis])),
         findings=[
+            *(plan_findings(sheet) if has_plans else ()),
             *(ranking_findings(ranking) if ranking else ()),
             *(sensitivity_findings(results) if is_moved else ()),
             *(eradication_findings(sheet) if is_of_eradication and not game else ()),
@@ -89,6 +101,7 @@ def run_report(results: Results) -> Report:
             *cautions(sheet),
         ],
         sections=[
+            Section("Plans", plans),
             *([game_section(game)] if game else []),
             *([sensitivity_section(results)] if is_moved else []),
             Section("Eradication", eradication),

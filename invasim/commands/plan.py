@@ -1,0 +1,120 @@
+"""Finding a scenario's plans, and trying them in the simulator beside its alternatives."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from invasim.commands.saving import require_free, save_results
+from invasim.errors import InputError, located, unknown
+from invasim.experiments.effort_maps import effort_files
+from invasim.experiments.provenance import describe_run, fingerprinted
+from invasim.experiments.results import Results, extended
+from invasim.experiments.scenario import Location, Scenario, Source, as_scenario, varied
+from invasim.model.engines import Engine
+from invasim.viz.terminal import progress_bar
+
+Names: TypeAlias = Collection[str] | str | None
+
+_SHARE_FOR_PLANNING = 0.7
+
+
+def plan(
+    scenario: Scenario | Source,
+    *,
+    only: Names = None,
+    engine: Engine | None = None,
+    out: Location | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Results:
+    """Find every plan of a scenario, or `only` those named, and run them beside its alternatives.
+
+    That run uses chance unless `engine` is "expected". The plans are in `tables["plans"]`.
+    """
+    scenario = as_scenario(scenario)
+    record = describe_plans(scenario, only, engine)
+    require_free(out, record, force=force)
+    with progress_bar(shown=progress) as report:
+        # These bring in Mesa, which is slow.
+        from invasim.decisions.planning.solving import Planner, with_answers
+        from invasim.decisions.planning.tables import plan_tables
+        from invasim.engine.threads import using_threads
+        from invasim.experiments.ensemble import run_ensemble
+
+        def tell(name: str, done: float) -> None:
+            report(name, _SHARE_FOR_PLANNING + (1 - _SHARE_FOR_PLANNING) * done)
+
+        with using_threads(workers):
+            planner = Planner(scenario, [one["name"] for one in record["plans"]])
+            answers = planner.answers(lambda name, done: report(name, _SHARE_FOR_PLANNING * done))
+            is_by_run = bool(planner.models and planner.models.has_own_plan)
+            trial = with_answers(_trial(scenario, engine, same_runs=is_by_run), answers)
+            names = [one["name"] for one in record["alternatives"]]
+            names += [name for name in answers if name in trial.alternatives]
+            results = run_ensemble(trial, names, progress=tell)
+            tables = plan_tables(planner, answers, trial, results)
+    maps = [name for name in tables["plans"]["map"] if name]
+    results = extended(
+        results, record, tables, plans=record["plans"], derived=results.record["derived"] + maps
+    )
+    if out is not None:
+        save_results(results, out, force=force)
+    return results
+
+
+def describe_plans(scenario: Scenario, only: Names, engine: Engine | None) -> dict[str, Any]:
+    """As much of the record as is known before the plans are found."""
+    if not scenario.plans:
+        raise InputError(
+            f"{scenario.label} has no [[plans]]. docs/planning.md shows how to ask for one, and "
+            "the examples tegu, sericea and island have some."
+        )
+    wanted = as_names(only)
+    with located("--only"):
+        for name in wanted:
+            if name not in (known := [*scenario.plans, *scenario.alternatives]):
+                raise unknown("plan or alternative", name, known)
+    plans, others = (
+        [name for name in every if name in wanted] or list(every)
+        for every in (scenario.plans, scenario.alternatives)
+    )
+    record = describe_run(_trial(scenario, engine, same_runs=False), others)
+    files = [effort_files(record, list(scenario.plans), name) for name in plans]
+    requests = (scenario.plans[name] for name in plans)
+    record["plans"] = [
+        {"name": one.name, "family": one.family, "keys": one.keys} for one in requests
+    ]
+    record["tables"] += ["plans.csv", *(table for table, _ in files)]
+    record["derived"] += [file for _, file in files]
+    return fingerprinted(record)
+
+
+def with_plans(scenario: Scenario, names: Names, workers: int | None = None) -> Scenario:
+    """Any of these that is one of its plans is found, and becomes an alternative."""
+    wanted = [n for n in as_names(names) if n in scenario.plans and n not in scenario.alternatives]
+    if not wanted:
+        return scenario
+    with progress_bar(shown=True) as report:
+        from invasim.decisions.planning.solving import Planner, with_answers
+        from invasim.engine.threads import using_threads
+
+        with using_threads(workers):
+            answers = Planner(scenario, wanted).answers(report)
+    for name, answer in answers.items():
+        if answer.alternative is None:
+            raise InputError(f'there is no plan "{name}" ({answer.status}). {answer.notes[0]}')
+    return with_answers(scenario, answers)
+
+
+def as_names(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
+def _trial(scenario: Scenario, engine: Engine | None, *, same_runs: bool) -> Scenario:
+    changes: dict[str, Any] = {"run.replicates": scenario.replicates} if same_runs else {}
+    if engine is None and scenario.run.engine != "expected":
+        return scenario
+    trial = varied(scenario, changes | {"run.engine": engine or "counts"})
+    notes = list(dict.fromkeys([*scenario.notes, *trial.notes]))
+    return replace(trial, inputs=replace(trial.inputs, notes=notes))

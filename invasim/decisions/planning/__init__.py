@@ -1,0 +1,1 @@
+"""Optimisers. Each takes its dynamics from the scenario's own rules."""

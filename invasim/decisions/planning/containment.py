@@ -1,0 +1,165 @@
+"""Keeping a zone clear at least cost: all beyond a radius, or a place to be protected."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from invasim.arrays import Floats
+from invasim.decisions.planning.answers import Deadline, ImpossibleError
+from invasim.decisions.planning.chain import Chain, build_chain
+from invasim.decisions.planning.highs import Matrices
+from invasim.decisions.planning.models import Moment
+from invasim.decisions.planning.programs import Problem, Solution, Unknowns
+from invasim.decisions.planning.terms import at_end_of, measure_of
+from invasim.experiments.measures import Abundance, Linear
+from invasim.experiments.plans import Containment
+
+SLACK = 0.01
+"""Of an individual, for the traces that a program leaves out. A target is held to within this."""
+
+_PLENTY = 1e12
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True)
+class ContainmentProblem(Problem):
+    settings: Containment
+
+    @property
+    def years(self) -> range:
+        """Those at whose end the zone is counted."""
+        period = self.settings.period(self.models.scenario.world.calendar.years)
+        return range(self.seasons[0], period.stop)
+
+    @property
+    def measures(self) -> list[Linear]:
+        zone = measure_of(self.models.scenario, self.settings.keep, Abundance)
+        return [at_end_of(year, zone) for year in self.years]
+
+    @property
+    def end(self) -> Moment:
+        return Moment(self.years.stop * self.models.steps_per_year)
+
+    def ready(self) -> Problem:
+        """A plan that is made afresh each year can also know the year's growth up to its turn."""
+        opening = Moment(self.seasons[0] * self.models.steps_per_year)
+        return self.after(np.zeros(1), self.first_turn if self.settings.replan else opening)
+
+    def scores(self, efforts: Floats) -> Floats:
+        work = self.terms.yearly(self.seasons, list(efforts[:, None]))
+        return self.models.played(work, self.end, self.measures)[1].max(axis=0)
+
+    def objective(self, efforts: Floats, scores: Floats) -> float:
+        return self.cost(efforts)
+
+    def solve(self, deadline: Deadline, *, for_the_worst: bool) -> Solution:
+        weights, limit = self.models.weights, self.settings.at_most
+        groups = np.eye(len(weights)) if for_the_worst else weights[None]
+        chains = [self._chain(run, limit / groups[:, run].max()) for run in range(len(weights))]
+        self._require_possible(chains, groups)
+        try:
+            return self._cheapest(chains, groups, deadline)
+        except ImpossibleError:
+            if self.settings.budget is None:
+                raise
+        unlimited = replace(self, settings=self.settings.model_copy(update={"budget": None}))
+        efforts = unlimited._cheapest(chains, groups, deadline).efforts
+        spent = (efforts * self.prices(discounted=False)).sum(axis=1)
+        dearest = int(np.argmax(spent - self.funds(self.settings.budget)))
+        raise ImpossibleError(
+            f"the `budget` binds. Without it, the cheapest plan spends {spent[dearest]:,.0f} on "
+            f"effort in year {self.seasons[dearest] + 1}."
+        )
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """For each model: whether the zone can be kept at all, and the least quota that would."""
+        models = self.models
+        chains = (self._chain(run, self.settings.at_most) for run in range(len(models)))
+        multiples = np.array([self._least_multiple([one], np.ones((1, 1))) for one in chains])
+        quotas = models.by_site(self.terms.method.quota or 0, self.first_turn.step).max(axis=1)
+        columns = {
+            "parameter_set": models.scope.axes.parameter_sets,
+            "weight": models.weights,
+            "possible": multiples <= 1,
+            "least_quota": np.where(np.isfinite(multiples), multiples, np.nan) * quotas,
+        }
+        return {"plan_limits": pd.DataFrame(columns)}
+
+    def _chain(self, run: int, limit: float) -> Chain:
+        return build_chain(self.of([run]).terms, self.seasons, self.end, self.measures, limit)
+
+    def _cheapest(self, chains: list[Chain], groups: Floats, deadline: Deadline) -> Solution:
+        program = Matrices()
+        effort = Unknowns(self, program, chains, self.prices(discounted=True))
+        blocks = [effort.follow(chain) for chain in chains]
+        for shares in groups:
+            runs = np.flatnonzero(shares)
+            room = self.settings.at_most - sum(shares[run] * chains[run].constants for run in runs)
+            terms = {blocks[run]: shares[run] * chains[run].tallies for run in runs}
+            program.at_most(np.maximum(room, 0), terms)
+        if self.settings.budget is not None:
+            effort.keep_to(self.settings.budget)
+        if (overheads := self.overheads()).any():
+            is_on = program.variables(np.ones(len(overheads)), overheads, whole=True)
+            each = sparse.eye_array(len(effort.upper))
+            program.at_most(
+                np.zeros(len(effort.upper)),
+                {effort.block: each, is_on: -effort.by_season(effort.upper).T},
+            )
+        solved = program.solve(deadline)
+        return Solution(effort.efforts(solved.values), *solved[1:], chains[0].eased)
+
+    def _excess(self, chains: list[Chain], groups: Floats, efforts: Floats) -> Floats:
+        """[group, year]: how many too many there are in the zone."""
+        counts = [chain.tallies @ chain.left(efforts) + chain.constants for chain in chains]
+        return groups @ np.array(counts) - self.settings.at_most - _ROUNDING
+
+    def _least_multiple(self, chains: list[Chain], groups: Floats) -> float:
+        """Of the quota, with the most effort everywhere. More of it never does worse."""
+        most = np.minimum(self.most(), _PLENTY)
+
+        def is_enough(power: float) -> bool:
+            return bool((self._excess(chains, groups, most * 2**power) <= 0).all())
+
+        low, high = -40.0, 40.0
+        if is_enough(low) or not is_enough(high):
+            return 0.0 if is_enough(low) else np.inf
+        while high - low > 1e-6:
+            middle = (low + high) / 2
+            low, high = (low, middle) if is_enough(middle) else (middle, high)
+        return float(2**high)
+
+    def _require_possible(self, chains: list[Chain], groups: Floats) -> None:
+        most = np.minimum(self.most(), _PLENTY)
+        if ((excess := self._excess(chains, groups, most)) <= 0).all():
+            return
+        multiple = self._least_multiple(chains, groups)
+        if np.isinf(multiple):
+            most = np.where(most > 0, _PLENTY, 0)
+            excess = np.maximum(self._excess(chains, groups, most), 1e-9 * excess)
+        year = int(np.argmax((excess > 0).any(axis=0)))
+        group = int(np.argmax(excess[:, year]))
+        run = int(np.argmax(groups[group]))
+        under = f" in parameter set {self.models.scope.axes.parameter_sets[run]}"
+        number = excess[group, year] + self.settings.at_most
+        facts = (
+            f"with the most effort that is allowed, {number:.3g} "
+            f"count towards “{self.settings.keep}” at the end of year {self.years[year] + 1}"
+            f"{under * (len(groups) > 1)}, and `at_most` is {self.settings.at_most:g}."
+        )
+        left = chains[run].tallies[year] * chains[run].left(most)
+        if not left.any():
+            raise ImpossibleError(f"{facts} No effort reaches them before they are counted.")
+        ids = self.models.scope.axes.sites
+        site = ids[chains[run].places[left.argmax()] % len(ids)]
+        if np.isinf(multiple):
+            raise ImpossibleError(
+                f"{facts} Where work is allowed binds: see `within`, and the method's `access` and "
+                f"`stages`. No catch rate would do. Most are left in site {site}."
+            )
+        raise ImpossibleError(
+            f"{facts} `most` binds, above all in site {site}. It would take {multiple:.3g} times "
+            "that, or that many times the method's `quota`."
+        )

@@ -1,0 +1,144 @@
+"""What the linear and integer programs share: their unknown efforts, and each model's rows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from invasim.arrays import Floats, Integers
+from invasim.decisions.planning.answers import Deadline, Status
+from invasim.decisions.planning.chain import Chain
+from invasim.decisions.planning.highs import Matrices
+from invasim.decisions.planning.models import Models, Moment
+from invasim.decisions.planning.terms import Terms
+from invasim.experiments.plans import Program
+from invasim.settings.rates import Total
+
+
+class Solution(NamedTuple):
+    efforts: Floats
+    """[season, site]"""
+    value: float
+    status: Status
+    gap: float
+    eased: list[str]
+
+
+@dataclass(frozen=True)
+class Problem(ABC):
+    """For the `seasons` that are left, from where the `models` stand."""
+
+    settings: Program
+    models: Models
+    seasons: Sequence[int]
+    discount: float = 0
+    known: dict[Any, Any] = field(default_factory=dict)
+    """What has been worked out for this plan and those like it."""
+
+    @abstractmethod
+    def solve(self, deadline: Deadline, *, for_the_worst: bool) -> Solution:
+        """For all the models at once: for the worst of them, or else their weighted mean."""
+
+    @abstractmethod
+    def scores(self, efforts: Floats) -> Floats:
+        """[model], under the rules as they are written. Less is better."""
+
+    @abstractmethod
+    def objective(self, efforts: Floats, scores: Floats) -> float: ...
+
+    @abstractmethod
+    def ready(self) -> "Problem":
+        """With the models brought to where the program takes over from the simulator."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def after(self, efforts: Floats, until: Moment) -> "Problem":
+        """With that effort in the first of its seasons."""
+        models, _ = self.models.played(self.terms.yearly(self.seasons[:1], [efforts[None]]), until)
+        return replace(self, models=models)
+
+    def of(self, runs: Sequence[int]) -> "Problem":
+        return replace(self, models=self.models.some(runs))
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.models, self.settings, self.settings.method, self.discount)
+
+    @property
+    def first_turn(self) -> Moment:
+        return Moment(self.terms.steps_of(self.seasons[0])[0], self.models.turn)
+
+    def most(self) -> Floats:
+        """[season, site]"""
+        most = np.array([self.terms.most(steps[0]).min(axis=0) for steps in self._steps()])
+        return np.floor(most + 1e-9) if self.settings.whole else most
+
+    def prices(self, *, discounted: bool) -> Floats:
+        """[season, site]"""
+        terms = self.terms if discounted else replace(self.terms, discount=0)
+        return np.array([self.models.weights @ terms.price(steps) for steps in self._steps()])
+
+    def overheads(self) -> Floats:
+        return np.array([self.models.weights @ self.terms.overhead(s) for s in self._steps()])
+
+    def funds(self, budget: Total) -> Floats:
+        terms = replace(self.terms, discount=0)
+        return np.array([terms.funds(budget, year).min() for year in self.seasons])
+
+    def cost(self, efforts: Floats) -> float:
+        overheads = self.overheads() @ efforts.any(axis=1)
+        return float((efforts * self.prices(discounted=True)).sum() + overheads)
+
+    def _steps(self) -> list[list[int]]:
+        return [self.terms.steps_of(year) for year in self.seasons]
+
+
+class Unknowns:
+    """The effort at each season and site where there could be something to catch."""
+
+    def __init__(
+        self, problem: Problem, program: Matrices, chains: Sequence[Chain], costs: Floats | None
+    ) -> None:
+        self._problem, self._program = problem, program
+        most = problem.most()
+        needed = np.zeros(most.size)
+        for chain in chains:
+            able = chain.catch > 0
+            arriving = chain.inflow @ chain.upper + chain.given
+            np.maximum.at(needed, chain.places[able], np.ceil(arriving[able] / chain.catch[able]))
+        upper = np.minimum(needed, most.ravel())
+        self._shape, self._places = most.shape, np.flatnonzero(upper)
+        self.upper: Floats = upper[self._places]
+        self.seasons: Integers = self._places // most.shape[1]
+        cost = 0 if costs is None else costs.ravel()[self._places]
+        self.block = program.variables(self.upper, cost, whole=problem.settings.whole)
+
+    def follow(self, chain: Chain, costs: Floats | float = 0) -> int:
+        """Add a model's rows, and return its block of unknowns."""
+        left = self._program.variables(chain.upper, costs)
+        columns = np.searchsorted(self._places, chain.places)
+        rows = np.flatnonzero(np.append(self._places, -1)[columns] == chain.places)
+        shape = len(columns), len(self._places)
+        caught = sparse.csr_array((chain.catch[rows], (rows, columns[rows])), shape)
+        flows = chain.inflow - sparse.eye_array(len(columns))
+        self._program.at_most(-chain.given, {left: flows, self.block: -caught})
+        return left
+
+    def by_season(self, values: Floats) -> sparse.csr_array:
+        """[season, unknown]"""
+        places = self.seasons, np.arange(len(values))
+        return sparse.csr_array((values, places), (self._shape[0], len(values)))
+
+    def keep_to(self, budget: Total) -> None:
+        prices = self._problem.prices(discounted=False).ravel()[self._places]
+        self._program.at_most(self._problem.funds(budget), {self.block: self.by_season(prices)})
+
+    def efforts(self, values: list[Floats]) -> Floats:
+        efforts = np.zeros(self._shape)
+        efforts.ravel()[self._places] = values[self.block] * (values[self.block] > 1e-10)
+        return efforts

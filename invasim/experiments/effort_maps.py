@@ -1,0 +1,59 @@
+"""A plan's files for the field: their names, and its map of effort year by year."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas as pd
+
+from invasim.experiments.maps import Record, file_stem, grid_frame
+from invasim.experiments.results import Results
+from invasim.gis_data.rasters import write_geotiff
+from invasim.gis_data.vectors import write_layers
+from invasim.settings.calendar import steps_in_a_year
+from invasim.settings.ids import id_key
+
+
+def effort_files(record: Record, plans: Sequence[str], name: str) -> tuple[str, str]:
+    """Its table and its map."""
+    stem = f"effort_{file_stem(plans.index(name) + 1, name)}"
+    return f"{stem}.csv", stem + (".tif" if record["grid"] else ".gpkg")
+
+
+def first_case(results: Results, table: str) -> pd.DataFrame:
+    """A plan's rows, for the first run if each has its own. `place` is along the map."""
+    rows = results.tables[Path(table).stem]
+    if "replicate" in rows:
+        runs = rows[["parameter_set", "replicate"]]
+        rows = rows[(runs == runs.iloc[0]).all(axis=1)]
+    sites = results.maps.loc[results.maps["alternative"] == results.alternatives[0], "site"]
+    places = pd.Index(sites.map(id_key) if sites.dtype.kind != "i" else sites)
+    own = rows["site"].map(id_key) if sites.dtype.kind != "i" else rows["site"]
+    return rows.assign(place=places.get_indexer(own))
+
+
+def by_year(results: Results, table: str) -> pd.DataFrame:
+    """Effort that varies from step to step is averaged over the year."""
+    rows = first_case(results, table)
+    steps = steps_in_a_year(results.record["scenario"]["time"]["step"]) if "step" in rows else 1
+    efforts = rows.groupby(["year", "method", "site", "place"])["effort"].sum() / steps
+    return efforts.reset_index()
+
+
+def write_effort_maps(results: Results, folder: Path) -> None:
+    plans = results.tables["plans"]
+    for table, file in plans.loc[plans["map"] != "", ["table", "map"]].itertuples(index=False):
+        efforts = by_year(results, table)
+        sites = results.maps[results.maps["alternative"] == results.alternatives[0]]
+        if not results.record["grid"]:
+            shapes = sites.geometry.to_numpy()[efforts.pop("place")]
+            layer = geopandas.GeoDataFrame(efforts, geometry=shapes, crs=sites.crs)
+            write_layers({Path(file).stem: layer}, folder / file)
+            continue
+        frame, bands = grid_frame(results.record), {}
+        for (year, method), own in efforts.groupby(["year", "method"]):
+            band = bands[f"{method}, year {year}"] = np.full(frame.shape, np.nan, np.float32)
+            band.ravel()[sites["site"].to_numpy() - 1] = 0
+            band.ravel()[own["site"].to_numpy() - 1] = own["effort"]
+        write_geotiff(bands, frame, folder / file)
