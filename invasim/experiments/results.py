@@ -63,6 +63,12 @@ def extended(
     return replace(results, tables=results.tables | tables, record=results.record | own)
 
 
+def spending(results: Results) -> dict[str, float]:
+    """Each alternative's mean total, not discounted."""
+    series = results.timeseries
+    return dict(series[series["quantity"] == "cost"].groupby("alternative")["mean"].last())
+
+
 def result_files(record: dict[str, Any]) -> tuple[str, ...]:
     return (*record["maps"], *record["tables"], *_TABLES, RECORD)
 

@@ -92,7 +92,7 @@ def for_the_field(rows: pd.DataFrame, world: World) -> pd.DataFrame:
         columns["step"] = rows["step"].to_numpy() + 1
     columns |= {"method": rows["method"].to_numpy(), "site": landscape.labels[sites]}
     columns["effort"] = rows["effort"].to_numpy()
-    columns["x"], columns["y"] = landscape.points[sites].T
+    columns["x"], columns["y"] = landscape.points[sites].T.round(6) + 0.0
     if landscape.crs != NOWHERE:
         degrees = transform_points(landscape.points[sites], landscape.crs, _DEGREES).round(6)
         columns["longitude"], columns["latitude"] = degrees.T

@@ -12,7 +12,7 @@ from invasim.decisions.consequences import consequence_table, dominated_by, sign
 from invasim.decisions.eradication import eradication_table
 from invasim.decisions.precision import Estimate, Precision
 from invasim.errors import counted
-from invasim.experiments.results import Results
+from invasim.experiments.results import Results, spending
 from invasim.viz.wording import PERCENT, Scale, figure, in_prose, percent
 
 Statistic = Literal["mean", "worst"]
@@ -93,9 +93,7 @@ class Sheet:
 
     @cached_property
     def spending(self) -> dict[str, float]:
-        """Each alternative's mean total, not discounted."""
-        series = self.results.timeseries
-        return dict(series[series["quantity"] == "cost"].groupby("alternative")["mean"].last())
+        return spending(self.results)
 
     def value(self, row: Row, objective: Objective, statistic: str = "mean") -> float:
         return float(self._columns[f"{objective.name}_{statistic}"][row.position])

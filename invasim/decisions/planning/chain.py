@@ -5,7 +5,7 @@ individuals never help, so a program holds each as low as the simulator would.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,15 @@ class Chain:
     eased: list[str]
     """The rules that were taken at low density."""
 
+    @property
+    def arriving(self) -> Floats:
+        """The most that could be in each place before its catch."""
+        return self.inflow @ self.upper + self.given
+
+    def measured(self, efforts: Floats) -> Floats:
+        """[measure]"""
+        return self.tallies @ self.left(efforts) + self.constants
+
     def left(self, efforts: Floats) -> Floats:
         """The unknowns under an effort at each [season, site]."""
         caught, left = self.catch * efforts.ravel()[self.places], np.zeros(len(self.given))
@@ -55,12 +64,34 @@ class Chain:
             left[turn] = np.maximum(self.inflow[turn] @ left + self.given[turn] - caught[turn], 0)
         return left
 
-    def worth(self) -> Floats:
-        """What one more individual in each place adds to the first measure, if none is caught."""
-        worth = self.tallies[0].copy()
-        for turn in reversed(self.turns):
-            worth += worth[turn] @ self.inflow[turn]
+    def folded(self) -> "Chain":
+        """Nothing after the last turn with a catch can be changed, so it needs no unknowns."""
+        last = max((n for n, turn in enumerate(self.turns) if self.catch[turn].any()), default=0)
+        worth, end = self._worth(self.turns[last + 1 :]), self.turns[last].stop
+        constants = self.constants + worth[:, end:] @ self.given[end:]
+        return replace(self, tallies=worth, constants=constants)._only(np.arange(end))
+
+    def pruned(self) -> "Chain":
+        """Without the unknowns that could add no more than a trickle to any measure."""
+        most = self._worth(self.turns).max(axis=0) * self.arriving
+        return self._only(np.flatnonzero(most > _TRICKLE))
+
+    def _worth(self, turns: Sequence[slice]) -> Floats:
+        """[measure, unknown]: what one more individual adds, itself and through these turns."""
+        worth = self.tallies.copy()
+        for turn in reversed(turns):
+            worth += worth[:, turn] @ self.inflow[turn]
         return worth
+
+    def _only(self, kept: Integers) -> "Chain":
+        ends = np.searchsorted(kept, [0, *(turn.stop for turn in self.turns)])
+        return replace(
+            self,
+            **{name: getattr(self, name)[kept] for name in ("given", "catch", "upper", "places")},
+            inflow=self.inflow[kept][:, kept],
+            turns=list(map(slice, ends[:-1], ends[1:])),
+            tallies=self.tallies[:, kept],
+        )
 
 
 def build_chain(

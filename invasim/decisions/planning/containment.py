@@ -21,6 +21,7 @@ SLACK = 0.01
 
 _PLENTY = 1e12
 _ROUNDING = 1e-7
+_SOLVERS_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -88,12 +89,30 @@ class ContainmentProblem(Problem):
         return {"plan_limits": pd.DataFrame(columns)}
 
     def _chain(self, run: int, limit: float) -> Chain:
-        return build_chain(self.of([run]).terms, self.seasons, self.end, self.measures, limit)
+        terms = self.of([run]).terms
+        return build_chain(terms, self.seasons, self.end, self.measures, limit).pruned()
 
     def _cheapest(self, chains: list[Chain], groups: Floats, deadline: Deadline) -> Solution:
+        """Few models bind, so each joins the program only if the plan so far fails in it."""
+        held = [int(self._excess(chains, groups, np.zeros_like(self.most())).max(axis=1).argmax())]
+        while True:
+            runs = np.flatnonzero(groups[held].any(axis=0))
+            solution = self._holding([chains[r] for r in runs], groups[held][:, runs], deadline)
+            excess = self._excess(chains, groups, solution.efforts).max(axis=1)
+            excess[held] = 0
+            if excess.max() <= _SOLVERS_ROUNDING:
+                return solution
+            held.append(int(excess.argmax()))
+
+    def _holding(self, chains: list[Chain], groups: Floats, deadline: Deadline) -> Solution:
         program = Matrices()
         effort = Unknowns(self, program, chains, self.prices(discounted=True))
-        blocks = [effort.follow(chain) for chain in chains]
+        most = np.minimum(self.most(), _PLENTY)
+        # Nearly all of the zone will be cleared, wherever it can be.
+        blocks = [
+            effort.follow(chain, unlikely=chain.tallies.any(axis=0) & (chain.left(most) == 0))
+            for chain in chains
+        ]
         for shares in groups:
             runs = np.flatnonzero(shares)
             room = self.settings.at_most - sum(shares[run] * chains[run].constants for run in runs)
@@ -113,7 +132,7 @@ class ContainmentProblem(Problem):
 
     def _excess(self, chains: list[Chain], groups: Floats, efforts: Floats) -> Floats:
         """[group, year]: how many too many there are in the zone."""
-        counts = [chain.tallies @ chain.left(efforts) + chain.constants for chain in chains]
+        counts = [chain.measured(efforts) for chain in chains]
         return groups @ np.array(counts) - self.settings.at_most - _ROUNDING
 
     def _least_multiple(self, chains: list[Chain], groups: Floats) -> float:
@@ -145,7 +164,7 @@ class ContainmentProblem(Problem):
         under = f" in parameter set {self.models.scope.axes.parameter_sets[run]}"
         number = excess[group, year] + self.settings.at_most
         facts = (
-            f"with the most effort that is allowed, {number:.3g} "
+            f"with the most effort that is allowed, {number:,.{0 if number > 100 else 2}f} "
             f"count towards “{self.settings.keep}” at the end of year {self.years[year] + 1}"
             f"{under * (len(groups) > 1)}, and `at_most` is {self.settings.at_most:g}."
         )

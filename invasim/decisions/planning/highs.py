@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
-from invasim.arrays import Floats
+from invasim.arrays import Flags, Floats
 from invasim.decisions.planning.answers import Deadline, ImpossibleError, NoPlanError, Status
 
 _OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = range(3)
+_FIRST_BROUGHT_IN = 32
+_CLOSE_ENOUGH = 1e-4  # the gap at which HiGHS itself stops branching
 
 
 class Solved(NamedTuple):
@@ -28,15 +30,24 @@ class Matrices:
         self._upper: list[Floats] = []
         self._costs: list[Floats] = []
         self._whole: list[Floats] = []
+        self._unlikely: list[Flags] = []
         self._rows: list[Mapping[int, Any]] = []
         self._limits: list[Floats] = []
-        self.variables(np.ones(1))  # so that there is at least one
+        self.variables(np.ones(1))  # fixed at 1 for a constant, so that a gap is of the whole
 
-    def variables(self, upper: Floats, cost: ArrayLike = 0, *, whole: bool = False) -> int:
-        """Returns the block's number."""
+    def variables(
+        self,
+        upper: Floats,
+        cost: ArrayLike = 0,
+        *,
+        whole: bool = False,
+        unlikely: ArrayLike = False,
+    ) -> int:
+        """Returns the block's number. Few of the `unlikely` will be above 0."""
         self._upper.append(upper)
         self._costs.append(np.broadcast_to(np.asarray(cost, np.float64), upper.shape))
         self._whole.append(np.full(upper.shape, whole))
+        self._unlikely.append(np.broadcast_to(np.asarray(unlikely, bool), upper.shape))
         return len(self._upper) - 1
 
     def at_most(self, limits: ArrayLike, terms: Mapping[int, Any]) -> None:
@@ -45,27 +56,17 @@ class Matrices:
         self._rows.append(terms)
 
     def solve(self, deadline: Deadline, constant: float = 0) -> Solved:
-        # The constant is a fixed variable, so that the gap is a share of the whole objective.
         self._costs[0] = np.array([constant])
-        upper, whole = np.concatenate(self._upper), np.concatenate(self._whole)
-        rows = optimize.LinearConstraint(self._matrix(), ub=np.concatenate([[], *self._limits]))
-        result = optimize.milp(
-            np.concatenate(self._costs),
-            integrality=whole,
-            bounds=optimize.Bounds(np.arange(len(upper)) == 0, upper),
-            constraints=rows,
-            options={"time_limit": max(deadline.seconds_left, 1e-3)},
-        )
-        if result.status == _INFEASIBLE:
-            raise ImpossibleError("no plan meets all the constraints.")
-        if result.status not in (_OPTIMAL, _OUT_OF_TIME):
-            raise NoPlanError(f"the solver stopped: {result.message}")
-        if result.x is None or (result.status == _OUT_OF_TIME and not whole.any()):
-            raise NoPlanError("the time ran out before any plan was found. Raise `time_limit`.")
-        values = np.where(whole, result.x.round(), result.x).clip(0, upper)
-        blocks = np.split(values, np.cumsum([len(block) for block in self._upper])[:-1])
-        status: Status = "optimal" if result.status == _OPTIMAL else "time limit"
-        return Solved(blocks, float(result.fun), status, float(result.mip_gap or 0))
+        costs, upper, whole = map(np.concatenate, (self._costs, self._upper, self._whole))
+        bounds = np.column_stack([np.arange(len(upper)) == 0, upper])
+        matrix, limits = self._matrix().tocsc(), np.concatenate([[], *self._limits])
+        if whole.any():
+            values, status, gap = _by_branching(costs, bounds, matrix, limits, whole, deadline)
+        else:
+            is_out = np.concatenate(self._unlikely)
+            values, status, gap = _by_columns(costs, bounds, matrix, limits, is_out, deadline)
+        blocks = np.split(values.clip(0, upper), np.cumsum([*map(len, self._upper)])[:-1])
+        return Solved(blocks, float(costs @ values), status, gap)
 
     def _matrix(self) -> sparse.csr_array:
         starts = np.cumsum([0, *map(len, self._upper)])
@@ -79,3 +80,82 @@ class Matrices:
             ]
             bands.append(sum(placed[1:], placed[0]))
         return sparse.vstack(bands, format="csr")
+
+
+def _by_branching(
+    costs: Floats,
+    bounds: Floats,
+    matrix: sparse.csc_array,
+    limits: Floats,
+    whole: Floats,
+    deadline: Deadline,
+) -> tuple[Floats, Status, float]:
+    result = optimize.milp(
+        costs,
+        integrality=whole,
+        bounds=optimize.Bounds(*bounds.T),
+        constraints=optimize.LinearConstraint(matrix, ub=limits),
+        options=_options(deadline),
+    )
+    _require_values(result)
+    status: Status = "optimal" if result.status == _OPTIMAL else "time limit"
+    return np.where(whole, result.x.round(), result.x), status, float(result.mip_gap)
+
+
+def _by_columns(
+    costs: Floats,
+    bounds: Floats,
+    matrix: sparse.csc_array,
+    limits: Floats,
+    is_out: Flags,
+    deadline: Deadline,
+) -> tuple[Floats, Status, float]:
+    """Column generation: a variable stays out until the dual prices say that it would help."""
+    is_free, at_once, values, gap = bounds[:, 1] > 0, _FIRST_BROUGHT_IN, None, np.inf
+    while True:
+        used = np.flatnonzero(is_free & ~is_out)
+        # The simplex method stalls on some of these programs, with presolve or without.
+        result = optimize.linprog(
+            costs[used], matrix[:, used], limits, bounds=bounds[used], method="highs-ipm",
+            options=_options(deadline),
+        )  # fmt: skip
+        if result.status == _OUT_OF_TIME and values is not None:
+            return values, "time limit", gap
+        if result.status == _INFEASIBLE and (is_free & is_out).any():
+            is_out = np.zeros_like(is_out)
+            continue
+        _require_values(result)
+        values = np.bincount(used, result.x, len(costs)).astype(np.float64)
+        gains = np.maximum(result.ineqlin.marginals @ matrix - costs, 0) * (is_free & is_out)
+        wanted = np.flatnonzero(gains)
+        gap = _most_to_gain(gains, bounds[:, 1], matrix, limits) / max(abs(result.fun), 1e-9)
+        if gap <= _CLOSE_ENOUGH:
+            return values, "optimal", gap
+        is_out[wanted[np.argsort(-gains[wanted] * bounds[wanted, 1])[:at_once]]] = False
+        at_once *= 2
+
+
+def _most_to_gain(gains: Floats, upper: Floats, matrix: sparse.csc_array, limits: Floats) -> float:
+    """Each variable is held by its own bound, or with others by a row that has no negative term."""
+    wanted = np.flatnonzero(gains)
+    capped = np.flatnonzero(matrix.min(axis=1).toarray().ravel() >= 0)
+    uses = matrix[:, wanted][capped].toarray()
+    by_rows = (gains[wanted] / np.where(uses > 0, uses, np.inf)).max(axis=1, initial=0)
+    alone = gains[wanted] * upper[wanted]
+    return float(min(alone.sum(), by_rows @ limits[capped] + alone[~uses.any(axis=0)].sum()))
+
+
+def _options(deadline: Deadline) -> dict[str, float]:
+    return {"time_limit": max(deadline.seconds_left, 1e-3)}
+
+
+def _require_values(result: Any) -> None:
+    if result.status == _INFEASIBLE:
+        raise ImpossibleError("no plan meets all the constraints.")
+    if result.status not in (_OPTIMAL, _OUT_OF_TIME):
+        raise NoPlanError(f"the solver stopped: {result.message}")
+    if result.x is None:
+        raise NoPlanError(
+            "the time ran out before any plan was found. Raise `time_limit`, or ask for less: "
+            "fewer years or parameter sets, `replan = true` or `whole = false`."
+        )

@@ -1,6 +1,8 @@
 """The runs that one plan must serve, and rehearsing a plan in them."""
 
-from collections.abc import Callable, Mapping, Sequence
+import gc
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -133,9 +135,10 @@ class Models:
             terms.append(population.weighted(weights).sum(axis=1))
 
         follower = _Follower(self.scenario, lambda step: efforts(step, tracked))
-        self.play(population, follower, until, [measure], count)
-        total: Any = sum(terms, tape.track(np.zeros((len(self), 1))))
-        return total.values[:, 0], tape.slopes(total, tracked)
+        with _no_garbage_collection():
+            self.play(population, follower, until, [measure], count)
+            total: Any = sum(terms, tape.track(np.zeros((len(self), 1))))
+            return total.values[:, 0], tape.slopes(total, tracked)
 
     def play(
         self,
@@ -190,6 +193,18 @@ def mean_model(models: Models) -> Models:
     one = replace(sets, labels=np.array(["of means"]), weights=np.ones(1), values=means)
     averaged = replace(scenario, world=replace(scenario.world, parameters=one))
     return Models.at_start(averaged, *np.zeros((2, 1), np.int64))
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """A tape is many small objects, none of them garbage. Looking would take a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class _CalmStep(Step):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from invasim.arrays import Floats
-from invasim.decisions.planning.answers import Deadline
+from invasim.arrays import Flags, Floats, Integers
+from invasim.decisions.planning.answers import Deadline, NoPlanError
 from invasim.decisions.planning.chain import Chain, build_chain
 from invasim.decisions.planning.highs import Matrices
 from invasim.decisions.planning.models import Moment
@@ -41,6 +41,9 @@ class PlacementProblem(Problem):
         models, (counted,) = self.models.played(work, until, [self.measure])
         return replace(self, models=models, so_far=counted + self._so_far)
 
+    def looking_ahead(self) -> Problem:
+        return replace(self, seasons=self.seasons[:1])
+
     def of(self, runs: Sequence[int]) -> Problem:
         return replace(self, models=self.models.some(runs), so_far=self._so_far[list(runs)])
 
@@ -53,25 +56,66 @@ class PlacementProblem(Problem):
         return float(extreme.get(self.settings.risk, self.models.weights @ scores))
 
     def solve(self, deadline: Deadline, *, for_the_worst: bool) -> Solution:
+        each = (self.of([run]).terms for run in range(len(self.models)))
         chains = [
-            build_chain(self.of([run]).terms, self.seasons, self.end, [self.measure], np.inf)
-            for run in range(len(self.models))
+            build_chain(terms, self.seasons, self.end, [self.measure], np.inf).folded()
+            for terms in each
         ]
+        if not for_the_worst:
+            return self._least(chains, self.models.weights, self._so_far, deadline)
+        return self._least_worst(chains, deadline)
+
+    def _least_worst(self, chains: list[Chain], deadline: Deadline) -> Solution:
+        """Few models bind, so each joins the program only if the plan so far does worse in it."""
+        efforts, bound, held = np.zeros_like(self.most()), 0.0, list[int]()
+        best = Solution(efforts, np.inf, "time limit", np.inf, chains[0].eased)
+        while True:
+            values = self._so_far + [chain.measured(efforts)[0] for chain in chains]
+            if values.max() < best.value:
+                best = best._replace(efforts=efforts, value=float(values.max()))
+            is_settled = int(values.argmax()) in held
+            if is_settled or (held and deadline.has_passed):
+                gap = max(1 - bound / best.value, 0) if best.value else 0.0
+                return best._replace(
+                    status="time limit" if deadline.has_passed else "optimal", gap=gap
+                )
+            held.append(int(values.argmax()))
+            weights = np.full(len(held), float(len(held) == 1))
+            try:
+                found = self._least(
+                    [chains[r] for r in held], weights, self._so_far[held], deadline
+                )
+            except NoPlanError:
+                if len(held) == 1 or not deadline.has_passed:
+                    raise
+                continue
+            efforts, bound = found.efforts, max(bound, found.value * (1 - found.gap))
+
+    def _least(
+        self, chains: list[Chain], weights: Floats, so_far: Floats, deadline: Deadline
+    ) -> Solution:
+        """Of the weighted mean or, if no model has a weight, of the worst."""
         turns = [step for year in self.seasons for step in self.terms.steps_of(year)]
         is_one_turn = sum(step < self.end.step for step in turns) == 1
-        weights = np.zeros(len(chains)) if for_the_worst else self.models.weights
+        is_by_unit = self.settings.whole and is_one_turn and self.units(chains).sum() <= _MOST_UNITS
         program = Matrices()
-        form = _Units(self, program, chains, weights)
-        if not (self.settings.whole and is_one_turn and form.count <= _MOST_UNITS):
-            form = _Flows(self, program, chains, weights)  # type: ignore[assignment]
+        form = (_Units if is_by_unit else _Flows)(self, program, chains, weights)
         constants, terms = form.state()
-        constants = constants + self._so_far
-        if for_the_worst:
+        constants = constants + so_far
+        if not weights.any():
             worst = program.variables(np.full(1, np.inf), 1)
             for constant, (block, row) in zip(constants, terms, strict=True):
                 program.at_most(-constant, {block: row[None], worst: -np.ones((1, 1))})
         solved = program.solve(deadline, float(weights @ constants))
         return Solution(form.efforts(solved.values), *solved[1:], chains[0].eased)
+
+    def units(self, chains: Sequence[Chain]) -> Floats:
+        """[site]: the most whole units that could be of use in the first season."""
+        units = np.zeros(self.models.counts.shape[1])
+        for chain in chains:
+            able = np.flatnonzero(chain.catch)
+            np.maximum.at(units, chain.places[able], np.ceil(chain.given[able] / chain.catch[able]))
+        return np.minimum(units, self.most()[0])
 
     @property
     def _so_far(self) -> Floats:
@@ -101,58 +145,55 @@ class _Flows:
         return self._effort.efforts(values)
 
 
+@dataclass
 class _Units:
     """For one turn: a yes or no for each site's first unit of effort, its second, and so on.
 
     Each catches no more than the one before, so they need no rows to keep them in order.
     """
 
-    def __init__(
-        self, problem: PlacementProblem, program: Matrices, chains: Sequence[Chain], weights: Floats
-    ) -> None:
-        self._problem, self._program, self._chains, self._weights = (
-            problem,
-            program,
-            chains,
-            weights,
-        )
-        self._units = np.zeros(problem.models.counts.shape[1])
-        for chain in chains:
-            first = chain.turns[0]
-            able = np.flatnonzero(chain.catch[first])
-            needed = np.ceil(chain.given[able] / chain.catch[able])
-            np.maximum.at(self._units, chain.places[able], needed)
-        self._units = np.minimum(self._units, problem.most()[0])
-        self.count = self._units.sum()
+    problem: PlacementProblem
+    program: Matrices
+    chains: Sequence[Chain]
+    weights: Floats
 
     def state(self) -> tuple[Floats, list[tuple[int, Floats]]]:
-        problem, units = self._problem, self._units.astype(np.int64)
+        problem, units = self.problem, self.problem.units(self.chains).astype(np.int64)
         sites = np.repeat(np.arange(len(units)), units)
         ranks = np.arange(len(sites)) - np.repeat(units.cumsum() - units, units)
-        gains, untouched = zip(*(self._gains(c, sites, ranks) for c in self._chains), strict=True)
-        prices, funds = (
-            problem.prices(discounted=False)[0, sites],
-            problem.funds(problem.settings.budget),
+        gains = np.array([_gains(chain, len(units), sites, ranks) for chain in self.chains])
+        prices = problem.prices(discounted=False)[0, sites]
+        funds = problem.funds(problem.settings.budget)[0]
+        useful = gains.max(axis=0) > _NO_GAIN
+        if self.weights.any():
+            useful &= _among_the_best(self.weights @ gains, prices, funds)
+        losses, self._sites = -gains[:, useful], sites[useful]
+        self._block = self.program.variables(
+            np.ones(len(self._sites)), self.weights @ losses, whole=True
         )
-        useful = np.max(gains, axis=0) > _NO_GAIN
-        losses, self._sites = -np.array(gains)[:, useful], sites[useful]
-        self._block = self._program.variables(
-            np.ones(len(self._sites)), self._weights @ losses, whole=True
-        )
-        self._program.at_most(funds[0], {self._block: prices[None, useful]})
+        self.program.at_most(funds, {self._block: prices[None, useful]})
+        untouched = [chain.constants[0] + chain.tallies[0] @ chain.given for chain in self.chains]
         return np.array(untouched), [(self._block, row) for row in losses]
 
     def efforts(self, values: list[Floats]) -> Floats:
-        efforts = np.zeros((len(self._problem.seasons), len(self._units)))
-        efforts[0] = np.bincount(self._sites, values[self._block], len(self._units))
+        efforts = np.zeros((len(self.problem.seasons), self.problem.models.counts.shape[1]))
+        efforts[0] = np.bincount(self._sites, values[self._block], efforts.shape[1])
         return efforts
 
-    def _gains(self, chain: Chain, sites: np.ndarray, ranks: np.ndarray) -> tuple[Floats, float]:
-        """What each unit takes off the objective, and the objective with none."""
-        worth, able = chain.worth(), np.flatnonzero(chain.catch)
-        present, catch, value = (
-            np.bincount(chain.places[able], values[able], len(self._units))[sites]
-            for values in (chain.given, chain.catch, chain.catch * worth)
-        )
-        used = (present / np.maximum(catch, 1e-300) - ranks).clip(0, 1)
-        return used * value, chain.constants[0] + worth @ chain.given
+
+def _gains(chain: Chain, size: int, sites: Integers, ranks: Integers) -> Floats:
+    """What each unit takes off the objective."""
+    able = np.flatnonzero(chain.catch)
+    present, catch, value = (
+        np.bincount(chain.places[able], values[able], size)[sites]
+        for values in (chain.given, chain.catch, chain.catch * chain.tallies[0])
+    )
+    return (present / np.maximum(catch, 1e-300) - ranks).clip(0, 1) * value
+
+
+def _among_the_best(gains: Floats, prices: Floats, funds: float) -> Flags:
+    """No plan buys a unit if better ones at the same price would take all the funds."""
+    order = np.lexsort((-gains, prices))
+    places = np.empty(len(order), np.int64)
+    places[order] = np.arange(len(order)) - np.searchsorted(prices[order], prices[order])
+    return places * prices <= funds

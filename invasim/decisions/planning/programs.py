@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from invasim.arrays import Floats, Integers
+from invasim.arrays import Flags, Floats, Integers
 from invasim.decisions.planning.answers import Deadline, Status
 from invasim.decisions.planning.chain import Chain
 from invasim.decisions.planning.highs import Matrices
@@ -53,6 +53,10 @@ class Problem(ABC):
     @abstractmethod
     def ready(self) -> "Problem":
         """With the models brought to where the program takes over from the simulator."""
+
+    def looking_ahead(self) -> "Problem":
+        """What is solved each year when re-planning."""
+        return self
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {}
@@ -109,8 +113,8 @@ class Unknowns:
         needed = np.zeros(most.size)
         for chain in chains:
             able = chain.catch > 0
-            arriving = chain.inflow @ chain.upper + chain.given
-            np.maximum.at(needed, chain.places[able], np.ceil(arriving[able] / chain.catch[able]))
+            enough = np.ceil(chain.arriving[able] / chain.catch[able])
+            np.maximum.at(needed, chain.places[able], enough)
         upper = np.minimum(needed, most.ravel())
         self._shape, self._places = most.shape, np.flatnonzero(upper)
         self.upper: Floats = upper[self._places]
@@ -118,9 +122,11 @@ class Unknowns:
         cost = 0 if costs is None else costs.ravel()[self._places]
         self.block = program.variables(self.upper, cost, whole=problem.settings.whole)
 
-    def follow(self, chain: Chain, costs: Floats | float = 0) -> int:
+    def follow(
+        self, chain: Chain, costs: Floats | float = 0, unlikely: Flags | bool = False
+    ) -> int:
         """Add a model's rows, and return its block of unknowns."""
-        left = self._program.variables(chain.upper, costs)
+        left = self._program.variables(chain.upper, costs, unlikely=unlikely)
         columns = np.searchsorted(self._places, chain.places)
         rows = np.flatnonzero(np.append(self._places, -1)[columns] == chain.places)
         shape = len(columns), len(self._places)

@@ -54,7 +54,8 @@ def _replanned(problem: Problem, deadline: Deadline) -> _Choice:
     """Only each plan's first season is used. The rules as written then carry the models on."""
     solutions: list[Solution] = []
     while True:
-        solutions.append(_chosen(problem, deadline.share(len(problem.seasons))).solution)
+        time = deadline.share(len(problem.seasons))
+        solutions.append(_chosen(problem.looking_ahead(), time).solution)
         if len(problem.seasons) == 1:
             break
         opening = Moment(problem.seasons[1] * problem.models.steps_per_year)

@@ -14,7 +14,12 @@ from invasim.decisions.planning.models import Models, cases
 from invasim.decisions.planning.placement import PlacementProblem
 from invasim.decisions.planning.risk import solve_program
 from invasim.decisions.planning.search import solve_least_budget, solve_search
-from invasim.decisions.planning.terms import OTHERWISE, cost_objective
+from invasim.decisions.planning.terms import (
+    OTHERWISE,
+    cost_objective,
+    counted_until,
+    linear_measure,
+)
 from invasim.decisions.planning.timing import solve_timing
 from invasim.decisions.planning.treatment import solve_treatment
 from invasim.engine.tape import NoSlopeError
@@ -92,6 +97,9 @@ class Planner:
         assert isinstance(settings, Placement | Containment)
         seasons = settings.seasons(self.scenario.world.calendar.years)
         if isinstance(settings, Placement):
+            measure, first = linear_measure(self.scenario, settings.objective), seasons[0]
+            end = counted_until(self.scenario, measure, first * models.steps_per_year)
+            seasons = settings.seasons(-(-end.step // models.steps_per_year))
             return solve_program(PlacementProblem(settings, models, seasons, 0, known), deadline)
         _, discount = cost_objective(self.scenario, settings.objective)
         return solve_program(

@@ -24,7 +24,7 @@ from invasim.experiments.plans import (
     Search,
     Timing,
 )
-from invasim.experiments.results import Results
+from invasim.experiments.results import Results, spending
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.timetables import for_the_field
 from invasim.model.invasion import InvasionModel
@@ -36,13 +36,13 @@ def plan_tables(
     planner: Planner, answers: Mapping[str, Answer], trial: Scenario, tried: Results
 ) -> dict[str, pd.DataFrame]:
     scenario, tables, rows = planner.scenario, {}, []
-    replays, spending = _replays(planner, answers), _spending(tried)
+    replays, spent = _replays(planner, answers), spending(tried)
     parts: dict[str, list[pd.DataFrame]] = {}
     for request in planner.requests:
         name, answer = request.name, answers[request.name]
         row = {"plan": name, "objective": answer.objective, "measure": _measure(scenario, request)}
         row |= {"optimiser": request.optimiser, "status": answer.status, "gap": answer.gap}
-        row |= {"replayed": replays.get(name, np.nan), "cost": spending.get(name, np.nan)}
+        row |= {"replayed": replays.get(name, np.nan), "cost": spent.get(name, np.nan)}
         row |= answer.figures | {"table": "", "map": "", "note": " ".join(answer.notes)}
         if answer.alternative:
             row["table"], row["map"] = effort_files(tried.record, list(scenario.plans), name)
@@ -71,11 +71,6 @@ def _measure(scenario: Scenario, request: Request) -> str:
     return cost_objective(scenario, settings.objective)[0] or "cost"
 
 
-def _spending(results: Results) -> dict[str, float]:
-    costs = results.timeseries[results.timeseries["quantity"] == "cost"]
-    return dict(costs.groupby("alternative")["mean"].last())
-
-
 def _replays(planner: Planner, answers: Mapping[str, Answer]) -> dict[str, float]:
     """Each timetable's objective by the ordinary simulator, on the expected engine."""
     requests = [one for one in planner.requests if answers[one.name].rows is not None]
@@ -86,7 +81,7 @@ def _replays(planner: Planner, answers: Mapping[str, Answer]) -> dict[str, float
     settings = {"engine": "expected", "replicates": scenario.replicates if is_by_chance else 1}
     scenario = replace(scenario, run=scenario.run.model_copy(update=settings))
     results = run_ensemble(scenario, [one.name for one in requests])
-    summary, spending = results.summary.set_index(["alternative", "objective"]), _spending(results)
+    summary = results.summary.set_index(["alternative", "objective"])
     values = {}
     for request in requests:
         measure, statistic = _measure(scenario, request), "mean"
@@ -96,7 +91,7 @@ def _replays(planner: Planner, answers: Mapping[str, Answer]) -> dict[str, float
             cost_objective(scenario, request.settings.objective)[0] is None
         )
         values[request.name] = (
-            spending[request.name]
+            spending(results)[request.name]
             if is_spending
             else summary.loc[(request.name, measure), statistic]
         )

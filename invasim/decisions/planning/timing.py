@@ -8,7 +8,7 @@ is searched for, as the costate is in the maximum principle. All the windows are
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,8 @@ _UNLIMITED = 1e6
 _STANDBY = 1e-12  # the simulator charges an overhead only while there is some effort
 _MOST_SWEEPS = 150
 _SETTLED = 1e-5
-_IN_THE_RUNNING = 1.1
+_MARGIN = 1e-5  # by which the sweeps aim below the target
+_SWEEPS_OF_HOPE = 20  # a window is given up if so many more like the last would not win
 
 
 @dataclass(frozen=True)
@@ -172,43 +173,64 @@ def _failure(timer: _Timer) -> NoPlanError:
     )
 
 
+class _Point(NamedTuple):
+    """Where each window's sweeps stand. A level is ln(1 + bend x effort)."""
+
+    levels: Floats
+    worth: Floats
+    """What a rise in each level takes off ln(abundance)."""
+    gap: Floats
+    """[window, 1, 1]: ln(abundance / target)."""
+
+
 def _swept(timer: _Timer, is_on: Flags, deadline: Deadline) -> tuple[Floats, Floats]:
     """Each window's cheapest efforts that met the target, and their cost."""
-    market, goal = timer.market, timer.settings.at_most
-    ceiling = np.log1p(market.bend * market.most) * is_on
-    levels, damping = np.zeros(is_on.shape), np.full((len(is_on), 1, 1), 0.5)
-    best, least, last = np.zeros(is_on.shape), np.full(len(is_on), np.inf), np.zeros(is_on.shape)
-    for _ in range(_MOST_SWEEPS):
+    market = timer.market
+    best, least = np.zeros(is_on.shape), np.full(len(is_on), np.inf)
+
+    def visit(levels: Floats) -> tuple[_Point, Floats]:
         efforts = np.minimum(np.expm1(levels) / market.bend, market.most)
         left, slopes = timer.slopes(efforts)
-        left, costs = np.maximum(left, 1e-250), timer.costs(efforts, is_on)
-        is_better = (left <= goal) & (costs < least)
+        left, costs = np.maximum(left, 1e-250)[:, None, None], timer.costs(efforts, is_on)
+        is_better = (left.ravel() <= timer.settings.at_most) & (costs < least)
         best[is_better], least[is_better] = efforts[is_better], costs[is_better]
-        worth = np.maximum(-slopes, 0) / left[:, None, None] * np.exp(levels) / market.bend
-        wanted = np.log(worth * market.bend / np.maximum(market.prices, 1e-100) + 1e-300)
-        change = wanted - levels
-        turned = (change * last * worth).sum(axis=(1, 2), keepdims=True) < 0
-        damping = np.where(turned, damping / 2, np.minimum(damping * 1.25, 1))
-        moved = _to_target(levels, damping * change, ceiling, worth, np.log(left / goal) + _SETTLED)
-        last, levels = moved - levels, moved
-        shift = np.abs(timer.costs(np.abs(last) * np.exp(levels) / market.bend, is_on & False))
-        is_open = (shift > 100 * _SETTLED * costs) | (least > costs * (1 + 10 * _SETTLED))
-        if (
-            deadline.has_passed
-            or not (is_open & (shift > 0) & (costs < _IN_THE_RUNNING * least.min())).any()
-        ):
+        worth = np.maximum(-slopes, 0) / left * np.exp(levels) / market.bend
+        return _Point(levels, worth, np.log(left / timer.settings.at_most) + _MARGIN), costs
+
+    ceiling = np.log1p(market.bend * market.most) * is_on
+    here, costs = visit(np.zeros(is_on.shape))
+    damping, reach = np.ones((2, len(is_on), 1, 1))
+    last = np.zeros(is_on.shape)
+    for _ in range(_MOST_SWEEPS):
+        wanted = np.log(here.worth * market.bend / np.maximum(market.prices, 1e-100) + 1e-300)
+        move = _to_target(here, damping * (wanted - here.levels), reach, ceiling)
+        there, new_costs = visit(here.levels + move)
+        surprise = np.abs(there.gap - here.gap + _total(here.worth * move))
+        is_kept = surprise < 0.2 + 0.5 * np.abs(here.gap)
+        reach = np.where(is_kept, np.minimum(1.5 * reach, 2), reach / 3)
+        has_turned = _total(move * last * here.worth) < 0
+        damping = np.where(has_turned, damping / 2, np.minimum(1.25 * damping, 1))
+        here = _Point(*(np.where(is_kept, new, old) for new, old in zip(there, here, strict=True)))
+        change, costs, last = np.abs(new_costs - costs), new_costs, move * is_kept
+        is_settled = (change <= _SETTLED * costs) & (
+            (least <= costs * (1 + _SETTLED)) | ~move.any(axis=(1, 2))
+        )
+        is_beaten = costs - _SWEEPS_OF_HOPE * change > least.min()
+        if deadline.has_passed or (is_settled | is_beaten).all():
             break
     return best, least
 
 
-def _to_target(
-    levels: Floats, change: Floats, ceiling: Floats, worth: Floats, gap: Floats
-) -> Floats:
-    """Shift all the changes alike, until by the slopes they close the gap in ln(abundance)."""
-    low, high = np.full((2, len(levels), 1, 1), [[[[-50.0]]], [[[50.0]]]])
+def _to_target(here: _Point, change: Floats, reach: Floats, ceiling: Floats) -> Floats:
+    """Shift all the changes alike, until by the slopes they close the gap."""
+    least, most = np.maximum(-reach, -here.levels), np.minimum(reach, ceiling - here.levels)
+    low, high = np.full(reach.shape, -100.0), np.full(reach.shape, 100.0)
     for _ in range(40):
-        middle = (low + high) / 2
-        moved = (levels + change + middle).clip(0, np.minimum(ceiling, levels + 2))
-        is_enough = ((worth * (moved - levels)).sum(axis=(1, 2)) >= gap)[:, None, None]
+        move = (change + (middle := (low + high) / 2)).clip(least, most)
+        is_enough = _total(here.worth * move) >= here.gap
         low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
-    return moved
+    return move
+
+
+def _total(values: Floats) -> Floats:
+    return values.sum(axis=(1, 2), keepdims=True)

@@ -22,6 +22,7 @@ CELLS_ON_A_TAPE = 10_000_000
 
 _STEPS = (1, 0.5, 0.2, 0.05)
 _MOST_SWEEPS = 40
+_YEARS_AHEAD = 3
 _WORTH_ANOTHER = 1e-4
 
 
@@ -141,25 +142,22 @@ def _rolling(problem: Treatment, years_ahead: int, deadline: Deadline) -> Floats
             at_end_of(end.step // steps - 1, problem.measure) if is_cut_short else problem.measure
         )
         own = Treatment(problem.settings, models, problem.size, [year], measure, end)
-        efforts[:, season] = _improved(own, own.bought(-own.slopes(own.nothing())), deadline)[0][
-            :, 0
-        ]
+        improved, _ = _improved(own, own.bought(-own.slopes(own.nothing())), deadline)
+        efforts[:, season] = improved[:, 0]
     return efforts
 
 
 def _horizon(problem: Treatment, deadline: Deadline) -> Floats:
     """Treating a cell makes treating it again more worthwhile, so there are many local optima."""
     best, least = _improved(problem, _rolling(problem, 1, deadline), deadline)
-    for years_ahead in STARTS:
+    for years_ahead in (0, _YEARS_AHEAD):
         if deadline.has_passed:
             break
-        efforts, values = _improved(problem, _rolling(problem, years_ahead, deadline), deadline)
+        start = _rolling(problem, years_ahead, deadline) if years_ahead else problem.nothing()
+        efforts, values = _improved(problem, start, deadline)
         is_better = values < least
         best[is_better], least[is_better] = efforts[is_better], values[is_better]
     return best
-
-
-STARTS = (3, 100)
 
 
 def _improved(problem: Treatment, efforts: Floats, deadline: Deadline) -> tuple[Floats, Floats]:

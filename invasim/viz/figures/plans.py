@@ -20,7 +20,7 @@ from invasim.viz.wording import shortened
 _STYLES = tuple(
     zip((BLUE, RED, GREEN, PINK, ORANGE, INK), ("-", "--", ":", "-.") * 2, strict=False)
 )
-_SLIGHT = 1e-3  # of a plan's greatest effort
+_SLIGHT = 1  # per cent of a plan's greatest effort
 
 
 def plan_figures(sheet: Sheet, most: int) -> dict[str, Plate | None]:
@@ -41,11 +41,13 @@ def _maps(sheet: Sheet, tables: dict[Row, str]) -> Plate | None:
     efforts = np.array(
         [np.bincount(e["place"], e["effort"], len(ground.sizes)) for e in yearly], float
     )
-    is_shown = efforts > _SLIGHT * efforts.max(axis=1, keepdims=True)
+    efforts *= 100 / np.maximum(efforts.max(axis=1, keepdims=True), 1e-300)
+    is_shown = efforts > _SLIGHT
     if not is_shown.any():
         return None
     classes = Classes.fitting(efforts[is_shown], "work")
-    values, title = classes.of(efforts, is_shown), "Effort, added up over the years"
+    values = classes.of(efforts, is_shown)
+    title = "Effort over all the years, in % of the plan's most at one site"
     return map_panels(ground, list(tables), values, classes, "about none", title)
 
 

@@ -1,17 +1,25 @@
 """What the optimisers found, and how it fares in the simulator, in sentences and tables."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from invasim.errors import series_of
 from invasim.viz.report.document import Block, Bullets, Cell, Finding, Line, Table
 from invasim.viz.sheet import Objective, Row, Sheet
 from invasim.viz.wording import figure, in_prose, percent, quoted
 
 _MOST_DETAILS = 12
-_MOST_YEARS = 10
+_MOST_YEARS = 6
+_MOST_RULES = 3
+
+_FIXED = (
+    "A timetable is fixed in advance, while a rule of thumb that ranks sites sees each run's true "
+    "numbers."
+)
 
 
 def plan_findings(sheet: Sheet) -> Iterator[Finding]:
@@ -25,6 +33,9 @@ def plan_findings(sheet: Sheet) -> Iterator[Finding]:
     if found:
         details = [_story(sheet, plan) for plan in found[:_MOST_DETAILS]]
         details += ["The table has the rest."] * (len(found) > _MOST_DETAILS)
+        is_fixed = any(not np.isnan(plan.replayed) for plan in found)
+        has_rules = sum(row.is_action for row in sheet.rows) > len(found)
+        details += [_FIXED] * (is_fixed and has_rules and len(sheet.results.maps) > len(sheet.rows))
         luck = "with" if sheet.results.record["by_chance"] else "without"
         yield Finding(f"Tried in the simulator, {luck} chance:", details)
     if len(late := plans[plans["status"] == "time limit"]):
@@ -46,11 +57,15 @@ def plan_blocks(sheet: Sheet) -> list[Block]:
     return blocks
 
 
+def _keys(sheet: Sheet, plan: Any) -> dict[str, Any]:
+    return next(one["keys"] for one in sheet.results.record["plans"] if one["name"] == plan.plan)
+
+
 def _judged_on(sheet: Sheet, plan: Any) -> Objective:
     """Its target if it has one, and otherwise what it minimises."""
-    keys = next(one["keys"] for one in sheet.results.record["plans"] if one["name"] == plan.plan)
-    name = keys["objective"] if "budget" in keys or "vary" in keys else None
-    name = keys.get("keep") if keys["optimiser"] == "containment" else name or keys["keep"]
+    keys = _keys(sheet, plan)
+    has_target = keys["optimiser"] in ("containment", "timing", "least_budget")
+    name = keys["keep" if has_target else "objective"]
     return next(objective for objective in sheet.objectives if objective.name == name)
 
 
@@ -62,20 +77,36 @@ def _story(sheet: Sheet, plan: Any) -> str:
     row, objective = _row(sheet, plan), _judged_on(sheet, plan)
     mean = objective.spoken(sheet.value(row, objective))
     story = f"{quoted([row.name])} spends {in_prose(plan.cost)}, and {objective.in_words} is {mean}"
+    story += _share_on_target(sheet, plan)
     planned = set(sheet.results.tables["plans"]["plan"])
     rules = [one for one in sheet.groups[row.group] if one.name not in planned and one.is_action]
     if not rules:
         idle = sheet.no_action
         without = idle and objective.spoken(sheet.value(idle, objective))
         return f"{story}, against {without} with no action." if idle else f"{story}."
-    best = min(rules, key=lambda rule: objective.sign * sheet.value(rule, objective))
-    gap = sheet.gap(row, best, objective)
-    verdict = "better than" if objective.sign * gap.value < 0 else "worse than"
-    theirs = objective.spoken(sheet.value(best, objective))
-    return (
-        f"{story}: {verdict if gap.is_clear else 'not clearly different from'} the best rule of "
-        f"thumb in its group, {quoted([best.name])}, at {theirs}."
-    )
+    verdicts: dict[str, list[str]] = {}
+    rules.sort(key=lambda rule: objective.sign * sheet.value(rule, objective))
+    for rule in rules[:_MOST_RULES]:
+        gap = sheet.gap(row, rule, objective)
+        verdict = "better than" if objective.sign * gap.value < 0 else "worse than"
+        facts = objective.spoken(sheet.value(rule, objective))
+        if not math.isclose(spends := sheet.spending[rule.name], plan.cost, rel_tol=0.05):
+            facts += f", for {in_prose(spends)}"
+        named = f"{quoted([rule.name])} ({facts})"
+        verdicts.setdefault(verdict if gap.is_clear else "too close to call with", []).append(named)
+    clauses = (f"{verdict} {series_of(named, 'and')}" for verdict, named in verdicts.items())
+    return f"{story}. That is {', and '.join(clauses)}."
+
+
+def _share_on_target(sheet: Sheet, plan: Any) -> str:
+    keys, results = _keys(sheet, plan), sheet.results
+    if keys["optimiser"] not in ("containment", "timing") or not results.record["by_chance"]:
+        return ""
+    limit = keys.get("at_most", 0)
+    values = results.runs.loc[results.runs["alternative"] == plan.plan, keys["keep"]]
+    weights = np.repeat(results.parameter_sets["weight"], results.record["replicates"])
+    share = np.average(values <= limit, weights=weights)
+    return f" (at most {limit:g} in {percent(share)} of runs)"
 
 
 def _odds(sheet: Sheet, plan: Any) -> list[str]:
@@ -140,7 +171,7 @@ def _limits(limits: pd.DataFrame) -> Table:
 
 def _envelopes(envelopes: pd.DataFrame) -> Table:
     radii = envelopes.pivot(index="share", columns="year", values="metres") / 1000
-    radii = radii[radii.columns[:: -(len(radii.columns) - 1) // _MOST_YEARS or -1][::-1]]
+    radii = radii[radii.columns[:: -len(radii.columns) // _MOST_YEARS][::-1]]
     lines = [Line.of(percent(s), *(figure(r, 2) for r in own)) for s, own in radii.iterrows()]
     header = [Cell("share held"), *(Cell(f"year {year}") for year in radii.columns)]
     caption = (
