@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, sparse, special
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 ROWS, COLUMNS, CELL = 50, 70, 500.0
 CAPACITY, CATCH, PRICE, MOST = 60, 0.035 * 238, 1000, 5
@@ -48,7 +48,9 @@ def fewest_left(
     return float(result.fun)
 
 
-def least_cost(start: Floats, growth: float, sigma: float, is_inside: Floats, years: int) -> float:
+def least_cost(
+    start: Floats, growth: float, sigma: float, is_inside: NDArray[np.bool], years: int
+) -> float:
     matrix = landings(sigma)
     yearly = sparse.csr_array((1 + growth) * matrix)
     arriving = np.zeros((years, CELLS))

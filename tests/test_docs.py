@@ -6,6 +6,7 @@ import pytest
 import invasim
 from invasim.agents.targets import TARGETS
 from invasim.experiments.measures import MEASURES
+from invasim.experiments.plans import OPTIMISERS
 from invasim.experiments.schema import LANDSCAPES
 from invasim.rules.dispersal.shapes import KERNELS
 from invasim.rules.rule import RULES
@@ -19,7 +20,7 @@ SNIPPETS = {path: re.findall(r"```python\n(.*?)```", text, re.S) for path, text 
 @pytest.mark.parametrize("page", [p for p in PAGES if SNIPPETS[p]], ids=lambda path: path.name)
 def test_the_python_on_a_page_runs_and_prints(page, capsys):
     exec("\n".join(SNIPPETS[page]), {"__name__": "page"})
-    assert re.search("suppression|equilibri", capsys.readouterr().out)
+    assert re.search("suppression|equilibri|horizon", capsys.readouterr().out)
 
 
 def test_links_lead_to_files():
@@ -28,7 +29,9 @@ def test_links_lead_to_files():
             assert (page.parent / link).exists(), (page.name, link)
 
 
-@pytest.mark.parametrize("registry", [RULES, KERNELS, TARGETS, MEASURES, DISTRIBUTIONS, LANDSCAPES])
+@pytest.mark.parametrize(
+    "registry", [OPTIMISERS, RULES, KERNELS, TARGETS, MEASURES, DISTRIBUTIONS, LANDSCAPES]
+)
 def test_the_reference_names_every_built_in_and_its_keys(registry):
     reference = "\n".join(text for path, text in PAGES.items() if path.parent.name == "docs")
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", reference))))

@@ -68,16 +68,17 @@ def treatment(optimiser, **keys):
 
 def test_the_horizon_plan_matches_brute_force_where_the_myopic_one_falls_short():
     # The third cell has few today, and grows fastest.
-    rules = [MANAGEMENT, {"rule": "reproduction", "offspring": "where(id == 3, 9, 0)"}]
+    rules = [MANAGEMENT, {"rule": "reproduction", "offspring": "where(id == 3, 99, 0)"}]
     tables = strip(treatment("horizon"), treatment("myopic"), years=3, methods=SPRAY, rules=rules)
     tables["objectives"]["damage"] |= {"per_individual": 1, "after": "management"}
+    tables["species"] = single_stage("where(id == 3, 1, 5 - id)")
     horizon, myopic = planned(tables)[1].tables["plans"].itertuples()
     choices = list(product(np.eye(3), repeat=3))
     assert horizon.objective == pytest.approx(simulated(tables, choices)["damage"].min())
     assert horizon.replayed == pytest.approx(horizon.objective)
     # Each year the most numerous cell is treated: the first, then the third twice.
-    assert myopic.objective == pytest.approx((2 + 7 + 1) + (2 + 7 + 1) + (2 + 7 + 1))
-    assert horizon.objective <= myopic.objective
+    assert myopic.objective == pytest.approx(3 * (0.4 + 3) + 1 + 10 + 100)
+    assert horizon.objective < myopic.objective / 3
 
 
 def test_intervals_and_damage_against_budget():
@@ -105,7 +106,7 @@ def test_a_rule_that_cannot_be_differentiated_is_named():
             population.thin(np.cumsum(population.total(), axis=1) / 1000)
 
     tables = strip(treatment("horizon"), methods=SPRAY, rules=[MANAGEMENT, {"rule": "sorting"}])
-    with pytest.raises(invasim.InputError, match="sorting.*cumsum.*search"):
+    with pytest.raises(invasim.InputError, match=r"sorting.*cumsum.*search"):
         planned(tables)
 
 

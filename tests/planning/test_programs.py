@@ -115,7 +115,7 @@ def test_an_impossible_target_names_what_binds_and_is_never_a_plan(keys, binding
     assert results.alternatives == ["none"]
     assert not list(tmp_path.glob("out/effort*"))
     assert "is impossible" in (tmp_path / "out/report.html").read_text()
-    with pytest.raises(invasim.InputError, match="no plan .* \\(impossible\\)"):
+    with pytest.raises(invasim.InputError, match=r"no plan .* \(impossible\)"):
         invasim.run(tables, only="plan")
 
 

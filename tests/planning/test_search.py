@@ -86,5 +86,5 @@ def test_an_offer_to_landowners_can_be_tuned():
 
 
 def test_a_setting_that_does_not_exist_is_refused():
-    with pytest.raises(invasim.InputError, match='key "budgett".*"budget"'):
+    with pytest.raises(invasim.InputError, match=r'key "budgett".*"budget"'):
         planned(tuned(optimiser="search", objective="cost", vary={"budgett": [1, 2]}))

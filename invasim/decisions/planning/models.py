@@ -197,7 +197,7 @@ def mean_model(models: Models) -> Models:
 
 @contextmanager
 def _no_garbage_collection() -> Iterator[None]:
-    """A tape is many small objects, none of them garbage. Looking would take a third of the time."""
+    """A tape is many small objects, and no garbage. Looking would take a third of the time."""
     was_on = gc.isenabled()
     gc.disable()
     try:
