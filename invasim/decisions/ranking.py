@@ -34,7 +34,7 @@ def rank(
     """
     given = {key: value for key, value in (("weights", weights), ("scores", scores)) if value}
     written = results.record["scenario"].get("ranking", {}) | plain(given)
-    settings = validated(RankingSettings, written)
+    settings = validated(RankingSettings.model_validate, written)
     names = [objective["name"] for objective in results.record["objectives"]]
     shares, precision = settings.shares(names), Precision(results)
     by_run = _scores(results, precision, settings.scores)

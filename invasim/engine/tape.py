@@ -143,8 +143,8 @@ class Traced(NDArrayOperatorsMixin):
     def clip(self, low: Any, high: Any) -> Any:
         return np.where(self < low, low, np.where(self > high, high, self))
 
-    def any(self) -> bool:
-        return bool(self.values.any())
+    def any(self, axis: int | None = None) -> Any:
+        return self.values.any(axis)
 
     def __len__(self) -> int:
         return len(self.values)

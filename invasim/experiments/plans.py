@@ -133,6 +133,8 @@ class Span(Settings):
 
 def _choices(written: Any) -> Span | list[Any]:
     if isinstance(written, list) and written:
+        if any(isinstance(value, list | dict) for value in written):
+            raise InputError("each choice must be one value. For a table's key, use a dotted name.")
         return written
     if not isinstance(written, Mapping):
         raise InputError("give a list, or `min` and `max`, or `from`, `to` and `by`.")
@@ -170,7 +172,7 @@ class Search(Tuning):
 class LeastBudget(Tuning):
     keep: ObjectiveName
     setting: str = "budget"
-    up_to: int | float = Field(gt=0)
+    up_to: float = Field(gt=0)
 
 
 @dataclass(frozen=True)

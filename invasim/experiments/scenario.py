@@ -21,7 +21,7 @@ from invasim.experiments.landowners import read_owners
 from invasim.experiments.outcomes import Measure
 from invasim.experiments.plans import Request
 from invasim.experiments.preflight import first_step, names_used, preflight
-from invasim.experiments.schema import ScenarioFile, validate
+from invasim.experiments.schema import ScenarioFile, validate, validated
 from invasim.experiments.timetables import read_timetables
 from invasim.experiments.worlds import read_world
 from invasim.gis_data.files import Inputs, file_hash
@@ -127,7 +127,7 @@ def varied(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
 
 def alternative_in(scenario: Scenario, keys: dict[str, Any]) -> Alternative:
     """One that is not in its file, checked as if it were."""
-    alternative = read_alternative(keys)
+    alternative = validated(read_alternative, keys)
     for _, value in values_in(alternative.strategy):
         if isinstance(value, MethodName) and str(value) not in scenario.methods:
             raise unknown("method", value, scenario.methods)

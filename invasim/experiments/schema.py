@@ -1,5 +1,6 @@
 """The tables of a scenario file, and the checks that need no data file."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
@@ -30,7 +31,7 @@ from invasim.rules.world import Noise
 from invasim.settings.base import Registry, Settings, of_kind
 from invasim.settings.calendar import Calendar
 
-Table = TypeVar("Table", bound=Settings)
+Table = TypeVar("Table")
 
 RUN_COLUMNS = ("alternative", "parameter_set", "replicate")
 
@@ -137,13 +138,13 @@ class ScenarioFile(Settings):
 
 
 def validate(document: Document) -> ScenarioFile:
-    return validated(ScenarioFile, document)
+    return validated(ScenarioFile.model_validate, document)
 
 
-def validated(kind: type[Table], document: Document) -> Table:
+def validated(read: Callable[[Document], Table], document: Document) -> Table:
     """Raises the first problem only, since the rest often follow from it."""
     try:
-        return kind.model_validate(document)
+        return read(document)
     except ValidationError as errors:
         error = errors.errors()[0]
     problem = error["msg"].removeprefix("Value error, ")

@@ -23,8 +23,9 @@ from invasim.rules.projection import stable_shares
 from invasim.rules.rule import Schedule
 from invasim.rules.scope import Scope
 from invasim.rules.step import Step
-from invasim.settings.base import Settings
-from invasim.settings.rates import NonNegative, PerStage
+from invasim.rules.world import World
+from invasim.settings.base import Settings, values_in
+from invasim.settings.rates import Expression, NonNegative, PerStage
 from invasim.settings.stages import Stages
 
 STABLE = "stable"
@@ -74,6 +75,12 @@ class Initial(Settings):
             self._given_shares(step.scope)
         elif self.stages != STABLE and not step.scope.world.ages:
             raise InputError(f'stages = "{self.stages}" applies only with a `life_table`.')
+
+    def is_random(self, world: World) -> bool:
+        """Whether it differs among replicates even on the expected engine."""
+        rates = (rate for _, rate in values_in(self) if isinstance(rate, Expression | PerStage))
+        is_of_some = self.sites is not None and self.sites < len(world.landscape)
+        return is_of_some or any("noise" in world.varies_with(rate) for rate in rates)
 
     def warnings(self, step: Step) -> Iterator[str]:
         shape = (len(step.scope.sets), len(step.landscape), 1)

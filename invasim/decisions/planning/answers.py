@@ -8,7 +8,11 @@ import pandas as pd
 
 from invasim.model.blueprint import Alternative
 
-Status = Literal["optimal", "local optimum", "best found", "time limit", "impossible", "no plan"]
+Status = Literal[
+    "optimal", "approximate", "local optimum", "best found", "time limit", "impossible", "no plan"
+]
+
+MET = "The target is met with no action."
 
 
 class NoPlanError(Exception):

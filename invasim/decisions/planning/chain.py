@@ -22,6 +22,13 @@ from invasim.rules.rule import Rule
 from invasim.rules.scope import Written
 from invasim.rules.step import Step
 
+SLACK = 0.01
+"""Of an individual, for the traces that a program leaves out. A target is held to within this."""
+
+REGROWTH = (
+    "traces too small for the solver to see grow back. Plan fewer years, or set `replan = true`"
+)
+
 _TRACE = 1e-7  # of an individual, which is the solver's own tolerance
 _TRICKLE = 1e-9
 
@@ -63,6 +70,13 @@ class Chain:
         for turn in self.turns:
             left[turn] = np.maximum(self.inflow[turn] @ left + self.given[turn] - caught[turn], 0)
         return left
+
+    def of_use(self, efforts: Floats) -> Floats:
+        """[season, site]: the effort past which, under this plan, there is nothing to catch."""
+        arriving = self.inflow @ self.left(efforts) + self.given
+        able, useful = (self.catch > 0) & (arriving > _TRICKLE), np.zeros(efforts.size)
+        np.maximum.at(useful, self.places[able], arriving[able] / self.catch[able])
+        return useful.reshape(efforts.shape)
 
     def folded(self) -> "Chain":
         """Nothing after the last turn with a catch can be changed, so it needs no unknowns."""

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from invasim.arrays import Floats
-from invasim.decisions.planning.answers import Deadline, ImpossibleError
-from invasim.decisions.planning.chain import Chain, build_chain
+from invasim.arrays import Flags, Floats, exceeds
+from invasim.decisions.planning.answers import Answer, Deadline, ImpossibleError, NoPlanError
+from invasim.decisions.planning.chain import REGROWTH, SLACK, Chain, build_chain
 from invasim.decisions.planning.highs import Matrices
 from invasim.decisions.planning.models import Moment
 from invasim.decisions.planning.programs import Problem, Solution, Unknowns
@@ -16,10 +16,8 @@ from invasim.decisions.planning.terms import at_end_of, measure_of
 from invasim.experiments.measures import Abundance, Linear
 from invasim.experiments.plans import Containment
 
-SLACK = 0.01
-"""Of an individual, for the traces that a program leaves out. A target is held to within this."""
-
 _PLENTY = 1e12
+_TOUCH = 1e-6
 _ROUNDING = 1e-7
 _SOLVERS_ROUNDING = 1e-4
 
@@ -52,8 +50,53 @@ class ContainmentProblem(Problem):
         work = self.terms.yearly(self.seasons, list(efforts[:, None]))
         return self.models.played(work, self.end, self.measures)[1].max(axis=0)
 
-    def objective(self, efforts: Floats, scores: Floats) -> float:
-        return self.cost(efforts)
+    def holds(self, efforts: Floats) -> Flags:
+        """[model]"""
+        return self.scores(efforts) <= self.settings.at_most + SLACK
+
+    def needs_nothing(self) -> bool:
+        return bool(self.holds(np.zeros_like(self.most())).all())
+
+    def tested(self, solution: Solution) -> tuple[Floats, Answer]:
+        settings, efforts = self.settings, solution.efforts
+        is_for_all = len(self.models) == 1 or settings.risk == "minimax"
+        if is_for_all and not self.holds(efforts).all():
+            efforts = self._mopped_up(efforts)
+        chance = round(float(self.models.weights @ self.holds(efforts)), 12)
+        answer = Answer(solution.status, self.cost(efforts), solution.gap)
+        answer.figures["chance_it_holds"] = chance
+        if solution.eased:
+            answer.notes.append(f"{solution.easing}, which is safe, though less might do.")
+        if chance < 1:
+            answer.notes.append(f"It holds in {chance:.1%} of the parameter sets, by weight.")
+        if exceeds(self.spending(efforts), 1.001 * self.funds()).any():
+            answer.notes.append("Joining each set's own plan takes it over the `budget`.")
+        if measure_of(self.models.scenario, settings.keep, Abundance).at is not None:
+            answer.notes.append(
+                f"“{settings.keep}” is held at every year's end, whatever its `at`."
+            )
+        return efforts, answer
+
+    def obstacle(self, error: ImpossibleError) -> NoPlanError:
+        if not all(self.terms.can_open(year).all() for year in self.seasons):
+            return ImpossibleError("the `budget` binds: it is less than the method's `fixed_cost`.")
+        is_eased = self._chain(0, self.settings.at_most).eased
+        if is_eased and self.holds(np.minimum(self.most(), _PLENTY)).all():
+            return NoPlanError(
+                "the most effort would do under the rules as written, so `replan = true` or "
+                f"`least_budget` may find a plan. At low density, as the program takes it, {error}"
+            )
+        return error
+
+    def _mopped_up(self, efforts: Floats) -> Floats:
+        """With a touch more everywhere, for what the solver rounded to nothing."""
+        more = np.minimum(efforts * (1 + _TOUCH) + _TOUCH, self.most())
+        if not self.settings.whole and self.holds(more).all():
+            return more
+        left = f"leaves {self.scores(efforts).max():,.4g} in the zone"
+        if self.settings.among_own_plans and len(self.models) > 1:
+            raise NoPlanError(f"no set's own plan holds in all the others. The best {left}.")
+        raise NoPlanError(f"the program's plan {left}, because {REGROWTH}.")
 
     def solve(self, deadline: Deadline, *, for_the_worst: bool) -> Solution:
         weights, limit = self.models.weights, self.settings.at_most
@@ -67,8 +110,8 @@ class ContainmentProblem(Problem):
                 raise
         unlimited = replace(self, settings=self.settings.model_copy(update={"budget": None}))
         efforts = unlimited._cheapest(chains, groups, deadline).efforts
-        spent = (efforts * self.prices(discounted=False)).sum(axis=1)
-        dearest = int(np.argmax(spent - self.funds(self.settings.budget)))
+        spent = self.spending(efforts)
+        dearest = int(np.argmax(spent - self.funds()))
         raise ImpossibleError(
             f"the `budget` binds. Without it, the cheapest plan spends {spent[dearest]:,.0f} on "
             f"effort in year {self.seasons[dearest] + 1}."
@@ -106,7 +149,7 @@ class ContainmentProblem(Problem):
 
     def _holding(self, chains: list[Chain], groups: Floats, deadline: Deadline) -> Solution:
         program = Matrices()
-        effort = Unknowns(self, program, chains, self.prices(discounted=True))
+        effort = Unknowns(self, program, chains, self.prices())
         most = np.minimum(self.most(), _PLENTY)
         # Nearly all of the zone will be cleared, wherever it can be.
         blocks = [
@@ -119,7 +162,7 @@ class ContainmentProblem(Problem):
             terms = {blocks[run]: shares[run] * chains[run].tallies for run in runs}
             program.at_most(np.maximum(room, 0), terms)
         if self.settings.budget is not None:
-            effort.keep_to(self.settings.budget)
+            effort.keep_to_budget()
         if (overheads := self.overheads()).any():
             is_on = program.variables(np.ones(len(overheads)), overheads, whole=True)
             each = sparse.eye_array(len(effort.upper))
@@ -175,8 +218,8 @@ class ContainmentProblem(Problem):
         site = ids[chains[run].places[left.argmax()] % len(ids)]
         if np.isinf(multiple):
             raise ImpossibleError(
-                f"{facts} Where work is allowed binds: see `within`, and the method's `access` and "
-                f"`stages`. No catch rate would do. Most are left in site {site}."
+                f"{facts} Where work is allowed binds: see `within`, `most`, and the method's "
+                f"`access` and `stages`. No catch rate would do. Most are left in site {site}."
             )
         raise ImpossibleError(
             f"{facts} `most` binds, above all in site {site}. It would take {multiple:.3g} times "

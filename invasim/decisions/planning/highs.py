@@ -1,6 +1,8 @@
 """Putting a program together block by block, and solving it with HiGHS."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from invasim.decisions.planning.answers import Deadline, ImpossibleError, NoPlan
 
 _OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = range(3)
 _FIRST_BROUGHT_IN = 32
+_OUTPUT = 1  # the file descriptor
 _CLOSE_ENOUGH = 1e-4  # the gap at which HiGHS itself stops branching
 
 
@@ -90,13 +93,14 @@ def _by_branching(
     whole: Floats,
     deadline: Deadline,
 ) -> tuple[Floats, Status, float]:
-    result = optimize.milp(
-        costs,
-        integrality=whole,
-        bounds=optimize.Bounds(*bounds.T),
-        constraints=optimize.LinearConstraint(matrix, ub=limits),
-        options=_options(deadline),
-    )
+    with _quietly():
+        result = optimize.milp(
+            costs,
+            integrality=whole,
+            bounds=optimize.Bounds(*bounds.T),
+            constraints=optimize.LinearConstraint(matrix, ub=limits),
+            options=_options(deadline),
+        )
     _require_values(result)
     status: Status = "optimal" if result.status == _OPTIMAL else "time limit"
     return np.where(whole, result.x.round(), result.x), status, float(result.mip_gap)
@@ -143,6 +147,19 @@ def _most_to_gain(gains: Floats, upper: Floats, matrix: sparse.csc_array, limits
     by_rows = (gains[wanted] / np.where(uses > 0, uses, np.inf)).max(axis=1, initial=0)
     alone = gains[wanted] * upper[wanted]
     return float(min(alone.sum(), by_rows @ limits[capped] + alone[~uses.any(axis=0)].sum()))
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """HiGHS prints stray lines while it branches, whatever its options say."""
+    terminal, nowhere = os.dup(_OUTPUT), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, _OUTPUT)
+    try:
+        yield
+    finally:
+        os.dup2(terminal, _OUTPUT)
+        os.close(terminal)
+        os.close(nowhere)
 
 
 def _options(deadline: Deadline) -> dict[str, float]:

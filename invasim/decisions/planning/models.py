@@ -171,8 +171,7 @@ class Models:
 def cases(scenario: Scenario) -> Models:
     """One run of each parameter set, or every run if chance sets the start."""
     sets = np.arange(len(scenario.world.parameters))
-    pair = Models.at_start(scenario, np.zeros(2, np.int64), np.arange(2))
-    if np.array_equal(*pair.counts.sum(axis=2).round(9)):
+    if not scenario.initial.is_random(scenario.world):
         return Models.at_start(scenario, sets, np.zeros_like(sets))
     if scenario.runs > MAX_CASES:
         raise InputError(

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from invasim.arrays import Flags, Floats, Integers
-from invasim.decisions.planning.answers import Deadline, NoPlanError
-from invasim.decisions.planning.chain import Chain, build_chain
+from invasim.arrays import Flags, Floats, Integers, exceeds
+from invasim.decisions.planning.answers import Answer, Deadline, NoPlanError
+from invasim.decisions.planning.chain import REGROWTH, SLACK, Chain, build_chain
 from invasim.decisions.planning.highs import Matrices
 from invasim.decisions.planning.models import Moment
 from invasim.decisions.planning.programs import Problem, Solution, Unknowns
@@ -51,9 +51,23 @@ class PlacementProblem(Problem):
         work = self.terms.yearly(self.seasons, list(efforts[:, None]))
         return self._so_far + self.models.played(work, self.end, [self.measure])[1][0]
 
-    def objective(self, efforts: Floats, scores: Floats) -> float:
+    def tested(self, solution: Solution) -> tuple[Floats, Answer]:
+        scores = self.scores(efforts := solution.efforts)
         extreme = {"minimax": scores.max(), "minimin": scores.min()}
-        return float(extreme.get(self.settings.risk, self.models.weights @ scores))
+        value = float(extreme.get(self.settings.risk, self.models.weights @ scores))
+        answer, doubt = Answer(solution.status, value, solution.gap), ""
+        if solution.eased:
+            doubt = f"{solution.easing}, so the optimiser “horizon” may do better."
+        elif exceeds(self.spending(efforts), 1.000001 * self.funds()).any():
+            doubt = "Joining each set's own plan takes it over the `budget`."
+        elif value > 1.001 * solution.value + SLACK:
+            doubt = f"The program expects {solution.value:,.4g}, but {REGROWTH}."
+        elif not np.isnan(solution.value):
+            answer.objective = solution.value
+        if doubt:
+            answer.notes.append(doubt)
+            answer.status = "approximate" if answer.status == "optimal" else answer.status
+        return efforts, answer
 
     def solve(self, deadline: Deadline, *, for_the_worst: bool) -> Solution:
         each = (self.of([run]).terms for run in range(len(self.models)))
@@ -61,9 +75,14 @@ class PlacementProblem(Problem):
             build_chain(terms, self.seasons, self.end, [self.measure], np.inf).folded()
             for terms in each
         ]
-        if not for_the_worst:
-            return self._least(chains, self.models.weights, self._so_far, deadline)
-        return self._least_worst(chains, deadline)
+        if for_the_worst:
+            found = self._least_worst(chains, deadline)
+        else:
+            found = self._least(chains, self.models.weights, self._so_far, deadline)
+        # Money that is left over costs the program nothing, so it may have put it anywhere.
+        useful = np.max([chain.of_use(found.efforts) for chain in chains], axis=0)
+        useful = np.ceil(useful) if self.settings.whole else useful
+        return found._replace(efforts=np.minimum(found.efforts, useful))
 
     def _least_worst(self, chains: list[Chain], deadline: Deadline) -> Solution:
         """Few models bind, so each joins the program only if the plan so far does worse in it."""
@@ -134,7 +153,7 @@ class _Flows:
     def state(self) -> tuple[Floats, list[tuple[int, Floats]]]:
         """Each model's objective: a constant, and a block of variables with its coefficients."""
         self._effort = Unknowns(self.problem, self.program, self.chains, None)
-        self._effort.keep_to(self.problem.settings.budget)
+        self._effort.keep_to_budget()
         terms = [
             (self._effort.follow(chain, weight * chain.tallies[0]), chain.tallies[0])
             for chain, weight in zip(self.chains, self.weights, strict=True)
@@ -162,8 +181,8 @@ class _Units:
         sites = np.repeat(np.arange(len(units)), units)
         ranks = np.arange(len(sites)) - np.repeat(units.cumsum() - units, units)
         gains = np.array([_gains(chain, len(units), sites, ranks) for chain in self.chains])
-        prices = problem.prices(discounted=False)[0, sites]
-        funds = problem.funds(problem.settings.budget)[0]
+        prices = problem.dearest_prices()[0, sites]
+        funds = problem.funds()[0]
         useful = gains.max(axis=0) > _NO_GAIN
         if self.weights.any():
             useful &= _among_the_best(self.weights @ gains, prices, funds)

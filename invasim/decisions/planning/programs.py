@@ -10,13 +10,19 @@ import pandas as pd
 from scipy import sparse
 
 from invasim.arrays import Flags, Floats, Integers
-from invasim.decisions.planning.answers import Deadline, Status
+from invasim.decisions.planning.answers import (
+    Answer,
+    Deadline,
+    ImpossibleError,
+    NoPlanError,
+    Status,
+)
 from invasim.decisions.planning.chain import Chain
 from invasim.decisions.planning.highs import Matrices
 from invasim.decisions.planning.models import Models, Moment
 from invasim.decisions.planning.terms import Terms
+from invasim.errors import series_of
 from invasim.experiments.plans import Program
-from invasim.settings.rates import Total
 
 
 class Solution(NamedTuple):
@@ -26,6 +32,11 @@ class Solution(NamedTuple):
     status: Status
     gap: float
     eased: list[str]
+
+    @property
+    def easing(self) -> str:
+        rules = series_of([f"“{rule}”" for rule in self.eased], "and")
+        return f"The program takes {rules} at low density"
 
 
 @dataclass(frozen=True)
@@ -48,11 +59,19 @@ class Problem(ABC):
         """[model], under the rules as they are written. Less is better."""
 
     @abstractmethod
-    def objective(self, efforts: Floats, scores: Floats) -> float: ...
-
-    @abstractmethod
     def ready(self) -> "Problem":
         """With the models brought to where the program takes over from the simulator."""
+
+    @abstractmethod
+    def tested(self, solution: Solution) -> tuple[Floats, Answer]:
+        """A program's efforts, and how they fare under the rules as they are written."""
+
+    def obstacle(self, error: ImpossibleError) -> NoPlanError:
+        """What to say when the program has no solution."""
+        return error
+
+    def needs_nothing(self) -> bool:
+        return False
 
     def looking_ahead(self) -> "Problem":
         """What is solved each year when re-planning."""
@@ -82,21 +101,28 @@ class Problem(ABC):
         most = np.array([self.terms.most(steps[0]).min(axis=0) for steps in self._steps()])
         return np.floor(most + 1e-9) if self.settings.whole else most
 
-    def prices(self, *, discounted: bool) -> Floats:
-        """[season, site]"""
-        terms = self.terms if discounted else replace(self.terms, discount=0)
-        return np.array([self.models.weights @ terms.price(steps) for steps in self._steps()])
+    def prices(self) -> Floats:
+        """[season, site]: the discounted mean."""
+        return np.array([self.models.weights @ self.terms.price(steps) for steps in self._steps()])
+
+    def dearest_prices(self) -> Floats:
+        """[season, site]: a budget must meet these, so as to hold in every model."""
+        terms = replace(self.terms, discount=0)
+        return np.array([terms.price(steps).max(axis=0) for steps in self._steps()])
+
+    def spending(self, efforts: Floats) -> Floats:
+        """[season]: on effort, at those prices."""
+        return (efforts * self.dearest_prices()).sum(axis=1)
 
     def overheads(self) -> Floats:
         return np.array([self.models.weights @ self.terms.overhead(s) for s in self._steps()])
 
-    def funds(self, budget: Total) -> Floats:
-        terms = replace(self.terms, discount=0)
-        return np.array([terms.funds(budget, year).min() for year in self.seasons])
+    def funds(self) -> Floats:
+        return np.array([self.terms.funds(year).min() for year in self.seasons])
 
     def cost(self, efforts: Floats) -> float:
         overheads = self.overheads() @ efforts.any(axis=1)
-        return float((efforts * self.prices(discounted=True)).sum() + overheads)
+        return float((efforts * self.prices()).sum() + overheads)
 
     def _steps(self) -> list[list[int]]:
         return [self.terms.steps_of(year) for year in self.seasons]
@@ -140,9 +166,9 @@ class Unknowns:
         places = self.seasons, np.arange(len(values))
         return sparse.csr_array((values, places), (self._shape[0], len(values)))
 
-    def keep_to(self, budget: Total) -> None:
-        prices = self._problem.prices(discounted=False).ravel()[self._places]
-        self._program.at_most(self._problem.funds(budget), {self.block: self.by_season(prices)})
+    def keep_to_budget(self) -> None:
+        prices = self._problem.dearest_prices().ravel()[self._places]
+        self._program.at_most(self._problem.funds(), {self.block: self.by_season(prices)})
 
     def efforts(self, values: list[Floats]) -> Floats:
         efforts = np.zeros(self._shape)

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from invasim.arrays import Floats, exceeds
-from invasim.decisions.planning.answers import Answer, Deadline, ImpossibleError, Status
-from invasim.decisions.planning.chain import require_linear_method
-from invasim.decisions.planning.containment import SLACK, ContainmentProblem
+from invasim.decisions.planning.answers import MET, Answer, Deadline, ImpossibleError, Status
+from invasim.decisions.planning.chain import SLACK, require_linear_method
+from invasim.decisions.planning.containment import ContainmentProblem
 from invasim.decisions.planning.models import Moment, mean_model
 from invasim.decisions.planning.programs import Problem, Solution
-from invasim.errors import series_of
 
 
 class _Choice(NamedTuple):
@@ -29,24 +28,22 @@ def solve_program(start: Problem, deadline: Deadline) -> Answer:
     tables = problem.tables()
     is_averaged = settings.risk == "mean_model" and len(start.models) > 1
     planned = replace(start, models=mean_model(start.models)).ready() if is_averaged else problem
-    try:
-        solution, candidates = (_replanned if settings.replan else _chosen)(planned, deadline)
-    except ImpossibleError as error:
-        raise ImpossibleError(str(error), tables) from None
-    efforts, scores = solution.efforts, problem.scores(solution.efforts)
-    answer = Answer(solution.status, solution.value, solution.gap, tables=tables)
+    candidates: dict[int, Floats] = {}
+    if problem.needs_nothing():
+        solution = Solution(np.zeros_like(problem.most()), 0, "optimal", 0, [])
+    else:
+        try:
+            solution, candidates = (_replanned if settings.replan else _chosen)(planned, deadline)
+        except ImpossibleError as error:
+            obstacle = planned.obstacle(error)
+            raise type(obstacle)(str(obstacle), tables) from None
+    efforts, answer = problem.tested(solution._replace(value=np.nan) if is_averaged else solution)
     answer.rows = problem.terms.rows(problem.seasons, efforts)
-    answer.tables["plan_scores"] = _score_table(problem, scores, candidates)
-    if solution.eased:
-        rules = series_of([f"“{rule}”" for rule in solution.eased], "and")
+    answer.tables = tables | {"plan_scores": _score_table(problem, efforts, candidates)}
+    if not efforts.any():
         answer.notes.append(
-            f"The program takes {rules} at low density, which errs on the safe side."
+            MET if problem.needs_nothing() else problem.terms.why_idle(problem.seasons)
         )
-    if solution.eased or is_averaged or np.isnan(solution.value):
-        answer.objective = problem.objective(efforts, scores)
-    if isinstance(problem, ContainmentProblem):
-        holds = scores <= problem.settings.at_most + SLACK
-        answer.figures["chance_it_holds"] = round(float(problem.models.weights @ holds), 12)
     return answer
 
 
@@ -100,11 +97,14 @@ def _own_plans(problem: Problem, deadline: Deadline) -> dict[int, Solution]:
             try:
                 own[run] = problem.of([run]).solve(time, for_the_worst=False)
             except ImpossibleError as error:
-                reasons.append(str(error))
-        if not own:
-            raise ImpossibleError(f"it cannot be done in any parameter set. In one, {reasons[0]}")
-        problem.known["own"] = own
-    return dict(problem.known["own"])
+                reasons.append(
+                    f"in parameter set {problem.models.scope.axes.parameter_sets[run]}, {error}"
+                )
+        problem.known["own"] = own, reasons
+    own, reasons = problem.known["own"]
+    if not own or (reasons and problem.settings.risk in ("minimax", "largest")):
+        raise ImpossibleError(reasons[0])
+    return dict(own)
 
 
 def _combined(efforts: Floats, parts: Sequence[Solution]) -> Solution:
@@ -113,9 +113,11 @@ def _combined(efforts: Floats, parts: Sequence[Solution]) -> Solution:
     return Solution(efforts, np.nan, status, max(p.gap for p in parts), parts[0].eased)
 
 
-def _score_table(problem: Problem, scores: Floats, candidates: dict[int, Floats]) -> pd.DataFrame:
+def _score_table(problem: Problem, efforts: Floats, candidates: dict[int, Floats]) -> pd.DataFrame:
     labels = problem.models.scope.axes.parameter_sets
-    named = {"chosen": scores} | {f"own plan of {labels[r]}": s for r, s in candidates.items()}
+    named = {"chosen": problem.scores(efforts)} | {
+        f"own plan of {labels[r]}": s for r, s in candidates.items()
+    }
     shared = {"parameter_set": labels, "weight": problem.models.weights}
     frames = (pd.DataFrame({"candidate": n, **shared, "score": s}) for n, s in named.items())
     return pd.concat(frames, ignore_index=True)

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from invasim.decisions.planning.answers import Answer, Deadline, ImpossibleError, NoPlanError
-from invasim.errors import located
+from invasim.errors import InputError, located
 from invasim.experiments.documents import overridden
 from invasim.experiments.ensemble import run_ensemble
 from invasim.experiments.plans import LeastBudget, Search, Span, Tuning
@@ -50,6 +50,13 @@ class _Trials:
         changes = dict(zip(self._keys, values, strict=True))
         with located(f"with {self.in_words(values)}"):
             return alternative_in(self._scenario, overridden(dict(written.keys), changes))
+
+    def takes(self, *values: Any) -> bool:
+        try:
+            self.alternative(values)
+        except InputError:
+            return False
+        return True
 
     def in_words(self, values: Values) -> str:
         return ", ".join(f"{key} = {value}" for key, value in zip(self._keys, values, strict=True))
@@ -132,13 +139,16 @@ def solve_search(settings: Search, scenario: Scenario, deadline: Deadline) -> An
 def solve_least_budget(settings: LeastBudget, scenario: Scenario, deadline: Deadline) -> Answer:
     """By halving, on the premise that more never does worse."""
     trials = _Trials(settings, scenario, [settings.setting])
-    low, high = 0 * settings.up_to, settings.up_to
+    low, high = (0.0, float(settings.up_to)) if trials.takes(0.5) else (0, int(settings.up_to))
     trials.run([(low,), (high,)])
     if trials.scores[high,].shortfall and trials.scores[low,].shortfall:
+        trials.run([(half := type(high)(high / 2),)])
+        binding = "`up_to` binds"
+        if trials.scores[half,].kept == trials.scores[high,].kept:
+            binding = f"half as much does as well, so another key of “{settings.alternative}” binds"
+        standing = trials.standing(trials.scores[high,])
         raise ImpossibleError(
-            f"`up_to` binds. With {trials.in_words((high,))}, "
-            f"{trials.standing(trials.scores[high,])}.",
-            trials.tables(),
+            f"{binding}. With {trials.in_words((high,))}, {standing}.", trials.tables()
         )
     high = high if trials.scores[low,].shortfall else low
     while high - low > _PRECISION * high and len(trials.scores) < 40 and not deadline.has_passed:

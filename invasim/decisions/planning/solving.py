@@ -16,6 +16,7 @@ from invasim.decisions.planning.risk import solve_program
 from invasim.decisions.planning.search import solve_least_budget, solve_search
 from invasim.decisions.planning.terms import (
     OTHERWISE,
+    Terms,
     cost_objective,
     counted_until,
     linear_measure,
@@ -36,6 +37,8 @@ from invasim.experiments.plans import (
 )
 from invasim.experiments.scenario import Scenario
 from invasim.model.blueprint import Alternative
+from invasim.rules.methods import MethodName
+from invasim.settings.base import values_in
 
 _ONLY_THE_CHOICE = ("name", "group", "risk", "among_own_plans")
 
@@ -61,14 +64,19 @@ class Planner:
                 except NoPlanError as error:
                     why = str(error)[:1].upper() + str(error)[1:]
                     answers[request.name] = Answer(error.status, notes=[why], tables=error.tables)
-                except InputError as error:
-                    if isinstance(error, NoSlopeError):
-                        raise InputError(f"{error} {OTHERWISE}") from None
-                    raise
+                except NoSlopeError as error:
+                    raise InputError(f"{error} {self._cutting(request)}{OTHERWISE}") from None
         return answers
 
     def _about(self, request: Request) -> located:
         return located(f"{self.scenario.label}: plans.{request.name}")
+
+    def _cutting(self, request: Request) -> str:
+        named = (str(v) for _, v in values_in(request.settings) if isinstance(v, MethodName))
+        cuts = [cut for name in named if (cut := self.scenario.methods[name].cuts)]
+        return (
+            f'It cannot follow every rate that a method `cuts`, here "{cuts[0]}". ' if cuts else ""
+        )
 
     def _answer(self, request: Request) -> Answer:
         settings, deadline = request.settings, Deadline(request.settings.time_limit)
@@ -95,11 +103,11 @@ class Planner:
         alike = {key: value for key, value in request.keys.items() if key not in _ONLY_THE_CHOICE}
         known = self._known.setdefault(repr(sorted(alike.items())), {})
         assert isinstance(settings, Placement | Containment)
-        seasons = settings.seasons(self.scenario.world.calendar.years)
+        seasons = list(settings.seasons(self.scenario.world.calendar.years))
         if isinstance(settings, Placement):
             measure, first = linear_measure(self.scenario, settings.objective), seasons[0]
             end = counted_until(self.scenario, measure, first * models.steps_per_year)
-            seasons = settings.seasons(-(-end.step // models.steps_per_year))
+            seasons = Terms(models, settings, settings.method).seasons_before(end)
             return solve_program(PlacementProblem(settings, models, seasons, 0, known), deadline)
         _, discount = cost_objective(self.scenario, settings.objective)
         return solve_program(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from invasim.agents.timetable import ANY
 from invasim.decisions.planning.answers import Answer
+from invasim.decisions.planning.chain import SLACK
 from invasim.decisions.planning.envelopes import envelopes
 from invasim.decisions.planning.solving import Planner, with_answers
 from invasim.decisions.planning.terms import cost_objective, timetable_rows
@@ -30,6 +31,7 @@ from invasim.experiments.timetables import for_the_field
 from invasim.model.invasion import InvasionModel
 
 _RUNS_FOR_MEAN_EFFORT = 200
+_NOISE = "The optimiser takes noise at its median, and the replay draws it."
 
 
 def plan_tables(
@@ -43,7 +45,9 @@ def plan_tables(
         row = {"plan": name, "objective": answer.objective, "measure": _measure(scenario, request)}
         row |= {"optimiser": request.optimiser, "status": answer.status, "gap": answer.gap}
         row |= {"replayed": replays.get(name, np.nan), "cost": spent.get(name, np.nan)}
-        row |= answer.figures | {"table": "", "map": "", "note": " ".join(answer.notes)}
+        is_apart = name in replays and not np.isclose(replays[name], answer.objective, 1e-3, SLACK)
+        notes = [*answer.notes, *[_NOISE] * is_apart]
+        row |= answer.figures | {"table": "", "map": "", "note": " ".join(notes)}
         if answer.alternative:
             row["table"], row["map"] = effort_files(tried.record, list(scenario.plans), name)
             efforts = _mean_effort(trial, name) if answer.rows is None else answer.rows

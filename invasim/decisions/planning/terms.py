@@ -1,14 +1,14 @@
 """The terms on which a plan may use a method: where, how much, and at what price."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from invasim.agents.timetable import ANY, COLUMNS
-from invasim.arrays import BySite, Floats
+from invasim.arrays import BySite, Flags, Floats
 from invasim.decisions.planning.models import Efforts, Models, Moment
 from invasim.errors import InputError, series_of
 from invasim.experiments.measures import Abundance, Cost, Linear
@@ -17,11 +17,11 @@ from invasim.experiments.plans import Fieldwork, ObjectiveName
 from invasim.experiments.scenario import Scenario
 from invasim.rules.methods import Method, MethodName
 from invasim.settings.calendar import Years
-from invasim.settings.rates import Total
 
 Kind = TypeVar("Kind", bound=Measure)
 
 OTHERWISE = 'optimiser = "search" and "least_budget" suit any scenario.'
+_TOO_EARLY = "the objective is counted before the work begins. Check `at` and `delay`."
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,16 @@ class Terms:
         calendar = self.models.scenario.world.calendar
         return [year * calendar.steps_per_year + s for s in calendar.season(self.method.months)]
 
+    def seasons_before(self, end: Moment) -> list[int]:
+        every = self.settings.seasons(self.models.scenario.world.calendar.years)
+        if not (seasons := [year for year in every if self.steps_of(year)[0] < end.step]):
+            raise InputError(_TOO_EARLY)
+        return seasons
+
     def most(self, step: int) -> BySite:
         by_site, most = self.models.by_site, self.settings.most
         is_open = by_site(self.settings.within, step) * by_site(self.method.access, step) != 0
+        is_open = is_open & self.can_open(step // self.models.steps_per_year)[:, None]
         return np.where(is_open, np.inf if most is None else by_site(most, step), 0)
 
     def price(self, steps: Sequence[int]) -> BySite:
@@ -55,10 +62,17 @@ class Terms:
         costs = (self.models.by_site(self.method.fixed_cost, s) * self._worth(s) for s in steps)
         return share * sum(costs, np.zeros((len(self.models), 1)))[:, 0]
 
-    def funds(self, budget: Total, year: int) -> Floats:
+    def funds(self, year: int) -> Floats:
         """What a year's budget leaves for effort."""
-        steps = self.steps_of(year)
-        return np.maximum(self.models.by_site(budget, steps[0])[:, 0] - self.overhead(steps), 0)
+        return np.maximum(self._after_overhead(year), 0)
+
+    def can_open(self, year: int) -> Flags:
+        return self._after_overhead(year) >= 0
+
+    def why_idle(self, years: Sequence[int]) -> str:
+        if not any(self.can_open(year).all() for year in years):
+            return "It does nothing, since the `budget` does not cover the method's `fixed_cost`."
+        return "It does nothing: no effort that is allowed helps, within the time that it looks at."
 
     def require_price(self) -> None:
         if "cost" not in self.method.model_fields_set:
@@ -71,6 +85,13 @@ class Terms:
     def rows(self, years: Sequence[int], efforts: Floats) -> pd.DataFrame:
         """Of a timetable, from [year, site]."""
         return timetable_rows(str(self.name), efforts, years, [ANY] * len(years), self.models.case)
+
+    def _after_overhead(self, year: int) -> Floats:
+        if (budget := getattr(self.settings, "budget", None)) is None:
+            return np.full(len(self.models), np.inf)
+        steps = self.steps_of(year)
+        overhead = replace(self, discount=0).overhead(steps)
+        return self.models.by_site(budget, steps[0])[:, 0] - overhead
 
     def _worth(self, step: int) -> float:
         return float((1 + self.discount) ** -(step / self.models.steps_per_year))
@@ -115,7 +136,7 @@ def cost_objective(scenario: Scenario, name: ObjectiveName | None) -> tuple[str 
 def counted_until(scenario: Scenario, measure: Linear, first_step: int) -> Moment:
     end = measure.last_step(scenario.world.calendar) + 1
     if end <= first_step:
-        raise InputError("the objective is counted before the work begins. Check `at` and `delay`.")
+        raise InputError(_TOO_EARLY)
     return Moment(end)
 
 

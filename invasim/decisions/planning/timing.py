@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from invasim.arrays import Flags, Floats
-from invasim.decisions.planning.answers import Answer, Deadline, ImpossibleError, NoPlanError
+from invasim.decisions.planning.answers import MET, Answer, Deadline, ImpossibleError, NoPlanError
 from invasim.decisions.planning.models import Models, idle
 from invasim.decisions.planning.terms import (
+    OTHERWISE,
     Terms,
     cost_objective,
     counted_until,
@@ -33,6 +34,7 @@ MAX_WINDOWS = 2000
 _TAPE_OF_A_STEP = 4  # times that of a step with one method and no handling time
 _UNLIMITED = 1e6
 _STANDBY = 1e-12  # the simulator charges an overhead only while there is some effort
+_FIRST_LEVELS = (0, 1, 2, 4, 8)  # under a ceiling, a little effort may change nothing
 _MOST_SWEEPS = 150
 _SETTLED = 1e-5
 _MARGIN = 1e-5  # by which the sweeps aim below the target
@@ -71,7 +73,10 @@ class _Timer:
         for step in self.steps:
             most = np.minimum(terms.most(step).min(axis=0), _UNLIMITED)
             sites = (most > 0) * models.scenario.world.calendar.is_in(step, method.months)
-            limit = most[sites].min() if sites.any() else 0.0
+            if most[sites].min(initial=np.inf) < (limit := most[sites].max(initial=0)):
+                raise InputError(
+                    "`timing` works all its sites alike, so `most` must be one number."
+                )
             price, overhead = (models.weights @ f([step]) for f in (terms.price, terms.overhead))
             bend = models.by_site(method.diminishing or 0, step).mean() or 1 / min(limit or 1, 100)
             offers.append((sites * 1.0, limit, price @ sites, overhead * sites.any(), bend))
@@ -136,13 +141,13 @@ def solve_timing(settings: Timing, models: Models, deadline: Deadline) -> Answer
     spans, is_on = timer.windows()
     if models.weights @ models.played(idle, timer.end, [timer.measure])[1][0] <= settings.at_most:
         rows = timetable_rows(timer.names[0], np.zeros((1, 1)), [0], [0], models.case)
-        return Answer("optimal", 0.0, rows=rows, notes=["The target is met with no action."])
+        return Answer("optimal", 0.0, rows=rows, notes=[MET])
     at_once = plans_on_a_tape(models.counts.size * _TAPE_OF_A_STEP, timer.end.step)
     parts = np.array_split(is_on, -(-len(is_on) // at_once))
     found = [_swept(timer, on, deadline.share(len(parts) - n)) for n, on in enumerate(parts)]
     efforts, costs = map(np.concatenate, zip(*found, strict=True))
     if np.isinf(costs[best := int(costs.argmin())]):
-        raise _failure(timer)
+        raise _failure(timer, deadline)
     chosen = np.maximum(efforts[best], _STANDBY * is_on[best] * (timer.market.overheads > 0))
     years, steps = np.divmod(timer.steps, models.steps_per_year)
     rows = [
@@ -160,10 +165,11 @@ def solve_timing(settings: Timing, models: Models, deadline: Deadline) -> Answer
     return answer
 
 
-def _failure(timer: _Timer) -> NoPlanError:
+def _failure(timer: _Timer, deadline: Deadline) -> NoPlanError:
     (least,) = timer.left(timer.market.most[None])
     if least <= timer.settings.at_most:
-        return NoPlanError("the sweeps did not reach the target. Raise `time_limit`.")
+        advice = "Raise `time_limit`." if deadline.has_passed else OTHERWISE
+        return NoPlanError(f"the sweeps did not reach the target, though it can be met. {advice}")
     binding = "`most` binds"
     if timer.settings.most is None:
         binding = "What the methods can reach binds: see `within`, `access`, `stages` and `months`"
@@ -198,7 +204,10 @@ def _swept(timer: _Timer, is_on: Flags, deadline: Deadline) -> tuple[Floats, Flo
         return _Point(levels, worth, np.log(left / timer.settings.at_most) + _MARGIN), costs
 
     ceiling = np.log1p(market.bend * market.most) * is_on
-    here, costs = visit(np.zeros(is_on.shape))
+    for level in _FIRST_LEVELS:
+        here, costs = visit(np.minimum(level, ceiling))
+        if here.worth.any():
+            break
     damping, reach = np.ones((2, len(is_on), 1, 1))
     last = np.zeros(is_on.shape)
     for _ in range(_MOST_SWEEPS):

@@ -78,15 +78,23 @@ class Treatment:
             efforts[:, season][ranked] = shares * most[ranked]
         return efforts
 
+    def first_purchase(self) -> Floats:
+        """Under a ceiling, a little effort may change nothing where a lot would."""
+        gains = -self.slopes(self.nothing())
+        if (is_flat := (gains <= 0).all(axis=(1, 2))).any():
+            half = np.stack([most for _, most, _ in self._markets], axis=1) / 2
+            gains[is_flat] = -self.slopes(half)[is_flat]
+        return self.bought(gains)
+
     @cached_property
     def _markets(self) -> list[tuple[Floats, Floats, Floats]]:
         terms, markets = self.terms, []
         for year in self.seasons:
             steps = terms.steps_of(year)
-            most, funds = terms.most(steps[0]), terms.funds(self.settings.budget, year)
+            most, funds = terms.most(steps[0]), terms.funds(year)
             least = (self._grouped(values).min(axis=1) for values in (most, funds))
-            markets.append((self._mean(terms.price(steps)), *least))
-        return markets  # type: ignore[return-value]
+            markets.append((self._grouped(terms.price(steps)).max(axis=1), *least))
+        return markets
 
     def _by_run(self, efforts: Floats) -> list[Floats]:
         return list(np.repeat(efforts.swapaxes(0, 1), self.size, axis=1))
@@ -104,7 +112,7 @@ def solve_treatment(settings: Budgeted, models: Models, deadline: Deadline) -> A
     scenario, size = models.scenario, 1 if models.has_own_plan else len(models)
     measure = linear_measure(scenario, settings.objective)
     end = counted_until(scenario, measure, settings.delay * models.steps_per_year)
-    seasons = settings.seasons(-(-end.step // models.steps_per_year))
+    seasons = Terms(models, settings, settings.method).seasons_before(end)
     whole = Treatment(settings, models, size, seasons, measure, end)
     whole.terms.require_price()
     is_horizon = isinstance(settings, Horizon)
@@ -118,7 +126,10 @@ def solve_treatment(settings: Budgeted, models: Models, deadline: Deadline) -> A
     status: Status = "local optimum" if is_horizon else "optimal"
     rows = [whole.of([plan]).terms.rows(seasons, own) for plan, own in enumerate(efforts)]
     objective = whole.value(efforts) @ models.weights.reshape(-1, size).sum(axis=1)
-    return Answer("time limit" if deadline.has_passed else status, objective, rows=pd.concat(rows))
+    answer = Answer("time limit" if deadline.has_passed else status, objective)
+    return replace(
+        answer, rows=pd.concat(rows), notes=[whole.terms.why_idle(seasons)] * (not efforts.any())
+    )
 
 
 def plans_on_a_tape(cells: int, steps: int) -> int:
@@ -142,7 +153,7 @@ def _rolling(problem: Treatment, years_ahead: int, deadline: Deadline) -> Floats
             at_end_of(end.step // steps - 1, problem.measure) if is_cut_short else problem.measure
         )
         own = Treatment(problem.settings, models, problem.size, [year], measure, end)
-        improved, _ = _improved(own, own.bought(-own.slopes(own.nothing())), deadline)
+        improved, _ = _improved(own, own.first_purchase(), deadline)
         efforts[:, season] = improved[:, 0]
     return efforts
 
@@ -157,6 +168,11 @@ def _horizon(problem: Treatment, deadline: Deadline) -> Floats:
         efforts, values = _improved(problem, start, deadline)
         is_better = values < least
         best[is_better], least[is_better] = efforts[is_better], values[is_better]
+    for season in reversed(range(len(problem.seasons))):  # none is needed after eradication
+        shorter = best * (np.arange(len(problem.seasons)) != season)[:, None]
+        if not (is_as_good := problem.value(shorter) <= least).any() or deadline.has_passed:
+            break
+        best[is_as_good] = shorter[is_as_good]
     return best
 
 
