@@ -21,8 +21,10 @@ OLDEST_PYTHON = (3, 11)
 COMPILE_KERNELS = """
 import invasim
 for example, engine in (("methow", "counts"), ("tegu", "expected"), ("gravity", "hybrid")):
-    scenario = invasim.load_scenario(example, overrides={"time.years": 2})
-    invasim.InvasionModel(scenario, engine=engine).run_model()
+    scenario = invasim.load_scenario(example)
+    model = invasim.InvasionModel(scenario, engine=engine)
+    for _ in range(min(24, scenario.world.calendar.steps)):
+        model.step()
 """
 
 
