@@ -35,6 +35,8 @@ _HOMES = {
     "check": "commands.check",
     "consequence_table": "decisions.consequences",
     "eradication_table": "decisions.eradication",
+    "estimate_occupancy": "commands.estimate",
+    "estimate_removal": "commands.estimate",
     "examples": "experiments.examples",
     "figures": "viz.figures.gallery",
     "game": "commands.game",
@@ -48,6 +50,8 @@ _HOMES = {
     "print_consequences": "viz.terminal",
     "print_game": "viz.printing",
     "print_plans": "viz.printing",
+    "proof_of_absence": "estimation.absence",
+    "print_estimates": "viz.printing",
     "rank": "decisions.ranking",
     "run": "commands.run",
     "save_results": "commands.saving",
@@ -68,6 +72,8 @@ if TYPE_CHECKING:
     from invasim.agents.targets import target as target
     from invasim.commands.animate import animate as animate
     from invasim.commands.check import check as check
+    from invasim.commands.estimate import estimate_occupancy as estimate_occupancy
+    from invasim.commands.estimate import estimate_removal as estimate_removal
     from invasim.commands.game import game as game
     from invasim.commands.new import new as new
     from invasim.commands.plan import plan as plan
@@ -82,6 +88,7 @@ if TYPE_CHECKING:
     from invasim.engine.links import Links as Links
     from invasim.engine.population import Population as Population
     from invasim.errors import InputError as InputError
+    from invasim.estimation.absence import proof_of_absence as proof_of_absence
     from invasim.experiments.examples import examples as examples
     from invasim.experiments.outcomes import Measure as Measure
     from invasim.experiments.outcomes import Outcome as Outcome
@@ -100,6 +107,7 @@ if TYPE_CHECKING:
     from invasim.settings.rates import Probability as Probability
     from invasim.settings.stages import Stages as Stages
     from invasim.viz.figures.gallery import figures as figures
+    from invasim.viz.printing import print_estimates as print_estimates
     from invasim.viz.printing import print_game as print_game
     from invasim.viz.printing import print_plans as print_plans
     from invasim.viz.terminal import print_consequences as print_consequences

@@ -20,7 +20,7 @@ from invasim.rules.step import Step
 
 @dataclass(frozen=True)
 class Knowledge:
-    """The true state of a whole batch. Each method returns [replicate, site]."""
+    """A batch's true state, or what a survey found. Each method returns [replicate, site]."""
 
     _population: Population
     _step: Step

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import mesa
 from mesa_geo import GeoAgent
 
+from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.operations import Operations
 from invasim.agents.strategies import Strategy
 from invasim.engine.population import Population
 from invasim.rules.methods import Method
-from invasim.rules.rule import Schedule
 from invasim.rules.step import Step
 
 
@@ -21,9 +21,9 @@ class Manager(Operations, GeoAgent):
         model: mesa.Model,
         strategy: Strategy,
         methods: Mapping[str, Method],
-        schedule: Schedule,
+        monitoring: Monitoring,
         population: Population,
         step: Step,
     ) -> None:
         GeoAgent.__init__(self, model, step.landscape.metric_outline, step.landscape.metric_crs)
-        Operations.__init__(self, strategy, methods, schedule, population, step)
+        Operations.__init__(self, strategy, methods, monitoring, population, step)

@@ -5,7 +5,9 @@ from functools import reduce
 
 import numpy as np
 
-from invasim.agents.knowledge import Knowledge
+from invasim.agents.monitoring.learner import Monitoring
+from invasim.agents.monitoring.patrol import Patrol
+from invasim.agents.monitoring.rounds import Round
 from invasim.agents.programme import Programme
 from invasim.agents.strategies import Strategy
 from invasim.arrays import ByRun, BySite, Counts, Integers, Rates, sum_in_order
@@ -15,7 +17,6 @@ from invasim.rules.campaign import Campaign
 from invasim.rules.crew import Crew, Task
 from invasim.rules.fishing import shares_of
 from invasim.rules.methods import Method
-from invasim.rules.rule import Schedule
 from invasim.rules.scope import Written
 from invasim.rules.step import Step
 
@@ -27,7 +28,7 @@ class Operations:
         self,
         strategy: Strategy,
         methods: Mapping[str, Method],
-        schedule: Schedule,
+        monitoring: Monitoring,
         population: Population,
         step: Step,
     ) -> None:
@@ -41,9 +42,15 @@ class Operations:
         self.spent = np.zeros(shape[0])
         self.years_worked = np.zeros(shape[:2], np.int32)
         self.methods = methods
-        self.schedule = schedule
-        self._programmes = [Programme(one, methods, step) for one in strategy.lineages()]
-        self._crew = Crew(methods, schedule)
+        self.monitoring, self.schedule = monitoring, monitoring.schedule
+        self._programmes = [
+            (Round if isinstance(lineage[-1], Patrol) else Programme)(
+                lineage, methods, monitoring, step
+            )
+            for lineage in strategy.lineages()
+        ]
+        self.patrol = next((one for one in self._programmes if isinstance(one, Round)), None)
+        self._crew = Crew(methods, self.schedule)
         self._under_way: list[tuple[Campaign, BySite]] = []
         self._planned = -1
         self._due: list[Task] = []
@@ -57,6 +64,12 @@ class Operations:
             for name, campaign in programme.campaigns.items():
                 efforts[name] = efforts.get(name, 0) + campaign.effort
         return efforts
+
+    @property
+    def belief(self) -> Counts | None:
+        """[replicate, site, stage]: what it last found or worked out, or None if it sees all."""
+        programmes = filter(None, [self.patrol, *self._programmes])
+        return next((belief for one in programmes if (belief := one.belief) is not None), None)
 
     def working(self) -> BySite:
         """Where there was work in the latest step."""
@@ -102,7 +115,8 @@ class Operations:
         if self._planned != step.index:
             for programme in (one for one in self._programmes if one.is_due(step)):
                 with population.window.focus(False):
-                    programme.plan(Knowledge(population, step, self.schedule, self.methods), step)
+                    programme.plan(population, step, self.schedule)
+                self.spent += programme.bill()
             self._planned = step.index
             self._due = [
                 Task(number, name, campaign)

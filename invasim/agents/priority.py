@@ -1,10 +1,10 @@
 """The strategy that ranks sites by a target, and works down the ranking."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Self
 
 import numpy as np
-from pydantic import PlainValidator, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from invasim.agents.knowledge import Knowledge
 from invasim.agents.strategies import Plan, Strategy, by_site
@@ -14,16 +14,11 @@ from invasim.errors import InputError, counted
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.river import River
 from invasim.rules.methods import Method, MethodName
+from invasim.rules.surveys import SiteCount
 from invasim.settings.rates import Expression, NonNegative, Total, Zone
 from invasim.settings.units import Distance
 
 _PENNY_ROUNDING = 1 + 1e-12  # so that three sites at 0.1 fit a budget of 0.3
-
-
-def _number_of_sites(written: Any) -> Any:
-    if written in (None, "all") or (type(written) is int and written >= 0):
-        return written
-    raise InputError('this must be a whole number, 0 or more, or "all".')
 
 
 class Priority(Strategy):
@@ -31,7 +26,7 @@ class Priority(Strategy):
 
     method: MethodName
     target: str
-    sites: Annotated[Any, PlainValidator(_number_of_sites)] = None
+    sites: SiteCount = None
     budget: Total | None = None
     partial: bool = False
     effort: NonNegative = NonNegative.parse(1)

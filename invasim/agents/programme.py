@@ -5,15 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from invasim.agents.knowledge import Knowledge
+from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.strategies import Strategy, by_site
 from invasim.agents.timetable import Timetable
-from invasim.arrays import BySite, sum_in_order
+from invasim.arrays import ByRun, BySite, Counts, Rates, sum_in_order
+from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.kernels import PRESENT
 from invasim.engine.population import Population
 from invasim.errors import unknown
 from invasim.rules.campaign import Campaign
 from invasim.rules.methods import Method, MethodName
+from invasim.rules.rule import Schedule
 from invasim.rules.step import Step
+from invasim.rules.surveys import Survey
 from invasim.settings.base import values_in
 from invasim.settings.rates import NON_NEGATIVE
 
@@ -22,18 +26,38 @@ class Programme:
     """`lineage` is a strategy, after any that it is a part of. Each has a say in its years."""
 
     def __init__(
-        self, lineage: tuple[Strategy, ...], methods: Mapping[str, Method], first: Step
+        self,
+        lineage: tuple[Strategy, ...],
+        methods: Mapping[str, Method],
+        monitoring: Monitoring,
+        first: Step,
     ) -> None:
         calendar, self.start = first.scope.world.calendar, first.index
         self.campaigns: dict[str, Campaign] = {}
         self._lineage = lineage
-        self._methods = methods
+        self._methods, self._surveys = methods, monitoring.surveys
+        self._survey = next((str(one.survey) for one in reversed(lineage) if one.survey), None)
+        self._axes = first.scope.axes
+        self._found: Population | None = None
+        self._owed = np.zeros(len(first.scope.sets))
         self._steps_per_year = calendar.steps_per_year
         named = [str(value) for _, value in values_in(lineage[-1]) if isinstance(value, MethodName)]
         self._season = {
             s for name in named or methods for s in calendar.season(methods[name].months)
         }
         self._opening = calendar.opening(self._season)
+
+    @property
+    def belief(self) -> Counts | None:
+        """[replicate, site, stage]: what it takes to be there, or None if it sees the truth."""
+        if self._survey is None:
+            return None
+        return self._found.counts if self._found else np.zeros(self._axes.shape)
+
+    def bill(self) -> ByRun:
+        """What its surveys have cost since it was last asked."""
+        owed, self._owed = self._owed, 0 * self._owed
+        return owed
 
     def is_due(self, step: Step) -> bool:
         """As each season opens, and at the start if a run begins in mid-season."""
@@ -47,20 +71,43 @@ class Programme:
         stops = {strategy.stop_when_empty for strategy in self._lineage}
         if stops == {"never"}:
             return np.ones((1, 1), bool)
+        population = self._found or population
         numbers = population.total()
         if "site" in stops:
-            return population.window.expand(numbers)[..., 0] > PRESENT
+            is_whole = not population.window.focused
+            return (numbers if is_whole else population.window.expand(numbers))[..., 0] > PRESENT
         return sum_in_order(numbers[..., 0])[:, None] > PRESENT
 
-    def plan(self, knowledge: Knowledge, step: Step) -> None:
+    def plan(self, population: Population, step: Step, schedule: Schedule) -> None:
         before, self.campaigns, axes = self.campaigns, {}, step.scope.axes
         if not all(strategy.works_in(step.year) for strategy in self._lineage):
             return
+        if self._survey is not None:
+            population = self._found = self._surveyed(self._survey, population, step)
+        knowledge = Knowledge(population, step, schedule, self._methods)
         for method, values in self._lineage[-1].decide(knowledge).items():
             if str(method) not in self._methods:
                 raise unknown("method", method, self._methods)
             effort = by_site(values, axes.shape[:2], "the strategy")
             axes.require(effort[..., None], NON_NEGATIVE, "the strategy's effort")
+            if self._found:  # it may stop by mistake, and then the work must stop with the spending
+                effort = effort * self.where_active(population)
             new, old = Campaign(self._methods[str(method)], effort, step), before.get(str(method))
             # An unchanged campaign is kept, with all that has been worked out for it.
             self.campaigns[str(method)] = old if old and old.is_like(new) else new
+
+    def _surveyed(self, name: str, population: Population, step: Step) -> Population:
+        """One that holds only what was found, to stand in for the truth."""
+        survey, found = self._surveys[name], ExpectedPopulation(self._axes, step.streams)
+        is_looked_at = survey.places(name, step) * step.open_share != 0
+        effort = step.evaluate(survey.effort)[..., 0] * is_looked_at * (step.year >= survey.delay)
+        (counts,) = survey.sightings(name, population, effort, step, pooled=True)
+        self._owed += sum_in_order(effort * step.evaluate(survey.cost)[..., 0])
+        if survey.presence_only:  # a find counts as one, of no known stage
+            counts = np.minimum(counts.sum(axis=2, keepdims=True), 1) * _even(survey, step)
+        found.add(counts)
+        return found
+
+
+def _even(survey: Survey, step: Step) -> Rates:
+    return step.evaluate(1 / len(step.stages(survey.stages)), survey.stages)

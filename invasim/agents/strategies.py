@@ -13,6 +13,7 @@ from invasim.arrays import BySite
 from invasim.errors import InputError
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.methods import Method
+from invasim.rules.surveys import SurveyName
 from invasim.settings.base import Registry, Settings, of_kind, snake_case
 
 Plan: TypeAlias = Mapping[Any, ArrayLike]
@@ -33,6 +34,8 @@ class Strategy(Settings):
     every: int = Field(default=1, ge=1)
     delay: int = Field(default=0, ge=0)
     stop_when_empty: Stopping = "never"
+    survey: SurveyName | None = None
+    """It is then shown what that survey finds as each season opens, in place of the truth."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -71,7 +74,7 @@ class NoAction(Strategy):
 
 def implied_strategy(keys: Mapping[str, Any]) -> str:
     """That of a table that names none."""
-    by_key = {"actions": "combined", "gears": "gears", "timetable": "timetable"}
+    by_key = {"actions": "combined", "gears": "gears", "timetable": "timetable", "hours": "patrol"}
     return next((name for key, name in by_key.items() if key in keys), "priority")
 
 

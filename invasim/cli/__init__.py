@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from invasim.cli import deciding, starting, watching
+from invasim.cli import deciding, estimating, starting, watching
 from invasim.errors import InputError
 from invasim.version import __version__
 
@@ -23,6 +23,7 @@ app.command("plan")(deciding.plan_command)
 app.command("game")(deciding.game_command)
 app.command("rank")(deciding.rank_command)
 app.command("sensitivity")(deciding.sensitivity_command)
+app.add_typer(estimating.app, name="estimate")
 app.command("view")(watching.view_command)
 app.command("animate")(watching.animate_command)
 app.command("check")(starting.check_command)

@@ -1,6 +1,7 @@
 """Writing a command's results into a folder, with their report."""
 
 import re
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -46,10 +47,14 @@ def require_free(out: Location | None, record: dict[str, Any], *, force: bool) -
 
 
 def free_folder(name: str, record: dict[str, Any]) -> Path:
+    return first_free(name, lambda path: _folder(path, record, False))
+
+
+def first_free(name: str, folder_at: Callable[[Path], OutputFolder]) -> Path:
     """The first of results/NAME, results/NAME-2 and so on that holds no other run."""
     stem = re.sub(r"[^\w-]+", "-", name)
     paths = (Path("results", stem + (f"-{number}" if number > 1 else "")) for number in count(1))
-    return next(path for path in paths if not _folder(path, record, False).in_the_way())
+    return next(path for path in paths if not folder_at(path).in_the_way())
 
 
 def _folder(out: Location, record: dict[str, Any], force: bool) -> OutputFolder:

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import Field
 
 from invasim.agents import gears, priority, timetable  # noqa: F401 (importing a strategy registers it)
+from invasim.agents.monitoring import patrol  # noqa: F401
 from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.settings import Conduct
 from invasim.agents.strategies import STRATEGIES, implied_strategy

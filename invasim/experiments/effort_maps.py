@@ -11,7 +11,6 @@ from invasim.experiments.maps import Record, file_stem, grid_frame
 from invasim.experiments.results import Results
 from invasim.gis_data.rasters import write_geotiff
 from invasim.gis_data.vectors import write_layers
-from invasim.settings.calendar import steps_in_a_year
 from invasim.settings.ids import id_key
 
 
@@ -36,7 +35,7 @@ def first_case(results: Results, table: str) -> pd.DataFrame:
 def by_year(results: Results, table: str) -> pd.DataFrame:
     """Effort that varies from step to step is averaged over the year."""
     rows = first_case(results, table)
-    steps = steps_in_a_year(results.record["scenario"]["time"]["step"]) if "step" in rows else 1
+    steps = results.calendar.steps_per_year if "step" in rows else 1
     efforts = rows.groupby(["year", "method", "site", "place"])["effort"].sum() / steps
     return efforts.reset_index()
 

@@ -67,7 +67,7 @@ def _territories(roster: Roster) -> pd.DataFrame:
 
 
 class _Finished(NamedTuple):
-    tables: list[pd.DataFrame]
+    tables: dict[str, pd.DataFrame]
     has_drawn: bool
 
 
@@ -96,16 +96,20 @@ class _Ensemble:
         finished = self._each(
             lambda task, tell: self._alternative(self.names[task], tell), self.names, len(wanted)
         )
-        tables = zip(*(one.tables for one in finished), strict=True)
-        summary, runs, series, maps, owners = (pd.concat(t, ignore_index=True) for t in tables)
+        names = dict.fromkeys(name for one in finished for name in one.tables)
+        tables = {
+            name: pd.concat([one.tables.get(name) for one in finished], ignore_index=True)
+            for name in names
+        }
+        summary, runs, series, maps = map(tables.pop, ("summary", "runs", "timeseries", "maps"))
         parameters = self.scenario.world.parameters
         sets = {"parameter_set": parameters.labels, "weight": parameters.weights}
         record = describe_run(self.scenario, self.names)
         record["by_chance"] |= any(one.has_drawn for one in finished)
         drawn = {name + "_value" * (name in sets): v for name, v in parameters.values.items()}
-        roster = self.scenario.roster
-        others = {"owners": owners, "territories": _territories(roster)} if roster else {}
-        return Results(summary, runs, series, maps, pd.DataFrame(sets | drawn), others, record)
+        if roster := self.scenario.roster:
+            tables["territories"] = _territories(roster)
+        return Results(summary, runs, series, maps, pd.DataFrame(sets | drawn), tables, record)
 
     def _each(self, work: Callable[[int, Tell], Any], names: Sequence[str], past: int) -> list[Any]:
         """One pass through all the runs for each name, after some that are `past`."""
@@ -151,14 +155,11 @@ class _Ensemble:
             for objective in objectives:
                 values[objective][runs] = found[objective]
         labels = self.scenario.world.parameters.labels[self._sets]
-        tables = [
-            pd.DataFrame({"objective": o, **summarise(values[o], self._weights)} for o in values),
-            pd.DataFrame({"parameter_set": labels, "replicate": self._replicates + 1, **values}),
-            recording.timeseries(),
-            recording.map(),
-            recording.owners(),
-        ]
-        for table in tables:
+        summaries = ({"objective": o, **summarise(values[o], self._weights)} for o in values)
+        runs_table = {"parameter_set": labels, "replicate": self._replicates + 1, **values}
+        tables = {"summary": pd.DataFrame(summaries), "runs": pd.DataFrame(runs_table)}
+        tables |= recording.tables()
+        for table in tables.values():
             table.insert(0, "alternative", name)
         return _Finished(tables, has_drawn)
 

@@ -247,6 +247,21 @@ class AreaInvaded(Extent):
         return sum_in_order(self.invaded(outcome) * outcome.evaluate(self.area))
 
 
+class MeanState(Measure):
+    """The sites' mean state at the end: 0 for empty, 1 for the first stage, and so on."""
+
+    within: Zone = Zone.parse(1)
+
+    @property
+    def meaning(self) -> str:
+        where = f", where {self.within.text}" if "within" in self.model_fields_set else ""
+        return f"mean state of sites at the end, counting empty as 0{where}"
+
+    def value(self, outcome: Outcome) -> ByRun:
+        is_within = outcome.evaluate(self.within) != 0
+        return sum_in_order(outcome.states() * is_within) / is_within.sum(axis=1)
+
+
 class TimeToReach(Extent):
     """Years until a site `within` is first invaded, or the length of the run if none ever is."""
 

@@ -11,6 +11,7 @@ from invasim.arrays import ByRun, BySite, Counts, Floats, Integers, sum_in_order
 from invasim.engine.population import Population
 from invasim.errors import InputError
 from invasim.landscapes.landscape import Landscape
+from invasim.rules.automaton import states_of
 from invasim.rules.scope import Written
 from invasim.rules.step import Step
 from invasim.settings.base import Registry, Settings, snake_case
@@ -63,6 +64,10 @@ class Outcome:
         if stages is ALL_STAGES and weights == 1:
             return self._population.total()[..., 0]
         return self._population.weighted(self._step.evaluate(weights, stages))[..., 0]
+
+    def states(self) -> BySite:
+        """[replicate, site]: 0 for empty, 1 for the first stage, and so on."""
+        return states_of(self._population.counts)
 
     def removed(self, stages: Selection = ALL_STAGES) -> BySite:
         """[replicate, site]: all that managers took."""

@@ -114,7 +114,8 @@ class ParameterSettings(Settings):
         for name, distribution in distributions.items():
             streams.enter(0, name)
             values[name] = distribution.quantile(streams.uniforms(np.zeros(1, np.int64))[:, 0])
-        return ParameterSets(labels, weights / weights.sum(), values, bool(distributions))
+        weights, priors = weights / weights.sum(), self._of_type(Distribution)
+        return ParameterSets(labels, weights, values, bool(distributions), priors)
 
     def _of_type(self, kind: type) -> dict[str, Any]:
         entries = self.__pydantic_extra__.items()

@@ -18,6 +18,7 @@ from invasim.rules.methods import MethodName, RateName
 from invasim.rules.rule import RuleName, Schedule
 from invasim.rules.scope import Scope
 from invasim.rules.step import Step
+from invasim.rules.surveys import SurveyName
 from invasim.rules.world import World
 from invasim.settings.base import KeyPath, Settings, Value, values_in
 from invasim.settings.calendar import Months, Years
@@ -52,7 +53,7 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
 
     for name, method in file.methods.items():
         with located(f"methods.{name}"):
-            method.check(Schedule(file.rules), world.calendar)
+            method.check(name, Schedule(file.rules), world.calendar)
 
     sets = np.arange(len(world.parameters))
     at_once = max(1, _CELLS_AT_ONCE // (len(world.landscape) * len(world.life_cycle.names)))
@@ -69,6 +70,9 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
         for name, method in file.methods.items():
             with located(f"methods.{name}"):
                 method.check_gear(step)
+        for name, survey in file.surveys.items():
+            with located(f"surveys.{name}"):
+                survey.check(step)
 
     # Building a rule's operators is slow, so those of later sets wait until they are run.
     step = first_step(world, sets[:1])
@@ -99,6 +103,8 @@ def _tables(file: ScenarioFile) -> Iterator[tuple[KeyPath, Settings]]:
     yield ("landscape",), file.landscape
     yield ("species",), file.species
     yield from ((("methods", name), method) for name, method in file.methods.items())
+    yield from ((("surveys", name), survey) for name, survey in file.surveys.items())
+    yield ("beliefs",), file.beliefs
     yield from ((("owners", name), owner) for name, owner in file.owners.items())
     yield from ((("rules", index), rule) for index, rule in enumerate(file.rules))
     for index, alternatives in enumerate(file.alternatives):
@@ -121,10 +127,14 @@ def _check_reference(value: Value, file: ScenarioFile, world: World) -> None:
     match value:
         case Stages():
             world.life_cycle.indices(value)
-        case Months() if value and world.calendar.steps_per_year == 1:
+        case Months(off_season=False) if value and not world.calendar.has_months:
             raise InputError('months apply only with a shorter time.step, such as "month".')
         case Months(steps=steps) if max(steps, default=0) >= world.calendar.steps_per_year:
             raise InputError(f"a year has only {world.calendar.steps_per_year} steps.")
+        case Months() if not world.calendar.season(value):
+            raise InputError("no step of the field season is in these months.")
+        case SurveyName(name=name) if name not in file.surveys:
+            raise unknown("survey", name, file.surveys)
         case Years() if not 1 <= value.steps_done(world.calendar) <= world.calendar.steps:
             raise InputError("this must be the end of one of the run's steps.")
         case Expression() | PerStage():

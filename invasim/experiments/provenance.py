@@ -38,6 +38,15 @@ def _source_hash() -> str:
     return hashlib.sha256(source).hexdigest()[:16]
 
 
+def versions() -> dict[str, str]:
+    return {
+        "invasim": __version__,
+        "invasim_source": _source_hash(),
+        "python": platform.python_version(),
+        **{package: version(package) for package in _PACKAGES},
+    }
+
+
 def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
     run = scenario.run
     engine = choose_engine(run.engine, scenario.behaviour, ensemble=True)
@@ -68,13 +77,10 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
         "scenario": overridden(scenario.document, settled),
         "input_hashes": scenario.inputs.hashes,
         "notes": scenario.notes,
-        "versions": {
-            "invasim": __version__,
-            "invasim_source": _source_hash(),
-            "python": platform.python_version(),
-            **{package: version(package) for package in _PACKAGES},
-        },
+        "versions": versions(),
     }
+    if any(scenario.alternative(name).patrols for name in names):
+        record["tables"].append("monitoring.csv")
     record["maps"] = map_files(record)
     return fingerprinted(record)
 

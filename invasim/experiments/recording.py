@@ -10,6 +10,7 @@ import pandas as pd
 from invasim.arrays import Floats, Integers
 from invasim.engine.kernels import PRESENT
 from invasim.experiments.maps import QUANTITIES, map_table
+from invasim.experiments.monitoring import MonitoringRecord
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.statistics import FAN, RunningMean, quantiles
 from invasim.model.invasion import InvasionModel
@@ -31,6 +32,7 @@ class Recording:
         self._series: dict[str, RunningMean] = defaultdict(RunningMean)
         self._sampled: dict[str, list[Floats]] = defaultdict(list)
         self._roster, self._owners = scenario.roster, RunningMean()
+        self._monitoring = MonitoringRecord()
         self._maps = {quantity: RunningMean() for quantity in QUANTITIES}
 
     def follow(self, model: InvasionModel) -> None:
@@ -38,6 +40,7 @@ class Recording:
         shape = self._world.calendar.steps + 1, model.population.axes.shape[0]
         self._batch = defaultdict(lambda: np.empty(shape))
         model.report_to(self._note)
+        self._monitoring.follow(model)
 
     def _note(self, step: int, reports: Mapping[str, Floats]) -> None:
         for quantity, values in reports.items():
@@ -50,6 +53,7 @@ class Recording:
             self._sampled[quantity].append(
                 series if self._spacing == 1 else series[:, runs % self._spacing == 0]
             )
+        self._monitoring.add(self._weights[runs])
         present = model.population.total()[..., 0]
         manager = model.manager
         maps = present, present > PRESENT, manager.removed.sum(axis=2), manager.years_worked
@@ -61,7 +65,12 @@ class Recording:
             columns = harvest, stock, ledger.harvest, ledger.own_population, cost, community.payoffs
             self._owners.add(np.stack([column.T for column in columns]), self._weights[runs])
 
-    def timeseries(self) -> pd.DataFrame:
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"timeseries": self._timeseries(), "maps": self._map()}
+        tables |= {"owners": self._of_owners(), "monitoring": self._monitoring.table()}
+        return {name: table for name, table in tables.items() if len(table)}
+
+    def _timeseries(self) -> pd.DataFrame:
         calendar = self._world.calendar
         steps = np.arange(calendar.steps + 1)
         months = (calendar.month(step) for step in range(calendar.steps))
@@ -80,12 +89,12 @@ class Recording:
             }
         )
 
-    def owners(self) -> pd.DataFrame:
+    def _of_owners(self) -> pd.DataFrame:
         if not self._roster:
             return pd.DataFrame()
         columns = dict(zip(_OF_OWNERS, self._owners.mean, strict=True))
         return pd.DataFrame({"owner": self._roster.names, **columns})
 
-    def map(self) -> pd.DataFrame:
+    def _map(self) -> pd.DataFrame:
         means = {name: running.mean for name, running in self._maps.items()}
         return map_table(self._world.landscape, means)

@@ -16,9 +16,20 @@ from invasim.experiments.scenario import Location
 from invasim.experiments.spreadsheets import read_csv, write_csv
 from invasim.gis_data.files import read_text
 from invasim.gis_data.vectors import read_layers, write_layers
+from invasim.settings.calendar import Calendar
 
 RECORD = "run.json"
-_NAMES = ("alternative", "owner", "player", "parameter", "objective", "group", "plan", "method")
+_NAMES = (
+    "alternative",
+    "owner",
+    "player",
+    "parameter",
+    "objective",
+    "group",
+    "plan",
+    "method",
+    "quantity",
+)
 _OF_PLANS = ("plan", "measure", "table", "map", "note")
 _TABLES = ("summary.csv", "runs.parquet", "timeseries.csv", "parameter_sets.csv")
 
@@ -42,6 +53,10 @@ class Results:
     @property
     def alternatives(self) -> list[str]:
         return [one["name"] for one in self.record["alternatives"]]
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar.model_validate(self.record["scenario"]["time"])
 
     def raster(self, alternative: str, quantity: str = "mean_abundance") -> NDArray[np.float32]:
         """One of a grid's maps as [row, column], with NaN where there is no site."""

@@ -16,6 +16,7 @@ from invasim.errors import InputError, located, unknown
 from invasim.experiments.alternatives import read_alternative
 from invasim.experiments.deciding import GameSettings
 from invasim.experiments.documents import Document, overridden, plain, read_document
+from invasim.experiments.estimates import with_estimates
 from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
 from invasim.experiments.landowners import read_owners
 from invasim.experiments.outcomes import Measure
@@ -29,6 +30,7 @@ from invasim.model.blueprint import Alternative, Blueprint
 from invasim.model.engines import MAX_RUNS, choose_engine
 from invasim.rules.methods import MethodName
 from invasim.rules.rule import Schedule
+from invasim.rules.surveys import SurveyName
 from invasim.rules.world import World
 from invasim.settings.base import values_in
 
@@ -101,9 +103,12 @@ def load_scenario(
     with located(label):
         written = plain(source if path is None else read_document(path))
         document = overridden(written, overrides or {})
-        file = validate(document)
         folder = Path(data) if data is not None else path.parent if path else Path()
-        inputs = Inputs(folder, plugin_hashes, source=file.data_source)
+        inputs = Inputs(folder, plugin_hashes)
+        with located("estimates"):
+            document = with_estimates(document, inputs) if "estimates" in document else document
+        file = validate(document)
+        inputs.source = file.data_source
         if file.data_source and data is None and path in example_files().values():
             raise InputError(f"this example needs --data DIR. {file.data_source}")
         scenario = _assemble(file, document, read_world(file, inputs), inputs, label)
@@ -131,6 +136,8 @@ def alternative_in(scenario: Scenario, keys: dict[str, Any]) -> Alternative:
     for _, value in values_in(alternative.strategy):
         if isinstance(value, MethodName) and str(value) not in scenario.methods:
             raise unknown("method", value, scenario.methods)
+        if isinstance(value, SurveyName) and str(value) not in scenario.surveys:
+            raise unknown("survey", value, scenario.surveys)
     alternative.strategy.check(scenario.world.landscape, scenario.methods)
     read_timetables(alternative.strategy, scenario.world, scenario.methods, scenario.inputs)
     return alternative
@@ -179,6 +186,8 @@ def _assemble(
         world=world,
         schedule=Schedule(file.rules),
         methods=file.methods,
+        surveys=file.surveys,
+        beliefs=file.beliefs,
         initial=species.initial,
         counted_stages=species.counted_stages(world.life_cycle),
         behaviour=species.invader,
@@ -193,12 +202,22 @@ def _assemble(
         document=document,
         inputs=inputs,
     )
+    for alternative in file.every_alternative:
+        with located(f"alternatives.{alternative.name}"):
+            _require_sound_patrol(alternative, scenario)
     if scenario.runs > MAX_RUNS:
         raise InputError(
             f"run.replicates: with the parameter sets this makes {scenario.runs:,} runs of each "
             f"alternative, and the limit is {MAX_RUNS:,}."
         )
     return scenario
+
+
+def _require_sound_patrol(alternative: Alternative, scenario: Scenario) -> None:
+    if any(patrol.learns for patrol in alternative.patrols):
+        if len(list(alternative.strategy.lineages())) > 1 or scenario.roster:
+            raise InputError("a manager that learns cannot allow for other `actions`, or [owners].")
+        _ = scenario.monitoring.model  # building it checks that the rules suit
 
 
 def _require_room_for_agents(file: ScenarioFile, world: World) -> None:

@@ -7,6 +7,7 @@ from pydantic import Field, PlainValidator, ValidationError, field_validator, mo
 
 from invasim.agents.owners.settings import OwnerSettings
 from invasim.errors import InputError, first_repeated, located
+from invasim.estimation.settings import BeliefSettings
 from invasim.experiments.alternatives import expand, require_few_enough
 from invasim.experiments.deciding import GameSettings, RankingSettings
 from invasim.experiments.documents import Document, dotted
@@ -27,6 +28,7 @@ from invasim.rules.catalogue import RULES
 from invasim.rules.life_table.rules import Recruitment, SurvivalAndAgeing
 from invasim.rules.methods import Management, Method
 from invasim.rules.rule import Rule
+from invasim.rules.surveys import Survey
 from invasim.rules.world import Noise
 from invasim.settings.base import Registry, Settings, of_kind
 from invasim.settings.calendar import Calendar
@@ -51,6 +53,7 @@ class ScenarioFile(Settings):
     name: str | None = None
     description: str = ""
     data_source: str = ""
+    estimates: str | None = None
     time: Calendar
     landscape: Annotated[LandscapeSettings, _chosen_by("kind", LANDSCAPES)]
     layers: dict[str, Annotated[LayerSettings, PlainValidator(layer_settings)]] = Field(
@@ -62,6 +65,8 @@ class ScenarioFile(Settings):
     species: Species
     parameters: ParameterSettings = ParameterSettings()
     methods: dict[str, Method] = Field(default_factory=dict)
+    surveys: dict[str, Survey] = Field(default_factory=dict)
+    beliefs: BeliefSettings = BeliefSettings()
     owners: dict[str, OwnerSettings] = Field(default_factory=dict)
     rules: list[Annotated[Rule, _chosen_by("rule", RULES)]] = Field(default_factory=list)
     alternatives: list[Annotated[list[Alternative], PlainValidator(expand)]] = Field(min_length=1)

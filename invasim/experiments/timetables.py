@@ -1,6 +1,6 @@
 """Tables of effort as users see them: read from a file, and laid out for a field crew."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,13 @@ from pyproj import CRS
 from invasim.agents.strategies import Strategy
 from invasim.agents.timetable import ANY, COLUMNS, Timetable
 from invasim.arrays import Integers
-from invasim.errors import InputError, located, unknown
+from invasim.errors import InputError
 from invasim.gis_data.crs import NOWHERE, transform_points
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.tables import Table, read_table
 from invasim.model.engines import MAX_RUNS
 from invasim.rules.world import World
 from invasim.settings.calendar import MAX_YEARS
-from invasim.settings.ids import id_key
 
 _DEGREES = CRS.from_epsg(4326)
 
@@ -31,15 +30,12 @@ def read_timetables(
 
 
 def _rows(table: Table, world: World, methods: Collection[str]) -> pd.DataFrame:
-    sites = {id_key(label): place for place, label in enumerate(world.landscape.labels)}
-    sets = {id_key(label): place for place, label in enumerate(world.parameters.labels)}
-    efforts = table.numbers("effort")
-    _require(table, np.isfinite(efforts) & (efforts >= 0), '"effort" must be a number, 0 or more')
-    names = np.array(list(methods), dtype=object)
+    efforts, names = table.numbers("effort"), np.array(list(methods), dtype=object)
+    table.require(np.isfinite(efforts) & (efforts >= 0), '"effort" must be a number, 0 or more')
     columns = {
         "year": _counting(table, "year", world.calendar.years, MAX_YEARS),
-        "method": names[_places(table, "method", {id_key(n): i for i, n in enumerate(names)})],
-        "site": _places(table, "site", sites),
+        "method": names[table.places("method", names)],
+        "site": table.places("site", world.landscape.labels),
         "effort": efforts,
     }
     if table.find(["step"]):
@@ -47,34 +43,16 @@ def _rows(table: Table, world: World, methods: Collection[str]) -> pd.DataFrame:
     if table.find(["replicate"]):
         columns["replicate"] = _counting(table, "replicate", MAX_RUNS, MAX_RUNS)
     if table.find(["parameter_set"]):
-        columns["parameter_set"] = _places(table, "parameter_set", sets)
+        columns["parameter_set"] = table.places("parameter_set", world.parameters.labels)
     return pd.DataFrame(dict.fromkeys(COLUMNS, ANY) | columns)
 
 
 def _counting(table: Table, column: str, first_by: int, most: int) -> Integers:
     """Later rows may lie beyond a shortened run, but not all of them."""
-    numbers = table.numbers(column)
-    is_valid = (numbers >= 1) & (numbers <= most) & (numbers == np.floor(numbers))
-    _require(table, is_valid, f'"{column}" must be a whole number from 1 to {most:,}')
+    numbers = table.whole_numbers(column, most)
     if numbers.min() > first_by:
         raise InputError(f'{table.name}: every "{column}" is after the last, {first_by}.')
-    return numbers.astype(np.int64) - 1
-
-
-def _places(table: Table, column: str, known: Mapping[str, int]) -> Integers:
-    # A leading apostrophe is how text is kept as text for spreadsheets.
-    cells = [id_key(cell) for cell in table.text(column)]
-    places = np.array([known.get(c, known.get(c.removeprefix("'"), ANY)) for c in cells])
-    if (places == ANY).any():
-        row = int(np.argmax(places == ANY))
-        with located(f"{table.name}, row {table.frame.index[row]}"):
-            raise unknown(column.replace("_", " "), cells[row], list(known)[:100])
-    return places
-
-
-def _require(table: Table, is_valid: np.ndarray, demand: str) -> None:
-    if not is_valid.all():
-        raise InputError(f"{table.name}, row {table.frame.index[~is_valid][0]}: {demand}.")
+    return numbers - 1
 
 
 def for_the_field(rows: pd.DataFrame, world: World) -> pd.DataFrame:

@@ -28,7 +28,7 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
     layers = {}
     for name, settings in file.layers.items():
         with located(f"layers.{name}"):
-            if getattr(settings, "by", None) == "month" and file.time.steps_per_year == 1:
+            if getattr(settings, "by", None) == "month" and not file.time.has_months:
                 raise InputError('by = "month" applies only with steps shorter than a year.')
             layers[name] = mapped.layers[name] if mapped else settings.read(landscape, inputs)
     with located("parameters"):

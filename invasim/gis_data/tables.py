@@ -3,18 +3,19 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from invasim.arrays import Floats
-from invasim.errors import InputError, listing, unknown
+from invasim.arrays import Floats, Integers
+from invasim.errors import InputError, listing, series_of, unknown
 from invasim.gis_data.files import read_text
+from invasim.settings.ids import id_key
 
 _BLANKS = ["", "NA", "N/A", "NaN", "nan", "NULL"]
 
@@ -38,6 +39,38 @@ class Table:
         spellings = {name.lower(): name for name in self.columns}
         found = (name if name in self.frame else spellings.get(name.lower()) for name in names)
         return next(filter(None, found), None)
+
+    def one_of(self, names: Sequence[str], advice: str = "") -> str:
+        """Like `find`, for a column that there must be."""
+        if (name := self.find(names)) is None:
+            wanted = series_of([f'"{name}"' for name in names], "or")
+            has = f"It has {listing(self.columns)}. {advice}".strip()
+            raise InputError(f"{self.name} needs a column {wanted}. {has}")
+        return name
+
+    def require(self, is_valid: ArrayLike, demand: str) -> None:
+        """The error names the first row that fails."""
+        if len(rows := self.frame.index[~np.asarray(is_valid)]):
+            others = f" (and {len(rows) - 1:,} more)" * (len(rows) > 1)
+            raise InputError(f"{self.name}, row {rows[0]}{others}: {demand}.")
+
+    def whole_numbers(self, column: str, most: int) -> Integers:
+        numbers = self.numbers(column)
+        is_valid = (numbers >= 1) & (numbers <= most) & (numbers == np.floor(numbers))
+        self.require(is_valid, f'"{column}" must be a whole number from 1 to {most:,}')
+        return numbers.astype(np.int64)
+
+    def places(self, column: str, known: Iterable[object], kind: str = "") -> Integers:
+        """Where each cell is among some ids or names."""
+        place_of = {id_key(name): place for place, name in enumerate(known)}
+        cells = [id_key(cell) for cell in self.text(column)]
+        # A leading apostrophe is how text is kept as text for spreadsheets.
+        places = [place_of.get(cell, place_of.get(cell.removeprefix("'"), -1)) for cell in cells]
+        if -1 in places:
+            row = places.index(-1)
+            error = unknown(kind or column.replace("_", " "), cells[row], list(place_of)[:100])
+            raise InputError(f"{self.name}, row {self.frame.index[row]}: {error}")
+        return np.array(places)
 
     def text(self, column: str) -> list[str]:
         return ["" if pd.isna(cell) else str(cell).strip() for cell in self._column(column)]

@@ -87,6 +87,12 @@ class Grid(Landscape):
             line[:] = np.hypot(*(self.frame.points(columns, row + 0.5) - origin).T)
         return metres.ravel()[self.cells] if self.has_holes else metres.ravel()
 
+    @cached_property
+    def tour(self) -> Integers:
+        """Row by row, turning at each end."""
+        rows, columns = np.divmod(self.cells, self.shape[1])
+        return np.lexsort((np.where(rows % 2, -columns, columns), rows))
+
     def describe(self) -> str:
         width, height = np.hypot(*self.cell_sizes.steps.mean(axis=0))
         about = "" if self.cell_sizes.is_nominal else "about "

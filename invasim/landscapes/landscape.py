@@ -113,6 +113,21 @@ class Landscape(ABC):
         """In a straight line to each site's centre, from a point in the `metric_crs`."""
         return np.hypot(*(self.centres - origin).T)
 
+    def metres_between(self, first: Integers, second: Integers) -> Floats:
+        """As a crew would go, between the centres of sites. The two broadcast together."""
+        apart = self.centres[first] - self.centres[second]
+        return np.hypot(apart[..., 0], apart[..., 1])
+
+    @cached_property
+    def tour(self) -> Integers:
+        """Every site once, with little travel: from the first, always on to the nearest left."""
+        order, left = [0], np.arange(1, len(self))
+        while len(left):
+            nearest = int(self.metres_between(np.array(order[-1]), left).argmin())
+            order.append(int(left[nearest]))
+            left = np.delete(left, nearest)
+        return np.array(order)
+
     def nearest(self, sources: Integers, limit: float = np.inf) -> Nearest:
         nearest = Nearest(np.full(len(self), np.inf), np.full(len(self), OFF_MAP))
         if len(sources):

@@ -79,12 +79,37 @@ class River(Shapes):
             f"{self.lengths.sum() / 1000:,.1f} km; outlet {listing(self.ids[self.outlets])}"
         )
 
-    def _nearest(self, sources: Integers, limit: float) -> tuple[Integers, Floats, Integers]:
-        """Along the river, from the middle of one site to the middle of the next."""
+    def metres_between(self, first: Integers, second: Integers) -> Floats:
+        """Along the river, or over land between its pieces."""
+        along = self._all_metres[first, second]
+        return np.where(np.isfinite(along), along, super().metres_between(first, second))
+
+    @cached_property
+    def tour(self) -> Integers:
+        """Downstream, with each tributary done whole before the river below it."""
+        upstream = nx.DiGraph()
+        upstream.add_edges_from((OFF_MAP, outlet) for outlet in self.outlets.tolist())
+        upstream.add_edges_from(sorted(map(tuple, self.links[:, ::-1].tolist())))
+        return np.array(list(nx.dfs_postorder_nodes(upstream, OFF_MAP))[:-1])
+
+    @cached_property
+    def _all_metres(self) -> Floats:
+        """Two sites that flow into a third are taken to meet, so that no one need go down it."""
+        inflows = self._middles.astype(bool).astype(np.int64)
+        first, second = (inflows @ inflows.T).nonzero()
+        across = (self.lengths[first] + self.lengths[second]) / 2 * (first != second)
+        meeting = sparse.csr_array((across, (first, second)), self._middles.shape)
+        return dijkstra(self._middles.maximum(meeting), directed=False)
+
+    @cached_property
+    def _middles(self) -> sparse.csr_array:
+        """Metres from the middle of one site to the middle of the next."""
         between = self.lengths[self.links].mean(axis=1)
-        graph = sparse.csr_array((between, tuple(self.links.T)), (len(self),) * 2)
+        return sparse.csr_array((between, tuple(self.links.T)), (len(self),) * 2)
+
+    def _nearest(self, sources: Integers, limit: float) -> tuple[Integers, Floats, Integers]:
         metres, _, source = dijkstra(
-            graph, False, sources, return_predecessors=True, limit=limit, min_only=True
+            self._middles, False, sources, return_predecessors=True, limit=limit, min_only=True
         )
         sites = np.flatnonzero(np.isfinite(metres))
         return sites, metres[sites], source[sites]

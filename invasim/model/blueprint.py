@@ -2,17 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+from invasim.agents.monitoring.learner import Monitoring
+from invasim.agents.monitoring.patrol import Patrol
 from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.roster import Roster
 from invasim.agents.owners.settings import Conduct
 from invasim.agents.strategies import NoAction, Strategy
 from invasim.errors import unknown
+from invasim.estimation.settings import BeliefSettings
 from invasim.model.engines import Behaviour, RunSettings
 from invasim.rules.methods import Method
 from invasim.rules.rule import Schedule
 from invasim.rules.start import Initial
+from invasim.rules.surveys import Survey
 from invasim.rules.world import World
 
 
@@ -34,6 +39,10 @@ class Alternative:
         return self.does_work or bool(self.owners) or any(dict(self.incentives).values())
 
     @property
+    def patrols(self) -> list[Patrol]:
+        return [part for *_, part in self.strategy.lineages() if isinstance(part, Patrol)]
+
+    @property
     def does_work(self) -> bool:
         return not isinstance(self.strategy, NoAction)
 
@@ -43,12 +52,18 @@ class Blueprint:
     world: World
     schedule: Schedule
     methods: Mapping[str, Method]
+    surveys: Mapping[str, Survey]
+    beliefs: BeliefSettings
     initial: Initial
     counted_stages: tuple[int, ...]
     behaviour: Behaviour | None
     alternatives: Mapping[str, Alternative]
     roster: Roster | None
     run: RunSettings
+
+    @cached_property
+    def monitoring(self) -> Monitoring:
+        return Monitoring(self.surveys, self.beliefs, self.world, self.schedule)
 
     def alternative(self, name: str | None) -> Alternative:
         """The named alternative, or the first."""

@@ -76,7 +76,7 @@ class InvasionModel(mesa.Model):
         self.now = Step(scope, streams, self.population.window)
         strategy, methods = self.alternative.strategy, scenario.methods
         self.manager = Manager(
-            self, strategy, methods, scenario.schedule, self.population, self.now
+            self, strategy, methods, scenario.monitoring, self.population, self.now
         )
         self.now.managers = [self.manager]
         self.community: Community | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from invasim.arrays import Counts, Rates
+from invasim.arrays import BySite, Counts, Rates
 from invasim.engine.population import Population
 from invasim.errors import located
 from invasim.rules.campaign import Campaign
@@ -34,10 +34,13 @@ class Crew:
 
     def work(self, tasks: Sequence[Task], population: Population, step: Step) -> Iterator[Catch]:
         """Gears come last, all together."""
-        self.cutting = []
+        efforts: dict[str, BySite] = {}
+        self.cutting, step.efforts = [], efforts
         for programme, name, campaign in tasks:
             if name in self._cut_rates:
                 self.cutting.append((*self._cut_rates[name], campaign))
+            elif campaign.method.is_indirect:
+                efforts[name] = efforts.get(name, 0) + campaign.effort * step.open_share
             elif not campaign.method.is_gear:
                 step.streams.enter(step.index, name, programme)
                 with located(f"methods.{name}"):

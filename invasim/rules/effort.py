@@ -17,6 +17,12 @@ def diminished(effort: Rates, diminishing: Rates) -> Rates:
     return np.log1p(strength * effort) / strength
 
 
+def with_odds_shifted(chance: Rates, log_odds: Rates) -> Rates:
+    """expit(logit(chance) + log_odds), which holds at a chance of 0 or 1 too."""
+    raised = chance * np.exp(np.clip(log_odds, -300, 300))
+    return raised / (raised + (1 - chance))
+
+
 def searching(
     efforts: Sequence[Rates],
     handling_times: Sequence[Rates],

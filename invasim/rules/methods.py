@@ -23,6 +23,11 @@ from invasim.settings.stages import ALL_STAGES, Stages
 
 Evaluate: TypeAlias = Callable[[Written], Rates]
 
+_ONE_EFFECT = (
+    "give one of `probability`, `quota`, `cuts` and, for a gear, `catchability` or `stanzas`."
+)
+_OF_ANY_METHOD = {"stages", "months", "cost", "fixed_cost", "access"}
+
 
 class Management(LocalRule):
     """Managers choose their sites if a season is opening, and do this step's work."""
@@ -70,7 +75,7 @@ class Method(Settings):
     One unit of effort at a site is `passes` passes in each step of the season. Each has the `cost`,
     and catches each individual with a `probability`, or takes up to a `quota`, or `cuts` one of the
     rules' rates `by` a share. A gear instead has a `catchability`, or one for some `stanzas`, and
-    its `cost` is for the whole season.
+    its `cost` is for the whole season. A method with none of those acts through changes of state.
     """
 
     stages: Stages = ALL_STAGES
@@ -92,11 +97,8 @@ class Method(Settings):
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> Self:
-        if [self.probability, self.quota, self.cuts].count(None) != 2 + self.is_gear:
-            raise InputError(
-                "give one of `probability`, `quota`, `cuts` and, for a gear, `catchability` or "
-                "`stanzas`."
-            )
+        if [self.probability, self.quota, self.cuts].count(None) < 2 + self.is_gear:
+            raise InputError(_ONE_EFFECT)
         if (self.cuts is None) != (self.by is None):
             raise InputError("give `cuts` and `by` together.")
         stray = self.model_fields_set & {"hyperstability", "selectivity"}
@@ -109,6 +111,11 @@ class Method(Settings):
     @property
     def is_gear(self) -> bool:
         return self.catchability is not None or bool(self.stanzas)
+
+    @property
+    def is_indirect(self) -> bool:
+        """Whether it acts only through the changes of state that name it."""
+        return not (self.probability or self.quota or self.cuts or self.is_gear)
 
     def effective(self, effort: Rates, evaluate: Evaluate) -> Rates:
         """What effort comes to after diminishing returns."""
@@ -136,7 +143,12 @@ class Method(Settings):
                 "a `catchability` is for recruits. Eggs are reached through `stanzas`."
             )
 
-    def check(self, schedule: Schedule, calendar: Calendar) -> None:
+    def check(self, name: str, schedule: Schedule, calendar: Calendar) -> None:
+        is_named = any(v == MethodName(name) for rule in schedule for _, v in values_in(rule))
+        if self.is_indirect and not is_named:
+            raise InputError(f"{_ONE_EFFECT} Or else name it in a change of state.")
+        if is_named and (stray := self.model_fields_set - _OF_ANY_METHOD):
+            raise InputError(f"`{min(stray)}` does not apply to a method that changes states.")
         if self.cuts is None:
             return
         label, _ = self.cuts.resolve(schedule)

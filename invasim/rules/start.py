@@ -25,7 +25,7 @@ from invasim.rules.scope import Scope
 from invasim.rules.step import Step
 from invasim.rules.world import World
 from invasim.settings.base import Settings, values_in
-from invasim.settings.rates import Expression, NonNegative, PerStage
+from invasim.settings.rates import Expression, NonNegative, PerStage, Probability
 from invasim.settings.stages import Stages
 
 STABLE = "stable"
@@ -45,7 +45,7 @@ class Initial(Settings):
     """The `species.initial` table: a `count` for each site, and how it divides into `stages`.
 
     With `at`, the count is released at that point, and packed around it up to any `capacity`. With
-    `sites`, only that many sites get theirs, at random.
+    `sites`, only that many sites get theirs, at random. With `chance`, each site may.
     """
 
     count: NonNegative
@@ -55,6 +55,7 @@ class Initial(Settings):
     crs: str | None = None
     capacity: NonNegative | None = None
     sites: int | None = Field(default=None, ge=0)
+    chance: Probability | None = None
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -62,8 +63,8 @@ class Initial(Settings):
             raise InputError(f"`{min(stray)}` applies only to a release `at` a point.")
         if self.ages is not None and "stages" in self.model_fields_set:
             raise InputError("give `stages` or `ages`, not both.")
-        if self.at is not None and self.sites is not None:
-            raise InputError("give `at` or `sites`, not both.")
+        if [self.at, self.sites, self.chance].count(None) < 2:
+            raise InputError("give only one of `at`, `sites` and `chance`.")
         return self
 
     def check(self, step: Step) -> None:
@@ -99,6 +100,9 @@ class Initial(Settings):
         count = np.floor(count + 0.5) if by_chance else count
         if self.at is not None:
             return self._released(count, step, by_chance)
+        if self.chance is not None:
+            chance = step.map_wide(self.chance)
+            return count * (step.uniform() < chance if by_chance else chance)
         if self.sites is not None:
             luck = np.where(count > 0, step.uniform(), 2)
             return count * (luck.argsort(axis=1).argsort(axis=1) < self.sites)

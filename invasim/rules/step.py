@@ -1,13 +1,13 @@
 """What a rule is told about the step that it is acting in."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
-from invasim.arrays import Floats, Integers, Rates
+from invasim.arrays import BySite, Floats, Integers, Rates
 from invasim.engine.dispersal import Dispersal, PerRun
 from invasim.engine.population import Population
 from invasim.engine.streams import Streams
@@ -41,6 +41,8 @@ class Step:
     managers: Sequence[Actor] = ()
     has_drawn: bool = False
     """Whether anything but the engine has used chance."""
+    efforts: Mapping[str, BySite] = field(default_factory=dict)
+    """Of the methods that act through changes of state, from the manager's latest turn."""
     open_share: Floats | float = 1.0
     """[site]: how much of each is open to the manager, where landowners refuse access."""
 

@@ -29,6 +29,8 @@ class ParameterSets:
     values: Mapping[str, NDArray[Any]]
     are_drawn: bool
     """Whether another seed would give other sets."""
+    distributions: Mapping[str, Distribution]
+    """Those that the parameters were drawn from, or stand for."""
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -37,9 +38,13 @@ class Months(Value):
 
     numbers: tuple[int, ...] = ()
     steps: tuple[int, ...] = ()
+    off_season: bool = False
+    """Between one year's last step and the next year's first, which is when it acts."""
 
     @classmethod
     def parse(cls, written: Any) -> Self:
+        if written == "off-season":
+            return cls(off_season=True)
         numbers, steps = [], []
         for name in written if isinstance(written, list) else [written]:
             if found := re.fullmatch(r"step ([1-9]\d{0,3})", str(name)):
@@ -47,13 +52,13 @@ class Months(Value):
             elif (number := month_named(name)) is not None:
                 numbers.append(number)
             else:
-                raise unknown("month", name, MONTHS, 'Or name a step of the year, as "step 1".')
+                raise unknown("month", name, MONTHS, 'Or write "step 1" or "off-season".')
         if not numbers and not steps:
             raise InputError("name at least one month, or leave the key out for all of them.")
         return cls(tuple(numbers), tuple(steps))
 
     def __bool__(self) -> bool:
-        return bool(self.numbers or self.steps)
+        return bool(self.numbers or self.steps or self.off_season)
 
 
 @dataclass(frozen=True)
@@ -93,18 +98,32 @@ def steps_in_a_year(written: Any) -> int:
 class Calendar(Settings):
     """The `[time]` table. Steps and years count from 0."""
 
-    steps_per_year: Annotated[int, PlainValidator(steps_in_a_year)] = Field(alias="step")
+    steps_in_a_whole_year: Annotated[int, PlainValidator(steps_in_a_year)] = Field(alias="step")
+    field_season: int | None = Field(default=None, ge=1)
+    """The steps of each year that are run. The rest of it passes between them."""
     start: Months = Months()
     years: int = Field(ge=1, le=MAX_YEARS)
     first_year: int | None = None
 
     @model_validator(mode="after")
     def _one_start(self) -> Self:
-        if len(self.start.numbers) > 1 or self.start.steps:
+        if len(self.start.numbers) > 1 or self.start.steps or self.start.off_season:
             raise InputError("`start` must be one month.")
-        if self.start and self.steps_per_year == 1:
+        if self.start and not self.has_months:
             raise InputError("`start` applies only with steps shorter than a year.")
+        if self.steps_per_year > self.steps_in_a_whole_year:
+            raise InputError(
+                f"a year has only {self.steps_in_a_whole_year} steps for `field_season`."
+            )
         return self
+
+    @cached_property
+    def steps_per_year(self) -> int:
+        return self.field_season or self.steps_in_a_whole_year
+
+    @property
+    def has_months(self) -> bool:
+        return self.steps_in_a_whole_year > 1
 
     @property
     def steps(self) -> int:
@@ -112,12 +131,14 @@ class Calendar(Settings):
 
     @property
     def step_name(self) -> str:
-        names = (f"a {name}" for name, n in _NAMED_STEPS.items() if n == self.steps_per_year)
-        return next(names, f"1/{self.steps_per_year} of a year")
+        whole = self.steps_in_a_whole_year
+        names = (f"a {name}" for name, steps in _NAMED_STEPS.items() if steps == whole)
+        season = f", {self.field_season} to a field season" if self.field_season else ""
+        return next(names, f"1/{whole} of a year") + season
 
     def month(self, step: int) -> int | None:
         """The month that holds the middle of a step, or None if steps are years."""
-        return None if self.steps_per_year == 1 else int(self._months_to(step + 0.5)) % 12
+        return int(self._months_to(step, 0.5)) % 12 if self.has_months else None
 
     def year(self, step: int) -> int:
         return step // self.steps_per_year
@@ -126,19 +147,21 @@ class Calendar(Settings):
         """A step longer than a month is in each of the months whose middles it holds."""
         if not months or step % self.steps_per_year in months.steps:
             return True
-        if self.steps_per_year >= 12:
+        if months.off_season:
+            return step > 0 and step % self.steps_per_year == 0
+        if self.steps_in_a_whole_year >= 12:
             return self.month(step) in months.numbers
-        first, last = (math.ceil(self._months_to(end) - 0.5) for end in (step, step + 1))
+        first, last = (math.ceil(self._months_to(step, end) - 0.5) for end in (0, 1))
         return any(month % 12 in months.numbers for month in range(first, last))
 
     def date(self, steps_done: int) -> str:
         """Such as "End of March, year 2", or "End of March 2011" if the `first_year` is given."""
-        months = self._months_to(steps_done) - 1e-9 * bool(steps_done)
+        months = self._months_to(steps_done - 1, 1) - 1e-9 if steps_done else self._months_to(0, 0)
         year, joint = f"year {self.year(max(steps_done - 1, 0)) + 1}", ", "
         if self.first_year is not None:
             year, joint = str(self.first_year + int(months // 12)), " "
         part = "End" if steps_done else "Start"
-        if self.steps_per_year == 1:
+        if not self.has_months:
             return f"{part} of {year}"
         name, passed = _FULL_NAMES[int(months) % 12].title(), months % 1
         if steps_done and passed < 0.999:
@@ -152,9 +175,13 @@ class Calendar(Settings):
         return steps[breaks.index(max(breaks))] if steps else 0
 
     def season(self, months: Months) -> list[int]:
-        """The steps of the first year that fall in the given months."""
-        return [step for step in range(self.steps_per_year) if self.is_in(step, months)]
+        """The steps of a year that fall in the given months."""
+        steps = self.steps_per_year
+        return [step for step in range(steps) if self.is_in(steps + step, months)]
 
-    def _months_to(self, steps: float) -> float:
-        """From the January of the first year."""
-        return sum(self.start.numbers) + 12 * steps / self.steps_per_year
+    def _months_to(self, step: int, share: float) -> float:
+        """From the January of the first year, to some way through a step."""
+        years, steps = divmod(step, self.steps_per_year)
+        return (
+            sum(self.start.numbers) + 12 * years + 12 * (steps + share) / self.steps_in_a_whole_year
+        )

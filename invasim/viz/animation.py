@@ -136,6 +136,6 @@ class _Reel:
             entries.append((mark, str(action)))
         handles, labels = zip(*entries, strict=True)
         self._plate.legend(
-            handles, labels, title=f"Number per {backdrop.ground.unit}", alignment="left",
+            handles, labels, title=backdrop.title, alignment="left",
             loc="upper left", bbox_to_anchor=(0.62, 0.88), ncols=2, columnspacing=1, fontsize=8.5,
         )  # fmt: skip

@@ -1,6 +1,7 @@
 """Colours that colour-blind readers can tell apart, and classes of values to show with them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count, pairwise
 from typing import Any, Self
@@ -19,6 +20,9 @@ BLUE, SKY, GREEN, YELLOW = "#0072B2", "#56B4E9", "#009E73", "#F0E442"
 ORANGE, RED, PINK = "#E69F00", "#D55E00", "#CC79A7"
 INK, GREY = "#1D2733", "#66717E"
 EMPTY_LINE, EMPTY_AREA = "#B9C3CD", "#E9EDF1"
+LINE_STYLES = tuple(
+    zip((BLUE, RED, GREEN, PINK, ORANGE, INK), ("-", "--", ":", "-.") * 2, strict=False)
+)
 
 _MOST_CLASSES = 7
 _ALIKE, _NARROW = 1.01, 12  # ratios of the highest value to the lowest
@@ -37,6 +41,8 @@ class Classes:
     breaks: tuple[float, ...]
     ramp: str = "invader"
     suffix: str = ""
+    names: tuple[str, ...] = ()
+    """In place of labels made from the breaks."""
 
     @classmethod
     def spanning(cls, low: float, high: float, ramp: str = "invader") -> Self:
@@ -59,6 +65,13 @@ class Classes:
         ticks = MaxNLocator(_MOST_CLASSES - 1, steps=[1, 2, 5, 10]).tick_values(low, high)
         return cls(tuple(float(f"{tick:.6g}") for tick in ticks if low < tick < high), ramp)
 
+    @classmethod
+    def of_states(cls, stages: Sequence[str]) -> Self:
+        """For a state's number, or the mean of several, which may fall between two."""
+        pairs = pairwise(["empty", *stages])
+        names = tuple(name for low, high in pairs for name in (f"{low} or {high}", high))
+        return cls(tuple(0.75 + number / 2 for number in range(len(names) - 1)), names=names)
+
     def of(self, values: Floats, present: Any = True) -> NDArray[np.int8]:
         classes = np.searchsorted(self.breaks, values, side="right") + 1
         return np.where(present, classes, 0).astype(np.int8)
@@ -72,8 +85,8 @@ class Classes:
 
     @property
     def labels(self) -> list[str]:
-        if not self.breaks:
-            return ["any"]
+        if self.names or not self.breaks:
+            return list(self.names or ["any"])
         ends = [brief(value) + self.suffix for value in self.breaks]
         between = (f"{low} to {high}" for low, high in pairwise(ends))
         return [f"under {ends[0]}", *between, f"{ends[-1]} or more"]

@@ -9,9 +9,11 @@ from rich.text import Text
 from invasim.decisions.eradication import objective_of
 from invasim.decisions.ranking import Ranking
 from invasim.errors import InputError
+from invasim.experiments.estimates import Estimates
 from invasim.experiments.results import Results
 from invasim.viz.report.document import Bullets, Cell, Finding, Section, Table
 from invasim.viz.report.eradication import decision_table, eradication_findings
+from invasim.viz.report.estimates import estimate_blocks, estimate_findings
 from invasim.viz.report.game.findings import game_findings
 from invasim.viz.report.game.played import PlayedGame
 from invasim.viz.report.game.tables import game_section
@@ -40,6 +42,13 @@ def print_plans(results: Results) -> None:
         raise InputError("these are the results of a run. Plans come from invasim.plan().")
     console().print(Text(results.record["name"], "bold"))
     _print(Section("", plan_blocks(sheet := Sheet(results))), plan_findings(sheet))
+
+
+def print_estimates(estimates: Estimates) -> None:
+    """Print what `estimate_occupancy` or `estimate_removal` found."""
+    console().print(Text(estimates.record["name"], "bold"))
+    blocks = [Bullets(estimates.record["notes"]), *estimate_blocks(estimates)]
+    _print(Section("", blocks), estimate_findings(estimates))
 
 
 def print_sensitivity(results: Results) -> None:

@@ -104,6 +104,19 @@ def choose(tab, label, option):
     tab.page.get_by_role("option").get_by_text(option, exact=True).click()
 
 
+def test_truth_and_belief_are_shown_side_by_side(browser):
+    with served("flowering-rush", "--set", "parameters.sets=1") as server:
+        tab = Tab(browser, server.address)
+        tab.wait_for_map()
+        images = [tab.page.locator(f".{side} .leaflet-image-layer") for side in ("truth", "belief")]
+        truth, before = (image.get_attribute("src") for image in images)
+        assert truth != before
+        assert "low or high" in tab.shown("scale")
+        tab.play_until(4)
+        expect(images[1]).not_to_have_attribute("src", before)
+        assert not tab.errors
+
+
 def test_a_river_steps_plays_pauses_and_resets(visit, river):
     tab = visit(river)
     scale = tab.shown("scale")

@@ -56,7 +56,7 @@ class Foresight:
         population = ExpectedPopulation(scope.axes, streams)
         population.add(counts[runs])
         step = Step(scope, streams, population.window, now.index, open_share=now.open_share)
-        manager = Operations(real.strategy, real.methods, real.schedule, population, step)
+        manager = Operations(real.strategy, real.methods, real.monitoring, population, step)
         manager.carry_on_from(real, runs, step)
         so_far = ledger.each(lambda account: account[runs])
         harvest = Harvest(self.roster, self.incentives, manager, actions, so_far)

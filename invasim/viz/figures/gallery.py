@@ -8,6 +8,7 @@ from invasim.experiments.results import Results
 from invasim.viz.figures.differences import differences
 from invasim.viz.figures.eradication import eradication_curves
 from invasim.viz.figures.maps import Atlas, owner_maps
+from invasim.viz.figures.monitoring import biases
 from invasim.viz.figures.plans import plan_figures
 from invasim.viz.figures.plate import Plate, house_look
 from invasim.viz.figures.tradeoffs import tradeoffs
@@ -54,6 +55,8 @@ def drawn(sheet: Sheet, chosen: list[Row] | None = None) -> dict[str, Plate]:
             }
         if "plans" in sheet.results.tables:
             plates |= plan_figures(sheet, MOST_PANELS)
+        if "monitoring" in sheet.results.tables:
+            plates["biases"] = biases(sheet, rows)
         if "owners" in sheet.results.tables:
             plates["owner_maps"] = owner_maps(sheet, rows)
     return {name: plate for name, plate in plates.items() if plate is not None}

@@ -1,6 +1,6 @@
 """A map for each alternative, all on one scale."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from invasim.viz.ground import Ground, ShapeGround
 from invasim.viz.sheet import Row, Sheet
 from invasim.viz.wording import shortened
 
-_CHANCES = Classes((5, 25, 50, 75, 95), suffix="%")
+CHANCES = Classes((5, 25, 50, 75, 95), suffix="%")
 _TALLEST_PANEL = 3.6
 
 
@@ -31,16 +31,26 @@ class Atlas:
         classes = Classes.fitting(densities[present])
         title = f"Mean number at the end, per {self._ground.unit}"
         return map_panels(
-            self._ground, self._rows, classes.of(densities, present), classes, "about none", title
+            self._ground,
+            titles_of(self._rows),
+            classes.of(densities, present),
+            classes,
+            "about none",
+            title,
         )
 
     def chance(self) -> Plate | None:
         if self._sheet.runs == 1:
             return None
         chances = self._values("probability_invaded")
-        classes = _CHANCES.of(100 * chances, chances > 0)
+        classes = CHANCES.of(100 * chances, chances > 0)
         return map_panels(
-            self._ground, self._rows, classes, _CHANCES, "in no run", "Chance of being invaded"
+            self._ground,
+            titles_of(self._rows),
+            classes,
+            CHANCES,
+            "in no run",
+            "Chance of being invaded",
         )
 
     def work(self) -> Plate | None:
@@ -50,7 +60,12 @@ class Atlas:
         rows, years = [self._rows[index] for index in acting.tolist()], years[acting]
         classes = Classes.fitting(years[years > 0], "work")
         return map_panels(
-            self._ground, rows, classes.of(years, years > 0), classes, "never", "Mean years worked"
+            self._ground,
+            titles_of(rows),
+            classes.of(years, years > 0),
+            classes,
+            "never",
+            "Mean years worked",
         )
 
     def _values(self, quantity: str) -> Floats:
@@ -65,12 +80,18 @@ def owner_maps(sheet: Sheet, rows: Sequence[Row]) -> Plate:
     rates = np.array([owners[owners["alternative"] == row.name]["harvest_rate"] for row in rows])
     classes = HARVEST_RATES.of(100 * rates[:, drawn].round(9), rates[:, drawn] > 0)
     title = "Mean harvest rate"
-    return map_panels(ground, rows, classes, HARVEST_RATES, "none", title, close_up=False)
+    return map_panels(
+        ground, titles_of(rows), classes, HARVEST_RATES, "none", title, close_up=False
+    )
+
+
+def titles_of(rows: Iterable[Row]) -> list[str]:
+    return [f"{row.number}  {shortened(row.name, 22)}" for row in rows]
 
 
 def map_panels(
     ground: Ground,
-    rows: Sequence[Row],
+    titles: Sequence[str],
     values: NDArray[np.int8],
     classes: Classes,
     nothing: str,
@@ -80,15 +101,15 @@ def map_panels(
 ) -> Plate:
     painter = Painter(ground, ground.close_up(np.flatnonzero(values.any(axis=0) & close_up)))
     aspect = painter.aspect
-    columns = columns_for(len(rows), 2 if aspect < 0.45 else 3 if aspect < 0.8 else 5)
+    columns = columns_for(len(titles), 2 if aspect < 0.45 else 3 if aspect < 0.8 else 5)
     height = min(_TALLEST_PANEL, aspect * (WIDTH / columns - 0.15))
-    plate = Plate((WIDTH, 0.75 + (height + 0.35) * -(-len(rows) // columns)))
-    panels = plate.panels(len(rows), columns, left=0.15, gaps=(0.15, 0.35), top=0.85, bottom=0.25)
-    for axes, row, by_site in zip(panels, rows, values, strict=True):
+    plate = Plate((WIDTH, 0.75 + (height + 0.35) * -(-len(titles) // columns)))
+    panels = plate.panels(len(titles), columns, left=0.15, gaps=(0.15, 0.35), top=0.85, bottom=0.25)
+    for axes, own_title, by_site in zip(panels, titles, values, strict=True):
         painter.frame(axes)
         axes.apply_aspect()
         painter.sites(axes, by_site, classes.colours)
-        axes.set_title(f"{row.number}  {shortened(row.name, 22)}", y=1, pad=4)
-    painter.scale_bar(panels[(len(rows) - 1) // columns * columns])
-    plate.key(swatches(classes, nothing), title)
+        axes.set_title(own_title, y=1, pad=4)
+    painter.scale_bar(panels[(len(titles) - 1) // columns * columns])
+    plate.key(swatches(classes, nothing)[not nothing :], title)
     return plate

@@ -9,17 +9,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from invasim.experiments.effort_maps import by_year, first_case
-from invasim.settings.calendar import steps_in_a_year
-from invasim.viz.colours import BLUE, GREEN, INK, ORANGE, PINK, RED, Classes
-from invasim.viz.figures.maps import map_panels
+from invasim.viz.colours import LINE_STYLES, Classes
+from invasim.viz.figures.maps import map_panels, titles_of
 from invasim.viz.figures.plate import WIDTH, Plate, columns_for
 from invasim.viz.ground import Ground
 from invasim.viz.sheet import Row, Sheet
 from invasim.viz.wording import shortened
 
-_STYLES = tuple(
-    zip((BLUE, RED, GREEN, PINK, ORANGE, INK), ("-", "--", ":", "-.") * 2, strict=False)
-)
 _SLIGHT = 1  # per cent of a plan's greatest effort
 
 
@@ -48,27 +44,27 @@ def _maps(sheet: Sheet, tables: dict[Row, str]) -> Plate | None:
     classes = Classes.fitting(efforts[is_shown], "work")
     values = classes.of(efforts, is_shown)
     title = "Effort over all the years, in % of the plan's most at one site"
-    return map_panels(ground, list(tables), values, classes, "about none", title)
+    return map_panels(ground, titles_of(tables), values, classes, "about none", title)
 
 
 def _through_time(sheet: Sheet, tables: dict[Row, str]) -> Plate | None:
-    time = sheet.results.record["scenario"]["time"]
+    time = sheet.results.calendar
     efforts = {row: first_case(sheet.results, table) for row, table in tables.items()}
     if all("step" not in rows and rows["year"].nunique() == 1 for rows in efforts.values()):
         return None
-    methods = dict(zip(pd.concat(efforts.values())["method"].unique(), cycle(_STYLES)))
+    methods = dict(zip(pd.concat(efforts.values())["method"].unique(), cycle(LINE_STYLES)))
     columns = columns_for(len(tables), 4)
     plate = Plate((WIDTH, 0.9 + (1.85 if len(tables) > 2 else 2.6) * -(-len(tables) // columns)))
     panels = plate.panels(len(tables), columns, gaps=(0.5, 0.55))
     for axes, (row, rows) in zip(panels, efforts.items(), strict=True):
-        steps = steps_in_a_year(time["step"]) if "step" in rows else 1
+        steps = time.steps_per_year if "step" in rows else 1
         for method, own in rows.groupby("method"):
             places = (own["year"] - 1) * steps + own.get("step", 1) - 1
-            totals = np.bincount(places, own["effort"], time["years"] * steps)
+            totals = np.bincount(places, own["effort"], time.years * steps)
             colour, dashes = methods[method]
             edges = np.arange(len(totals) + 1) / steps
             axes.stairs(totals, edges, color=colour, linestyle=dashes, linewidth=1.5, baseline=None)
-        axes.set(xlim=(0, time["years"]), ylim=(0, 1.08 * axes.dataLim.y1 or 1))
+        axes.set(xlim=(0, time.years), ylim=(0, 1.08 * axes.dataLim.y1 or 1))
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=steps == 1))
         axes.set_title(f"{row.number}  {shortened(row.name, 24)}", loc="left", y=1, pad=4)
         axes.grid(axis="y")
@@ -93,7 +89,7 @@ def _against_budget(sheet: Sheet, plans: pd.DataFrame) -> Plate | None:
     plate = Plate((WIDTH, 3.8))
     panels = plate.panels(len(curves), len(curves), top=0.2, bottom=0.55, gaps=(0.8, 0))
     for axes, (measure, lines) in zip(panels, curves.items(), strict=True):
-        for (label, points), (colour, dashes) in zip(lines.items(), cycle(_STYLES)):
+        for (label, points), (colour, dashes) in zip(lines.items(), cycle(LINE_STYLES)):
             budgets, values = zip(*sorted(points), strict=True)
             axes.plot(
                 budgets, values, color=colour, ls=dashes, marker="o", label=shortened(label, 40)

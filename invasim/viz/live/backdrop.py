@@ -12,6 +12,7 @@ from invasim.arrays import Floats, Integers
 from invasim.engine.kernels import PRESENT
 from invasim.errors import InputError
 from invasim.experiments.scenario import Scenario
+from invasim.rules.automaton import has_site_states, states_of
 from invasim.viz.colours import Classes
 from invasim.viz.ground import Bounds, Ground
 from invasim.viz.live.models import without_action
@@ -22,6 +23,7 @@ _MOST_WORK = 10_000_000
 _WORK_OF_A_STEP = 15_000
 _WORK_OF_AN_AGENT = 300
 _HEADROOM = 10
+_FAINT = 0.25  # of a state
 
 _THRESHOLDS = (100, 30, 10, 3, 1, 0)
 _MOST_AGENTS = 3000  # for a step in about half a second
@@ -36,6 +38,11 @@ class Backdrop:
     """Where the invasion will be."""
     counts_above: int
     """The scenario's own, or else the highest that keeps the agents few enough to watch."""
+    shows_states: bool
+
+    @property
+    def title(self) -> str:
+        return "State" if self.shows_states else f"Number per {self.ground.unit}"
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -55,12 +62,18 @@ class Backdrop:
         threshold = _THRESHOLDS[int((agents * headroom <= _MOST_AGENTS).argmax())]
         if scenario.behaviour or scenario.run.model_fields_set & {"counts_above", "agents_at"}:
             threshold = scenario.run.counts_above
-        return cls(ground, Classes.spanning(lowest, highest * headroom), view, threshold)
+        classes = Classes.spanning(lowest, highest * headroom)
+        if shows_states := has_site_states(scenario.schedule):
+            classes = Classes.of_states(scenario.world.life_cycle.names)
+        return cls(ground, classes, view, threshold, shows_states)
 
     def classed(
         self, snapshot: Snapshot, stages: tuple[int, ...]
     ) -> tuple[Integers, NDArray[np.int8]]:
-        """The sites that hold these stages, and the class of each one's density."""
+        """The sites that hold these stages, and the class of each one's density or state."""
+        if self.shows_states:
+            states = states_of(snapshot.counts * np.isin(range(snapshot.counts.shape[1]), stages))
+            return snapshot.sites[states > _FAINT], self.classes.of(states[states > _FAINT])
         numbers = snapshot.numbers(stages)
         sites = snapshot.sites[numbers > PRESENT]
         return sites, self.classes.of(numbers[numbers > PRESENT] / self.ground.sizes[sites])

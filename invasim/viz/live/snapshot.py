@@ -1,7 +1,8 @@
 """One moment of a run, copied out so that it can be shown while the model moves on."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -62,6 +63,8 @@ class Snapshot:
     """[agent, (site, stage)]"""
     outlines: list[Outline]
     owners: Owners | None
+    belief: Floats | None
+    """[site, stage], for every site of the map, if the manager does not see the truth."""
 
     @classmethod
     def of(cls, model: InvasionModel, outlines: list[Outline]) -> Self:
@@ -92,6 +95,16 @@ class Snapshot:
             dot_cells=np.array([one.cell[1:] for one in members], np.int64).reshape(-1, 2),
             outlines=outlines,
             owners=Owners.of(community) if community else None,
+            belief=None if (belief := manager.belief) is None else belief[0].copy(),
+        )
+
+    @cached_property
+    def as_believed(self) -> Self | None:
+        if self.belief is None:
+            return None
+        sites, no_dots = np.arange(len(self.belief)), self.dots[:0]
+        return replace(
+            self, sites=sites, counts=self.belief, dots=no_dots, dot_cells=self.dot_cells[:0]
         )
 
     def numbers(self, stages: tuple[int, ...]) -> Floats:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from invasim.errors import counted, listing
 from invasim.experiments.results import Results
-from invasim.settings.calendar import Calendar
 from invasim.viz.report.document import Block, Bullets, Cell, Heading, Line, Section, Table
 from invasim.viz.wording import in_prose
 
@@ -23,7 +22,7 @@ _ENGINES = {
 
 def inputs(results: Results) -> Section:
     record, tables = results.record, results.record["scenario"]
-    time = Calendar.model_validate(tables["time"])
+    time = results.calendar
     facts = {
         "Landscape": f"{record['landscape']} ({_written(tables['landscape'])})",
         "Time": f"{counted(time.years, 'year')}, in steps of {time.step_name}",
@@ -49,13 +48,15 @@ def inputs(results: Results) -> Section:
             for one in record["alternatives"]
         ),
         "Methods of control": tables.get("methods", {}).items(),
+        "Surveys": tables.get("surveys", {}).items(),
+        "Beliefs": tables.get("beliefs", {}).items(),
         "Landowners": tables.get("owners", {}).items(),
         "Rules, in the order that they act": rules,
         "Parameters": _parameters(tables.get("parameters", {}), results.parameter_sets),
         "Layers and noise": [*tables.get("layers", {}).items(), *tables.get("noise", {}).items()],
     }
     for heading, pairs in listed.items():
-        if (table := _pairs(pairs)).lines:
+        if (table := pairs_table(pairs)).lines:
             blocks += [Heading(heading), table]
     return Section("Inputs and assumptions", blocks)
 
@@ -73,7 +74,7 @@ def provenance(record: Record) -> Section:
         [
             "The same scenario, files, seed and software give the same results. The file run.json, "
             "beside this page, holds the whole scenario as it was run.",
-            _pairs([*facts.items(), *hashes]),
+            pairs_table([*facts.items(), *hashes]),
         ],
     )
 
@@ -85,7 +86,9 @@ def _assumptions(record: Record) -> Iterator[str]:
         yield f"The rates are uncertain, as the {sets:,} parameter sets show. The rules are not."
     else:
         yield "Every rate is taken as known, so the results show no uncertainty in the rates."
-    if any(one["is_action"] for one in record["alternatives"]):
+    if "surveys" in record["scenario"]:
+        yield "A manager with a survey knows only what it finds. Any other sees the true state."
+    elif any(one["is_action"] for one in record["alternatives"]):
         yield "Managers see the true state of the invasion, and carry out their plans in full."
     if "owners" in record["scenario"]:
         yield "Landowners care only for their payoffs. Any who look ahead know the true state."
@@ -103,7 +106,7 @@ def _parameters(written: Record, sets: pd.DataFrame) -> Iterator[tuple[str, str]
         yield name, "; ".join(filter(None, [given, ranges.get(name)]))
 
 
-def _pairs(pairs: Iterable[tuple[str, Any]]) -> Table:
+def pairs_table(pairs: Iterable[tuple[str, Any]]) -> Table:
     return Table([], [Line([Cell(name), Cell(_written(value))]) for name, value in pairs])
 
 

@@ -13,6 +13,7 @@ from invasim.viz.report.game.findings import game_findings
 from invasim.viz.report.game.played import PlayedGame
 from invasim.viz.report.game.tables import game_section
 from invasim.viz.report.inputs import inputs, provenance
+from invasim.viz.report.monitoring import monitoring_table
 from invasim.viz.report.owners import owners_table
 from invasim.viz.report.plans import plan_blocks, plan_findings
 from invasim.viz.report.ranking import ranking_findings, ranking_section
@@ -32,6 +33,8 @@ _CAPTIONS = {
     "plan_efforts": "When each plan puts in its effort, in units of its method.",
     "plan_budgets": "What more money buys, by each plan's own figure.",
     "eradication": "The share of runs with none left on the map, for those that ever have any.",
+    "biases": "How far the manager's estimates are from the truth, on average over runs, for up to "
+    "six of the leading alternatives.",
     "owner_maps": "Each landowner's territory, by how hard it harvests.",
     "differences": "An interval that reaches 0 is no evidence of a difference. This shows up to "
     "four objectives, and the table has all.",
@@ -89,6 +92,8 @@ def run_report(results: Results) -> Report:
         if has_owners
         else []
     )
+    is_monitored = "monitoring" in results.tables
+    monitoring = [*pictures("biases"), monitoring_table(sheet)] if is_monitored else []
     return Report(
         title=record["name"],
         preamble=list(filter(None, [record["scenario"].get("description"), sheet.basis])),
@@ -108,6 +113,7 @@ def run_report(results: Results) -> Report:
             Section("Consequences", outcomes),
             *([ranking_section(ranking)] if ranking else []),
             Section("Landowners", owners),
+            Section("Monitoring", monitoring),
             Section("Trade-offs", pictures("tradeoffs")),
             Section("Through time", panels("abundance", "occupied")),
             Section("Maps", panels("density_maps", "chance_maps", "work_maps")),

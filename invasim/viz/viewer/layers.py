@@ -45,6 +45,11 @@ class Layers:
         """A single site is drawn at no true size."""
         return len(self._ground.sizes) > 1
 
+    @property
+    def is_wide(self) -> bool:
+        west, south, east, north = self._backdrop.view
+        return east - west > 1.5 * (north - south)
+
     def room_for_dots(self, zoom: float, latitude: float) -> int:
         return self._ground.room_for_dots(metres_a_pixel(zoom, latitude))
 

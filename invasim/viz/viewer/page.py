@@ -120,17 +120,21 @@ def Dashboard(
         (found,) = landscape.locate(place, 0 if exhibit.layers.overlay else reach).tolist()
         set_site(None if found == OFF_MAP else found)
 
-    leaflet = solara.use_memo(
-        lambda: LeafletMap(
-            exhibit.layers, basemap=exhibit.basemap, on_click=click, on_zoom=set_zoom
-        ),
-        [],
+    def new_map() -> LeafletMap:
+        return LeafletMap(exhibit.layers, basemap=exhibit.basemap, on_click=click, on_zoom=set_zoom)
+
+    believed = player.run.snapshot.as_believed
+    # Made anew when their number changes, so that each fits the invasion to its own size.
+    leaflet, *second = solara.use_memo(
+        lambda: [new_map() for _ in range(2 if believed else 1)], [believed is None]
     )
     run, snapshot = player.run, player.run.snapshot
     zones = [zone for zone in styled(snapshot.outlines) if zone[0].label not in hidden]
     room = exhibit.layers.room_for_dots(leaflet.widget.zoom, leaflet.widget.center[0])
     dots = None if _AGENTS in hidden else room
     leaflet.show(snapshot, stages, zones, site, run.badges(snapshot), dots or 0)
+    if believed:
+        second[0].show(believed, stages, zones, site, [], 0)
     with solara.Div(classes=["main"]):
         _panel("figures", panels.headline(run, snapshot, stages))
         with solara.Div():
@@ -138,7 +142,12 @@ def Dashboard(
                 solara.Warning(message, dense=True)
         with solara.Div(classes=["stage"]):
             with solara.Div(classes=["map"]):
-                solara.Div(children=[leaflet.widget])
+                if believed:
+                    with solara.Div(classes=["pair-of-maps", *["wide"] * exhibit.layers.is_wide]):
+                        solara.Div(classes=["truth"], children=[leaflet.widget])
+                        solara.Div(classes=["belief"], children=[second[0].widget])
+                else:
+                    solara.Div(children=[leaflet.widget])
                 _panel("legend", panels.legend(run, snapshot, zones, dots))
                 if site is not None:
                     _panel("site", panels.site_card(run, snapshot, site))

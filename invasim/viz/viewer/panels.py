@@ -42,7 +42,7 @@ def legend(
     classes, agents = run.backdrop.classes, int(snapshot.agents.sum())
     return render(
         "legend.html.j2",
-        unit=run.backdrop.ground.unit,
+        title=run.backdrop.title,
         classes=[(EMPTY_AREA, "none"), *zip(classes.colours, classes.labels, strict=True)],
         agents=f"{agents:,}"
         if run.model.engine in ("agents", "hybrid") and room is not None
@@ -68,6 +68,10 @@ def site_card(run: LiveRun, snapshot: Snapshot, site: int) -> str:
     now = ", and being worked now" if site in snapshot.working else ""
     if run.model.alternative.does_work:
         facts.append(f"Years worked: {snapshot.years_worked[site]}{now}")
+    if snapshot.belief is not None:
+        form = percent if run.backdrop.shows_states else in_prose
+        believed = zip(run.scenario.world.life_cycle.names, snapshot.belief[site], strict=True)
+        facts.append("Believed: " + series([f"{form(round(n, 2))} {name}" for name, n in believed]))
     if run.model.community and snapshot.owners:
         facts += _owners_of(site, run.model.community, snapshot.owners)
     return render(

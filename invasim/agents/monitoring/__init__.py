@@ -1,0 +1,1 @@
+"""Managers who know only what they find."""

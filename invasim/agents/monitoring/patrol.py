@@ -1,0 +1,92 @@
+"""The strategy of a crew that searches along a route, and removes what it finds."""
+
+from collections.abc import Mapping
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from invasim.agents.knowledge import Knowledge
+from invasim.agents.monitoring.routes import Order
+from invasim.agents.strategies import Plan, Strategy
+from invasim.errors import InputError
+from invasim.landscapes.landscape import Landscape
+from invasim.rules.methods import Method, MethodName
+from invasim.rules.surveys import SurveyName
+from invasim.settings.base import Settings
+from invasim.settings.rates import NonNegative, Total, Zone
+from invasim.settings.stages import ALL_STAGES, Stages
+from invasim.settings.units import Distance
+
+MAX_SITES = 10_000
+
+
+class Pilot(Settings):
+    """First years in which each visit's hours are random, so that their worth can be learned."""
+
+    years: int = Field(ge=0)
+    min: float = Field(gt=0)
+    max: float
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min > self.max:
+            raise InputError("`min` may not be above `max`.")
+        return self
+
+
+class Patrol(Strategy):
+    """In each step, spend some `hours` going round: `search` a site, and if need be do `removal`.
+
+    One that learns can set those from the chances with which it wants to `find` and to `clear`.
+    """
+
+    survey: SurveyName
+    method: MethodName
+    hours: Total
+    priority: Order = "linear"
+    within: Zone = Zone.parse(1)
+    speed: Distance | None = None
+    search: NonNegative | None = None
+    removal: NonNegative | None = None
+    find: float | None = Field(default=None, gt=0, lt=1)
+    clear: float | None = Field(default=None, gt=0, lt=1)
+    hours_for: Stages = ALL_STAGES
+    pilot: Pilot | None = None
+    volunteers: SurveyName | None = None
+    learn: bool = False
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        for hours, chance in (("search", "find"), ("removal", "clear")):
+            if (getattr(self, hours) is None) == (getattr(self, chance) is None):
+                raise InputError(f"give either the hours of `{hours}` or the chance to `{chance}`.")
+        if "hours_for" in self.model_fields_set and not (self.find or self.clear):
+            raise InputError("`hours_for` applies only with `find` or `clear`.")
+        if self.speed == 0:
+            raise InputError("`speed` must be above 0. Leave it out if travel takes no time.")
+        if self.stop_when_empty != "never":
+            raise InputError(
+                "a patrol cannot know that all are gone, so it has no `stop_when_empty`."
+            )
+        return self
+
+    @property
+    def learns(self) -> bool:
+        return bool(self.learn or self.find or self.clear or self.pilot)
+
+    @property
+    def effort_level(self) -> str:
+        return self.hours.as_level("hours", 1)
+
+    def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
+        if len(landscape) > MAX_SITES:
+            raise InputError(f"a patrol takes at most {MAX_SITES:,} sites. Use larger ones.")
+        if self.learns and not methods[str(self.method)].is_indirect:
+            raise InputError(
+                f'to be learned about, "{self.method}" must act through changes of state, by their '
+                "`method` and `by_effort`."
+            )
+
+    def decide(self, knowledge: Knowledge) -> Plan:
+        """Its work turns on what each visit finds, so a `Round` carries it out."""
+        return {}

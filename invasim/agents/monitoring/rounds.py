@@ -1,0 +1,173 @@
+"""A patrol's field work. This meets the true state, and passes on only what was found."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from invasim.agents.monitoring.learner import Learner, Monitoring
+from invasim.agents.monitoring.patrol import Patrol
+from invasim.agents.monitoring.routes import route
+from invasim.agents.programme import Programme
+from invasim.agents.strategies import Strategy
+from invasim.arrays import ByRun, BySite, Counts, Flags, Integers, sum_in_order
+from invasim.engine.expected import ExpectedPopulation
+from invasim.engine.population import Population
+from invasim.errors import InputError
+from invasim.estimation.records import NO_VISIT, Look, Records
+from invasim.rules.automaton import states_of
+from invasim.rules.campaign import Campaign
+from invasim.rules.methods import Method
+from invasim.rules.rule import Schedule
+from invasim.rules.scope import Written
+from invasim.rules.step import Step
+
+
+class Round(Programme):
+    def __init__(
+        self,
+        lineage: tuple[Strategy, ...],
+        methods: Mapping[str, Method],
+        monitoring: Monitoring,
+        first: Step,
+    ) -> None:
+        super().__init__(lineage, methods, monitoring, first)
+        patrol = lineage[-1]
+        assert isinstance(patrol, Patrol)
+        self._patrol, self._shape = patrol, first.scope.axes.shape[:2]
+        runs = self._shape[0]
+        self.learner = Learner(monitoring.model, runs, monitoring.shared) if patrol.learns else None
+        self.records: list[Records] = []
+        """Year by year."""
+        self.visited, self.metres = np.zeros(self._shape, bool), np.zeros(runs)
+        """This year's."""
+        self.found = np.zeros(first.scope.axes.shape)
+        self._route = np.zeros((runs, 0), np.int64)
+        self._open_sites, self._passed = np.zeros((2, runs, 1), np.int64)
+        self._hours: tuple[BySite | float, BySite | float] | None = None
+        self._seasons = 0
+
+    @property
+    def belief(self) -> Counts | None:
+        return self.learner.states[..., 1:] if self.learner else self.found
+
+    def is_due(self, step: Step) -> bool:
+        return True
+
+    def plan(self, population: Population, step: Step, schedule: Schedule) -> None:
+        if isinstance(population, ExpectedPopulation):
+            raise InputError(
+                "a patrol acts on what it happens to find, so it cannot run on the expected "
+                "engine, nor be foreseen by landowners who look ahead."
+            )
+        self.campaigns, in_year = {}, step.index % self._steps_per_year
+        is_working = all(strategy.works_in(step.year) for strategy in self._lineage)
+        if not in_year:
+            self.records.append(Records(step.year))
+            self.visited, self.metres = np.zeros(self._shape, bool), np.zeros(self._shape[0])
+            self._seasons += is_working
+        if is_working and not in_year:
+            self._set_out(step)
+        if is_working and in_year in self._season:
+            self._go_round(population, step)
+        if (name := self._patrol.volunteers) and self._surveys[str(name)].is_on(step):
+            self._hear_from(str(name), population, step)
+        if self.learner and in_year == self._steps_per_year - 1:
+            self.learner.learn(self.records[-1], is_shared=self._is_piloting)
+
+    @property
+    def _is_piloting(self) -> bool:
+        return self._patrol.pilot is not None and self._seasons <= self._patrol.pilot.years
+
+    def _set_out(self, step: Step) -> None:
+        patrol, method = self._patrol, self._methods[str(self._patrol.method)]
+        zones = patrol.within, method.access, self._surveys[str(patrol.survey)].within
+        is_open = np.all(
+            [self._by_site(zone, step) * step.open_share != 0 for zone in zones], axis=0
+        )
+        scores = states_of(self.learner.states[..., 1:]) if self.learner else self._found_scores()
+        priority = "linear" if self._is_piloting else patrol.priority
+        self._route = route(priority, scores, is_open, step.landscape)
+        self._open_sites, self._passed = is_open.sum(axis=1, keepdims=True), 0 * self._passed
+
+    def _found_scores(self) -> BySite:
+        """The number last found, and then their stage."""
+        return self.found.sum(axis=2) + states_of(self.found) / (self.found.shape[2] + 1)
+
+    def _go_round(self, population: Population, step: Step) -> None:
+        patrol, name = self._patrol, str(self._patrol.survey)
+        search, removal = self._hours_now(step)
+        search = search * self._surveys[name].is_on(step)
+        sightings = self._surveys[name].sightings(name, population, np.minimum(search, 1e9), step)
+        is_found = np.any(sightings, axis=(0, 3))
+        is_visited = self._walk(search, removal, is_found, step) & (search > 0)
+        self.visited |= is_visited
+        self._note(name, np.where(is_visited, search, 0), sightings, step)
+        effort, method = np.where(is_visited & is_found, removal, 0), str(patrol.method)
+        self.records[-1].efforts[step.index, method] = effort
+        self.campaigns[method] = Campaign(self._methods[method], effort, step)
+
+    def _hours_now(self, step: Step) -> tuple[BySite, BySite]:
+        """Of search and of removal. Those that are learned are set once, when the pilot ends."""
+        patrol, learner = self._patrol, self.learner
+        if (pilot := patrol.pilot) and self._is_piloting:
+            streams = step.streams.branch("pilot")
+            streams.enter(step.index, "hours")
+            draws = [
+                pilot.min + (pilot.max - pilot.min) * streams.uniforms(step.sites) for _ in "sr"
+            ]
+            return draws[0], draws[1]
+        search, removal = (self._by_site(h or 0, step) for h in (patrol.search, patrol.removal))
+        if learner and self._hours is None:
+            given = patrol.hours_for, step.index
+            self._hours = (
+                learner.hours_to_find(patrol.find, str(patrol.survey), *given)
+                if patrol.find
+                else 0,
+                learner.hours_to_clear(patrol.clear, str(patrol.method), *given)
+                if patrol.clear
+                else 0,
+            )
+        learned = self._hours or (0, 0)
+        return search + learned[0], removal + learned[1]
+
+    def _walk(self, search: BySite, removal: BySite, is_found: Flags, step: Step) -> Flags:
+        """Go down the list once, passing over any site that there might not be time for."""
+        runs, turns = np.arange(self._shape[0])[:, None], np.arange(self._open_sites.max())
+        sites: Integers = self._route[
+            runs, (turns + self._passed) % np.maximum(self._open_sites, 1)
+        ]
+        metres = np.zeros(sites.shape)
+        metres[:, 1:] = step.landscape.metres_between(sites[:, :-1], sites[:, 1:])
+        allowed = np.where(turns < self._open_sites, (search + removal)[runs, sites], np.inf)
+        taken = (search + np.where(is_found, removal, 0))[runs, sites]
+        taken += metres / (self._patrol.speed or np.inf)
+        quickest_left = np.minimum.accumulate(allowed[:, ::-1], axis=1)[:, ::-1]
+        budget, used = self._by_site(self._patrol.hours, step)[:, 0], np.zeros(len(sites))
+        goes = np.zeros(sites.shape, bool)
+        for turn in turns:
+            if not (used + quickest_left[:, turn] < budget).any():
+                break
+            goes[:, turn] = used + allowed[:, turn] < budget
+            used += np.where(goes[:, turn], taken[:, turn], 0)
+        self._passed = self._passed + goes.sum(axis=1, keepdims=True)
+        self.metres = self.metres + sum_in_order(metres * goes)
+        is_visited = np.zeros(self._shape, bool)
+        is_visited[np.nonzero(goes)[0], sites[goes]] = True
+        return is_visited
+
+    def _hear_from(self, name: str, population: Population, step: Step) -> None:
+        survey = self._surveys[name]
+        effort = self._by_site(survey.effort, step) * survey.places(name, step)
+        self._note(name, effort, survey.sightings(name, population, effort, step), step)
+
+    def _note(self, name: str, effort: BySite, sightings: list[Counts], step: Step) -> None:
+        survey = self._surveys[name]
+        self._owed: ByRun = self._owed + sum_in_order(effort * self._by_site(survey.cost, step))
+        self.found = np.where(effort[..., None] > 0, np.max(sightings, axis=0), self.found)
+        for counts in sightings if self.learner else ():
+            states = np.minimum(states_of(counts), 1 if survey.presence_only else np.inf)
+            seen = np.where(effort > 0, states, NO_VISIT).astype(np.int8)
+            self.records[-1].looks.append(Look(step.index, name, effort, seen))
+
+    def _by_site(self, rate: Written, step: Step) -> BySite:
+        return np.broadcast_to(step.evaluate(rate)[..., 0], self._shape)

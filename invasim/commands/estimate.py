@@ -1,0 +1,128 @@
+"""Fitting a user's own records of visits, or of catch and effort."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, get_args
+
+from invasim.agents.monitoring.routes import Order
+from invasim.commands.saving import REPORT
+from invasim.decisions.depletion import removal_estimates
+from invasim.decisions.occupancy import occupancy_estimates
+from invasim.errors import InputError, located, unknown
+from invasim.estimation.absence import require_chance
+from invasim.estimation.occupancy import MAX_CELLS
+from invasim.experiments.catches import CatchColumns, catch_series
+from invasim.experiments.estimates import (
+    FORMAT_VERSION,
+    RECORD,
+    Estimates,
+    estimate_files,
+    write_estimates,
+)
+from invasim.experiments.folders import OutputFolder
+from invasim.experiments.plain_occupancy import plain_scenario
+from invasim.experiments.provenance import fingerprinted, versions
+from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
+from invasim.experiments.visits import Visits
+from invasim.gis_data.files import file_hash
+from invasim.gis_data.tables import Table, read_table
+
+_POINTS = 4096
+
+
+def estimate_occupancy(
+    visits: Location,
+    scenario: Scenario | Source | None = None,
+    *,
+    priority: Order | None = None,
+    confidence: float = 0.95,
+    out: Location | None = None,
+    force: bool = False,
+) -> Estimates:
+    """From a table of visits: the rates, each site's state, and next season's order.
+
+    The `scenario` gives the map, the changes of state, the surveys and the priors. `confidence` is
+    for the proof of absence.
+    """
+    require_chance(confidence=confidence)
+    if priority and priority not in get_args(Order):
+        raise unknown("priority", priority, get_args(Order))
+    if priority and scenario is None:
+        raise InputError("a priority goes by the map, so it needs a scenario.")
+    table, is_mapped = _read(visits), scenario is not None
+    source, sites = plain_scenario(table) if scenario is None else (scenario, [])
+    scenario = as_scenario(source)
+    landscape, beliefs = scenario.world.landscape, scenario.beliefs
+    if "points" not in beliefs.model_fields_set:  # one data set can afford more than a study
+        points = max(min(_POINTS, MAX_CELLS // len(landscape) // 2 * 2), beliefs.points)
+        scenario = replace(scenario, beliefs=beliefs.model_copy(update={"points": points}))
+    with located(scenario.label):
+        if not scenario.surveys:
+            raise InputError(
+                "add a table [surveys.NAME], to say how likely a search is to find it."
+            )
+        model = scenario.monitoring.model
+    read = Visits(table, model, list(landscape.labels) if is_mapped else sites)
+    order = priority or ("high_invasion" if is_mapped else None)
+    tables, facts = occupancy_estimates(read, order, confidence)
+    record = _record("occupancy", scenario.name, visits, scenario.inputs.hashes)
+    record |= facts | {"scenario": scenario.document, "notes": scenario.notes}
+    estimates = Estimates(tables, fingerprinted(record), landscape if is_mapped else None)
+    return estimates if out is None else save_estimates(estimates, out, force=force)
+
+
+def estimate_removal(
+    catches: Location,
+    *,
+    catch: str | None = None,
+    effort: str | None = None,
+    time: str | None = None,
+    gear: str | None = None,
+    by: Sequence[str] | str | None = None,
+    out: Location | None = None,
+    force: bool = False,
+) -> Estimates:
+    """From a table of catch and effort: abundance and catchability, where there is depletion.
+
+    The other arguments name its columns. Each combination of those `by` is a closed population.
+    """
+    table = _read(catches)
+    columns = CatchColumns.of(table, catch, effort, time, gear, [by] if isinstance(by, str) else by)
+    tables = removal_estimates(catch_series(table, columns))
+    record = _record("removal", f"Removals in {table.name}", catches, {})
+    record |= {"parameters": list(tables.get("parameter_sets", ())), "notes": [str(columns)]}
+    estimates = Estimates(tables, fingerprinted(record))
+    return estimates if out is None else save_estimates(estimates, out, force=force)
+
+
+def save_estimates(estimates: Estimates, out: Location, *, force: bool) -> Estimates:
+    from invasim.viz.report.estimates import estimate_report  # brings in matplotlib, which is slow
+
+    with folder_for(estimates, Path(out), force).writing() as staging:
+        write_estimates(estimates, staging)
+        (staging / REPORT).write_text(estimate_report(estimates).html(), encoding="utf-8")
+    return estimates
+
+
+def folder_for(estimates: Estimates, out: Path, force: bool = False) -> OutputFolder:
+    files, record = (REPORT, *estimate_files(estimates), RECORD), estimates.record
+    return OutputFolder(
+        out, files, record["fingerprint"], set(record["input_hashes"].values()), force
+    )
+
+
+def _read(location: Location) -> Table:
+    if not Path(location).is_file():
+        raise InputError(f'there is no file "{location}".')
+    return read_table(Path(location))
+
+
+def _record(kind: str, name: str, file: Location, hashes: dict[str, str]) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "name": name,
+        "input_hashes": {Path(file).name: file_hash(Path(file)), **hashes},
+        "versions": versions(),
+    }

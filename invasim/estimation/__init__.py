@@ -1,0 +1,1 @@
+"""Working out what is there, and the rates, from what was found."""

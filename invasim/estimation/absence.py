@@ -1,0 +1,62 @@
+"""The chance that an invader is gone, after searches that found nothing."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from invasim.arrays import Floats, Integers
+from invasim.errors import InputError
+
+MOST_VISITS = 100
+
+
+class Absence(NamedTuple):
+    chance_gone: float
+    effort_needed: float
+    """In all, for the confidence that was asked."""
+
+
+def proof_of_absence(
+    detection: float,
+    effort: float = 0,
+    *,
+    prior: float = 0.5,
+    confidence: float = 0.95,
+    individuals: float = 1,
+) -> Absence:
+    """The chance that it is gone if this `effort` finds nothing, and the effort for a `confidence`.
+
+    One unit finds each individual with the chance `detection`. Beforehand, the chance was `prior`
+    that it is there, and if so there are at least so many `individuals`.
+    """
+    require_chance(detection=detection, prior=prior, confidence=confidence)
+    if not (0 <= effort < math.inf and 0 < individuals < math.inf):
+        raise InputError("the effort must be 0 or more, and the individuals more than 0.")
+    evidence, odds = -individuals * math.log1p(-detection), prior / (1 - prior)
+    needed = math.log(odds * confidence / (1 - confidence)) / evidence
+    return Absence(1 / (1 + odds * math.exp(-evidence * effort)), max(needed, 0))
+
+
+def require_chance(**chances: float) -> None:
+    for name, chance in chances.items():
+        if not 0 < chance < 1:
+            raise InputError(f"the {name} must be between 0 and 1, and not {chance:g}.")
+
+
+def visits_to_prove(states: Floats, missed: Floats, confidence: float) -> Integers | None:
+    """The fewest to each site that, finding nothing, would make it that sure that all are empty.
+
+    `states` is [site, state], and one visit has `missed` [draw, site or 1, state above empty].
+    None if `MOST_VISITS` to each would not do.
+    """
+    visits = range(MOST_VISITS + 1)
+    hidden = np.array([(states[:, 1:] * (missed**n).mean(axis=0)).sum(axis=1) for n in visits])
+    doubt = np.log1p(hidden / np.maximum(states[:, 0], 1e-300))
+    excess = doubt[0].sum() + math.log(confidence)
+    gains = (doubt[:-1] - doubt[1:]).ravel()  # each visit to a site gains less than the last
+    order = np.argsort(-gains, kind="stable")
+    count = np.searchsorted(np.append(0, gains[order].cumsum()), excess)
+    if count > len(order):
+        return None
+    return np.bincount(order[:count] % len(states), minlength=len(states))

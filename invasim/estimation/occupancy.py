@@ -1,0 +1,112 @@
+"""A scenario's changes of state and its surveys, as a model whose parameters are unknown."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from invasim.arrays import Floats
+from invasim.engine.streams import Streams
+from invasim.engine.window import Window
+from invasim.errors import InputError
+from invasim.estimation.priors import Prior
+from invasim.estimation.settings import BeliefSettings
+from invasim.rules.automaton import EMPTY, CellularAutomaton, Change
+from invasim.rules.methods import Management
+from invasim.rules.rule import Schedule
+from invasim.rules.scope import Scope
+from invasim.rules.step import Step
+from invasim.rules.surveys import Survey
+from invasim.rules.world import ParameterSets, World
+from invasim.settings.base import values_in
+from invasim.settings.rates import Expression, PerStage, names_in
+
+MAX_PARAMETERS = 60
+MAX_STATES = 10
+MAX_CELLS = 10_000_000
+
+_TRIED = np.array(["that the estimator tried"], object)
+_NO_STREAMS = Streams(np.zeros(0, np.uint64), np.zeros(0, np.int64))
+
+
+class OccupancyModel:
+    """It keeps the rules, the map and the priors. It does not keep the true parameter values."""
+
+    def __init__(
+        self,
+        world: World,
+        schedule: Schedule,
+        surveys: Mapping[str, Survey],
+        settings: BeliefSettings,
+    ) -> None:
+        self.schedule, self.surveys, self.settings = schedule, surveys, settings
+        self.landscape, self.calendar = world.landscape, world.calendar
+        self.states = [EMPTY, *world.life_cycle.names]
+        self._require_suitable()
+        used = [list(schedule), [*map(_of_detection, surveys.values())], settings]
+        rates = (rate for _, rate in values_in(used) if isinstance(rate, Expression | PerStage))
+        needed = {
+            inner for rate in rates for name in names_in(rate) for inner in _read(name, world)
+        }
+        names = [name for name in world.parameters.values if name in needed]
+        _require_estimable(names, world.parameters, settings.points)
+        self.prior = Prior.of(world.parameters, names)
+        nothing = ParameterSets(_TRIED, np.ones(1), {}, False, {})
+        self._world = replace(world, parameters=nothing, remembered={})
+
+    def changes(self) -> Iterator[Change]:
+        for rule in self.schedule:
+            yield from rule.changes if isinstance(rule, CellularAutomaton) else ()
+
+    def supposing(self, values: Floats, step: int) -> Step:
+        """For evaluating rates, with each of some [point, parameter] values as a replicate."""
+        columns = dict(zip(self.prior.names, values.T, strict=True))
+        labels = np.broadcast_to(_TRIED, len(values))
+        sets = replace(self._world.parameters, labels=labels, values=columns)
+        scope = Scope(replace(self._world, parameters=sets), np.arange(len(values)))
+        return Step(scope, _NO_STREAMS, Window(scope.axes), step)
+
+    def at_the_medians(self) -> Step:
+        return self.supposing(self.prior.values(np.zeros((1, len(self.prior.names)))), 0)
+
+    def _require_suitable(self) -> None:
+        for rule in self.schedule:
+            if not isinstance(rule, CellularAutomaton | Management):
+                raise InputError(
+                    f'the occupancy estimator follows sites in states, and "{rule.label}" is not a '
+                    '"cellular_automaton". On counts, give a strategy a `survey`, or use '
+                    "`invasim estimate removal`."
+                )
+        if not any(isinstance(rule, Management) for rule in self.schedule):
+            raise InputError('add rule = "management", to say when in a step the surveys are made.')
+        if len(self.landscape) * self.settings.points > MAX_CELLS:
+            raise InputError(f"sites x beliefs.points may come to at most {MAX_CELLS:,}.")
+        if len(self.states) > MAX_STATES:
+            raise InputError(f"the occupancy estimator takes at most {MAX_STATES - 1} stages.")
+        for change in self.changes():
+            if change.each or change.at_least:
+                raise InputError(
+                    "the occupancy estimator cannot follow `each` or `at_least` in a change of "
+                    "state. Use `by_neighbours`."
+                )
+
+
+def _of_detection(survey: Survey) -> list[object]:
+    return [survey.detection, survey.by_log_effort, survey.mistakes]
+
+
+def _read(name: str, world: World) -> Iterator[str]:
+    """A name, and all those that it is worked out from."""
+    yield name
+    for inner in names_in(world.definitions[name]) if name in world.definitions else ():
+        yield from _read(inner, world)
+
+
+def _require_estimable(names: list[str], sets: ParameterSets, points: int) -> None:
+    if len(names) > MAX_PARAMETERS:
+        raise InputError(f"{len(names)} parameters are unknown, and the limit is {MAX_PARAMETERS}.")
+    if points < 4 * len(names):
+        raise InputError(f"beliefs.points must be at least {4 * len(names)}, 4 for each unknown.")
+    for name in names:
+        if sets.values[name].dtype.kind not in "if":
+            raise InputError(f'the parameter "{name}" is text, so it cannot be estimated.')

@@ -1,0 +1,124 @@
+"""Abundance and catchability from catches that fall as a closed population is fished down.
+
+In each period, each individual is caught with the chance 1 - exp(-sum of q x effort), and the gears
+share the catch (Gould and Pollock 1997). Intervals come from the profile likelihood.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special, stats
+
+from invasim.arrays import Floats
+
+_MULTIPLES = np.append(1, 1 + np.logspace(-5, 5, 1001))  # of the whole catch
+_MOST_ROUNDS = 500
+_TAIL = 0.975
+
+
+@dataclass(frozen=True, eq=False)
+class Removal:
+    """Both are [period, gear], and every gear has some effort."""
+
+    catches: Floats
+    efforts: Floats
+
+    @property
+    def is_depleted(self) -> bool:
+        """Whether the catches put an upper limit on the abundance."""
+        return bool(self.catches.any() and self._scores[-1] > self._critical)
+
+    @property
+    def abundance(self) -> float:
+        return float(self._numbers[self._best]) if self.is_depleted else np.nan
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Of 95%. Without depletion there is only a lower end."""
+        if not self.catches.any():
+            return 0.0, np.inf
+        low, high = np.interp([-self._critical, self._critical], self._scores, self._numbers)
+        return float(low), float(high) if self.is_depleted else np.inf
+
+    @property
+    def catchability(self) -> Floats:
+        return self._profile[1][self._best]
+
+    @cached_property
+    def fitted(self) -> Floats:
+        """[period, gear]: the catch to expect of those that were left."""
+        if not self.catches.any():
+            return np.zeros(self.catches.shape)
+        rates = self.efforts * self.catchability
+        hazards = rates.sum(axis=1, keepdims=True)
+        return (
+            (self._numbers[self._best] - self._before)[:, None] * rates * special.exprel(-hazards)
+        )
+
+    @cached_property
+    def dispersion(self) -> float:
+        """How many times as much as chance alone the catches vary. Intervals widen to match."""
+        if self._freedom < 1 or not self.catches.any():
+            return 1.0
+        is_fished = self.fitted > 0
+        misfit = (self.catches - self.fitted)[is_fished] ** 2 / self.fitted[is_fished]
+        return max(1.0, float(misfit.sum() / self._freedom))
+
+    def draws(self, random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """Abundances, and [draw, gear] catchabilities that go with them."""
+        spread = self._critical / special.ndtri(_TAIL)
+        furthest = np.interp(10 * self.interval[1], self._numbers, self._scores)
+        shares = (random.permutation(count) + 0.5) / count
+        scores = spread * special.ndtri(shares * special.ndtr(furthest / spread))
+        numbers = np.interp(scores, self._scores, self._numbers)
+        given = np.transpose([np.interp(numbers, self._numbers, q) for q in self._profile[1].T])
+        scatter = np.sqrt(self.dispersion / np.maximum(self.catches.sum(axis=0), 1))
+        return numbers, given * np.exp(scatter * random.standard_normal(given.shape))
+
+    @property
+    def _numbers(self) -> Floats:
+        return self.catches.sum() * _MULTIPLES
+
+    @property
+    def _before(self) -> Floats:
+        caught = self.catches.sum(axis=1)
+        return caught.cumsum() - caught
+
+    @property
+    def _best(self) -> int:
+        return int(self._profile[0].argmax())
+
+    @property
+    def _freedom(self) -> int:
+        is_used = self.catches.any(axis=0)
+        return int(np.count_nonzero(self.efforts[:, is_used]) - is_used.sum() - 1)
+
+    @cached_property
+    def _critical(self) -> float:
+        is_estimated = self.dispersion > 1
+        return float(stats.t.ppf(_TAIL, self._freedom) if is_estimated else special.ndtri(_TAIL))
+
+    @cached_property
+    def _scores(self) -> Floats:
+        """The signed root of the deviance, which is about standard normal at the true abundance."""
+        logs = self._profile[0]
+        roots = np.sqrt(2 * (logs.max() - logs) / self.dispersion)
+        return np.maximum.accumulate(roots * np.sign(np.arange(len(logs)) - self._best))
+
+    @cached_property
+    def _profile(self) -> tuple[Floats, Floats]:
+        """For each abundance: the greatest log-likelihood, and the catchabilities that give it."""
+        caught, by_gear = self.catches.sum(axis=1), self.catches.sum(axis=0)
+        spared = np.maximum(self._numbers[:, None] - self._before - caught, 0)
+        rates = by_gear / ((spared + caught) @ self.efforts + 1e-300)
+        for _ in range(_MOST_ROUNDS):  # those caught were exposed for only a part of the period
+            hazards = (rates @ self.efforts.T).clip(1e-6, 700)
+            exposed = spared + caught * (1 / hazards - 1 / np.expm1(hazards))
+            rates, earlier = by_gear / (exposed @ self.efforts + 1e-300), rates
+            if np.allclose(rates, earlier, rtol=1e-9, atol=0):
+                break
+        hazards = rates @ self.efforts.T
+        ways = -special.betaln(self._numbers - caught.sum() + 1, caught.sum())
+        fates = caught * np.log(special.exprel(-hazards)) - spared * hazards
+        return ways + fates.sum(axis=1) + special.xlogy(by_gear, rates).sum(axis=1), rates

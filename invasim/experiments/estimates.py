@@ -1,0 +1,109 @@
+"""What `invasim estimate` finds, its files, and how a scenario takes them up."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from invasim.errors import InputError
+from invasim.experiments.documents import Document, overridden
+from invasim.experiments.maps import map_table
+from invasim.experiments.spreadsheets import write_csv
+from invasim.gis_data.files import Inputs, read_text
+from invasim.gis_data.rasters import write_geotiff
+from invasim.gis_data.vectors import write_layers
+from invasim.landscapes.grid import Grid
+from invasim.landscapes.landscape import Landscape
+
+FORMAT_VERSION = 1
+RECORD = "estimate.json"
+SETS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimates:
+    """What an estimator found. docs/monitoring.md lists the `tables`."""
+
+    tables: dict[str, pd.DataFrame]
+    record: dict[str, Any]
+    landscape: Landscape | None = None
+
+    def __repr__(self) -> str:
+        return f"<Estimates of {self.record['name']!r}: {', '.join(self.tables)}>"
+
+
+def estimate_files(estimates: Estimates) -> list[str]:
+    """All but the record."""
+    files = [f"{name}.csv" for name in estimates.tables]
+    if estimates.landscape is None:
+        return files
+    return [*files, "sites.tif" if isinstance(estimates.landscape, Grid) else "sites.gpkg"]
+
+
+def write_estimates(estimates: Estimates, folder: Path) -> None:
+    for name, table in estimates.tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    if (landscape := estimates.landscape) is not None:
+        sites = estimates.tables["sites"].drop(columns="site").select_dtypes("number")
+        columns = {str(name): values.to_numpy() for name, values in sites.items()}
+        if isinstance(landscape, Grid):
+            bands = {name: np.full(landscape.shape, np.nan, np.float32) for name in columns}
+            for name, band in bands.items():
+                band.ravel()[landscape.cells] = columns[name]
+            write_geotiff(bands, landscape.frame, folder / "sites.tif")
+        else:
+            write_layers({"sites": map_table(landscape, columns)}, folder / "sites.gpkg")
+    record = estimates.record | {"tables": estimate_files(estimates)}
+    (folder / RECORD).write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", "utf-8")
+
+
+def with_estimates(document: Document, inputs: Inputs) -> Document:
+    """Turn the key `estimates` into the parameter sets and the start that it names."""
+    if not isinstance(name := (document := dict(document)).pop("estimates"), str):
+        raise InputError("this must be the name of a folder, in quotes.")
+    folder = Path(name) if (inputs.folder / name / RECORD).is_file() else Path(name).absolute()
+    record = _read_record(inputs.folder / folder, name)
+    if not record["parameters"] and record["kind"] == "removal":
+        raise InputError("those records showed no depletion, so they gave no parameter sets.")
+    replaced = {*record["parameters"], "sets", "quadrature"}
+    if record["parameters"]:
+        kept = {k: v for k, v in document.get("parameters", {}).items() if k not in replaced}
+        document["parameters"] = kept | {"table": (folder / "parameter_sets.csv").as_posix()}
+    inputs.notes.append(f"Took the estimates of {record['name']!r} from {name}.")
+    if record["kind"] == "removal":
+        return document
+    return overridden(document, _start(document, record["states"][1:], folder / "sites.csv"))
+
+
+def _read_record(folder: Path, name: str) -> dict[str, Any]:
+    if not (folder / RECORD).is_file():
+        raise InputError(f'"{name}" is not a folder that `invasim estimate` wrote.')
+    try:
+        record = json.loads(read_text(folder / RECORD))
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError("a later version of invasim wrote them. Upgrade to read them")
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f'cannot read the estimates in "{name}": {error}.') from None
+    return record
+
+
+def _start(document: Document, states: list[str], sites: Path) -> dict[str, Any]:
+    """Each site is in each state with its estimated chance, as the next season opens."""
+    species = document.get("species", {})
+    layers = {state: f"estimated_{number}" for number, state in enumerate(states, 1)}
+    source = {"file": sites.as_posix(), "id": "site"}
+    changes: dict[str, Any] = {
+        f"layers.{name}": source | {"column": f"next_{state}"} for state, name in layers.items()
+    }
+    start = {
+        k: v for k, v in species.get("initial", {}).items() if k in ("count", "stages", "ages")
+    }
+    if species.get("stages") == states:
+        start = {"count": 1, "stages": {state: f"{name} + 1e-12" for state, name in layers.items()}}
+        changes["beliefs.start"] = layers
+    return changes | {
+        "species.initial": start | {"chance": f"min({' + '.join(layers.values())}, 1)"}
+    }

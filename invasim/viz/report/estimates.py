@@ -1,0 +1,223 @@
+"""The report of `invasim estimate`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from invasim.errors import counted
+from invasim.estimation.absence import MOST_VISITS
+from invasim.experiments.estimates import Estimates
+from invasim.viz.figures.estimates import chance_map, depletion, order_map
+from invasim.viz.figures.plate import house_look
+from invasim.viz.report.document import (
+    Block,
+    Bullets,
+    Cell,
+    Finding,
+    Line,
+    Picture,
+    Report,
+    Section,
+    Table,
+)
+from invasim.viz.report.inputs import pairs_table
+from invasim.viz.wording import figure, in_prose, percent, quoted, series
+
+_MOST_SITES = 60
+_LITTLE_NARROWING = 0.1
+_FEW_POINTS = 0.1
+_SCATTERED = 3
+
+
+def estimate_report(estimates: Estimates) -> Report:
+    record, tables = estimates.record, estimates.tables
+    blocks = estimate_blocks(estimates)
+    with house_look():
+        if record["kind"] == "removal":
+            caption = "In a closed population, the catch rate falls in a line. Up to 12 are shown."
+            blocks.insert(1, Picture(depletion(tables["periods"]), caption))
+        elif estimates.landscape and len(estimates.landscape) > 1:
+            place = tables["sites"], estimates.landscape
+            blocks.insert(1, Picture(chance_map(*place), "It allows for what searches miss."))
+            blocks.append(Picture(order_map(*place), "The file sites.csv has the whole order."))
+    if record["kind"] == "occupancy":
+        blocks.append(_sites(tables["sites"], record["states"]))
+    hashes = [(name, f"SHA-256 {digest}") for name, digest in record["input_hashes"].items()]
+    software = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+    inputs: list[Block] = [Bullets([*_ASSUMPTIONS[record["kind"]], *record["notes"]])]
+    inputs.append(pairs_table([*hashes, ("Software", software)]))
+    sections = [Section("Estimates", blocks), Section("Assumptions and inputs", inputs)]
+    return Report(record["name"], [], list(estimate_findings(estimates)), sections)
+
+
+_ASSUMPTIONS = {
+    "occupancy": [
+        "Sites change only as the rules say, and an empty site is never recorded as invaded.",
+        "Observers miss it independently of each other.",
+        "The file estimate.json holds the rules and the priors.",
+    ],
+    "removal": [
+        "Nothing is born, dies, comes or goes while a population is fished, but for the catch.",
+        "Each gear's catchability is the same in every period, and for every individual.",
+    ],
+}
+
+
+def estimate_findings(estimates: Estimates) -> Iterator[Finding]:
+    if estimates.record["kind"] == "removal":
+        return _removal_findings(estimates.tables["abundance"])
+    return _occupancy_findings(estimates.tables, estimates.record)
+
+
+def estimate_blocks(estimates: Estimates) -> list[Block]:
+    """Those that also suit a terminal."""
+    makers = {"years": _years, "parameters": _parameters}
+    makers |= {"abundance": _abundance, "catchability": _catchability}
+    return [make(estimates.tables[n]) for n, make in makers.items() if n in estimates.tables]
+
+
+def _occupancy_findings(
+    tables: dict[str, pd.DataFrame], record: dict[str, Any]
+) -> Iterator[Finding]:
+    sites, last = tables["sites"], tables["years"].iloc[-1]
+    details = [
+        f"In that year it was found at {int(last['sites_with_finds']):,} of the "
+        f"{int(last['sites_searched']):,} that were searched.",
+        f"Next season, begin at {series([str(s) for s in sites.nsmallest(5, 'order')['site']])}.",
+    ]
+    invaded = f"About {in_prose(last['sites_invaded'])} of the {counted(len(sites), 'site')}"
+    yield Finding(f"{invaded} were invaded at the end of {_year(last['year'])}.", details)
+    gone, sure = record["chance_gone"], percent(record["confidence"])
+    needed, effort = sites["looks_to_prove"], record["usual_effort"]
+    proof = f"Not even {MOST_VISITS} looks at each site that found nothing would make that {sure}."
+    if needed.notna().all():
+        proof = (
+            f"To be {sure} sure, {counted(needed.sum(), 'more look')} at "
+            f"{counted(np.count_nonzero(needed), 'site')} must all find nothing, each by one "
+            f"observer with an effort of {effort:.3g}."
+        )
+    chance = percent(gone) if gone >= 0.001 else "under 0.1%"
+    is_worth_saying = 0.001 <= gone < record["confidence"] or not last["sites_with_finds"]
+    is_open = is_worth_saying and gone < record["confidence"]
+    yield Finding(f"The chance that it is gone from every site is {chance}.", [proof] * is_open)
+    if cautions := list(_cautions(tables, record)):
+        yield Finding("Take care.", cautions)
+
+
+def _cautions(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Iterator[str]:
+    if not tables["years"]["sites_with_finds"].any():
+        yield "Nothing was ever found, so all this rests on the prior for detection."
+    if not record["is_repeated"]:
+        yield "No site was looked at twice in a year, so absence is hard to tell from a miss."
+    if "parameters" in tables and len(
+        vague := tables["parameters"].query("narrowing < @_LITTLE_NARROWING")["parameter"]
+    ):
+        yield f"The records add little to the priors of {quoted(vague)}."
+    if record["enough_points"] < _FEW_POINTS:
+        yield "The records strain the rules or the priors, so the intervals are rough."
+
+
+def _removal_findings(populations: pd.DataFrame) -> Iterator[Finding]:
+    def of(row: Any) -> str:
+        return f"{quoted([row.group])}: " * (len(populations) > 1)
+
+    if len(found := populations.query("verdict == 'depletion'")):
+        details = [
+            f"{of(row)}there were about {in_prose(row.abundance)} ({in_prose(row.q025)} to "
+            f"{in_prose(row.q975)}). After a catch of {row.catch:,}, about "
+            f"{in_prose(round(row.remaining))} are left."
+            for row in found.head(12).itertuples()
+        ]
+        yield Finding(
+            "The catches show depletion.", [line[0].upper() + line[1:] for line in details]
+        )
+    reasons = {
+        "no depletion": "The catch rate does not clearly fall, so there is no upper limit. "
+        "Newcomers may be replacing the catch, or too small a share was caught.",
+        "one period": "It takes two periods or more to see the catch rate fall.",
+        "no catch": "Nothing was caught. `invasim estimate absence` says what that shows.",
+    }
+    for verdict, reason in reasons.items():
+        if len(own := populations[populations["verdict"] == verdict]):
+            where = f" in {quoted(own['group'])}" * (len(populations) > 1)
+            yield Finding(f"There is no depletion{where}, and so no estimate.", [reason])
+    if len(scattered := found.query("dispersion > @_SCATTERED")):
+        where = f" in {quoted(scattered['group'])}" * (len(populations) > 1)
+        yield Finding(
+            f"Do not rely on the estimate{where}.",
+            ["The catches vary far more than chance would, so catchability may not be steady."],
+        )
+
+
+def _year(year: float) -> str:
+    return f"{'year ' * bool(year < 1000)}{int(year)}"
+
+
+def _table(titles: list[str], rows: Any, caption: str, words: int = 1) -> Table:
+    lines = [Line.of(*row) for row in rows]
+    return Table(list(map(Cell, titles)), lines, caption, range(words, len(titles)))
+
+
+def _range(low: float, high: float) -> str:
+    return (
+        f"{figure(low, 3)} or more" if np.isnan(high) else f"{figure(low, 3)} to {figure(high, 3)}"
+    )
+
+
+def _years(years: pd.DataFrame) -> Table:
+    rows = (
+        (
+            r.year,
+            r.sites_searched,
+            r.sites_with_finds,
+            figure(r.sites_invaded, 3),
+            f"{r.chance_gone:.1%}",
+        )
+        for r in years.itertuples()
+    )
+    titles = ["year", "sites searched", "with finds", "invaded", "chance that it is gone"]
+    return _table(titles, rows, "Estimates are for each year's end, from the records up to then.")
+
+
+def _parameters(parameters: pd.DataFrame) -> Table:
+    rows = (
+        (r.parameter, figure(r.mean, 3), _range(r.q025, r.q975), _range(r.prior_q025, r.prior_q975))
+        for r in parameters.itertuples()
+    )
+    titles = ["parameter", "mean", "95% interval", "before the records"]
+    return _table(titles, rows, "The file parameter_sets.csv has draws of them together.")
+
+
+def _sites(sites: pd.DataFrame, states: list[str]) -> Table:
+    first = sites.nsmallest(_MOST_SITES, "order")
+    chances = [first[f"chance_{state}"].map("{:.0%}".format) for state in states]
+    rows = zip(first["order"], first["site"], first["looks"], *chances, strict=True)
+    caption = (
+        f"Next season's first {len(first)} sites, with each state's chance at the records' end."
+    )
+    return _table(["order", "site", "looks so far", *states], rows, caption, words=2)
+
+
+def _abundance(populations: pd.DataFrame) -> Table:
+    rows = (
+        (
+            r.group, r.verdict, r.periods, f"{r.catch:,}",
+            "" if np.isnan(r.abundance) else figure(r.abundance, 3), _range(r.q025, r.q975),
+            f"{r.dispersion:.1f}",
+        )
+        for r in populations.itertuples()
+    )  # fmt: skip
+    titles = ["group", "verdict", "periods", "catch", "abundance", "95% interval", "dispersion"]
+    caption = "Abundance is before the first catch. A dispersion above 1 widens the interval."
+    return _table(titles, rows, caption, words=2)
+
+
+def _catchability(gears: pd.DataFrame) -> Table:
+    rows = (
+        (r.group, r.gear, f"{r.catchability:.3g}", f"{r.q025:.3g} to {r.q975:.3g}")
+        for r in gears.itertuples()
+    )
+    caption = "One unit of effort catches each individual with the chance 1 - exp(-catchability)."
+    return _table(["group", "gear", "catchability", "95% interval"], rows, caption, words=2)
