@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import invasim
+from invasim.agents.invader import INVADERS
 from invasim.agents.targets import TARGETS
 from invasim.experiments.measures import MEASURES
 from invasim.experiments.plans import OPTIMISERS
@@ -18,9 +19,11 @@ SNIPPETS = {path: re.findall(r"```python\n(.*?)```", text, re.S) for path, text 
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if SNIPPETS[p]], ids=lambda path: path.name)
-def test_the_python_on_a_page_runs_and_prints(page, capsys):
+def test_the_python_on_a_page_runs_and_prints(page, capsys, monkeypatch):
+    for registry in (INVADERS, RULES, KERNELS, TARGETS, MEASURES):  # other tests use these names
+        monkeypatch.setattr(registry, "_entries", dict(registry._entries))
     exec("\n".join(SNIPPETS[page]), {"__name__": "page"})
-    assert re.search("suppression|equilibri|horizon", capsys.readouterr().out)
+    assert re.search("suppression|equilibri|horizon|absence", capsys.readouterr().out)
 
 
 def test_links_lead_to_files():

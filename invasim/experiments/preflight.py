@@ -8,7 +8,7 @@ import numpy as np
 from invasim.arrays import Integers
 from invasim.engine.streams import Streams
 from invasim.engine.window import Window
-from invasim.errors import InputError, located, unknown
+from invasim.errors import InputError, counted, located, unknown
 from invasim.experiments.documents import Document, dotted
 from invasim.experiments.measures import AlternativeName
 from invasim.experiments.plans import ObjectiveName
@@ -136,7 +136,8 @@ def _check_reference(value: Value, file: ScenarioFile, world: World) -> None:
         case SurveyName(name=name) if name not in file.surveys:
             raise unknown("survey", name, file.surveys)
         case Years() if not 1 <= value.steps_done(world.calendar) <= world.calendar.steps:
-            raise InputError("this must be the end of one of the run's steps.")
+            years = counted(world.calendar.years, "year")
+            raise InputError(f"this must be the end of one of the steps in the run's {years}.")
         case Expression() | PerStage():
             _check_literals(value, world)
         case MethodName(name=name) if name not in file.methods:

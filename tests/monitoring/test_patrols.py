@@ -39,7 +39,8 @@ def test_routes_and_travel_follow_a_branched_river():
     river = invasim.load_scenario(document()).world.landscape
     assert order("linear", [0] * 5, river) == [1, 2, 3, 4, 5]
     assert order("epicenter", [0, 0, 1, 0, 0], river) == [3, 2, 4, 1, 5]
-    assert river.metres_between(np.array(0), np.array(2)) == pytest.approx(500 + 1000 + 1000)
+    along = river.lengths[:3] @ [0.5, 1, 0.5]
+    assert river.metres_between(np.array(0), np.array(2)) == pytest.approx(along)
 
 
 def patrolled(**keys):

@@ -8,7 +8,7 @@ import pytest
 import invasim
 from tests.monitoring.rush import rush
 
-TOLERANCE = 0.06
+TOLERANCE = 0.06  # for a mean of 200 sets
 TARGETS = list(product((0.25, 0.5, 0.75), (0.5, 0.75)))
 AS_WRITTEN = [
     [0.584, 0.379, 0.350], [0.501, 0.267, 0.223], [0.537, 0.309, 0.199],
@@ -21,7 +21,7 @@ FROM_THE_LOW_STATE = [
 
 
 def outcomes(names, **overrides):
-    summary = invasim.run(rush(**overrides), only=names).summary
+    summary = invasim.run(rush(**overrides, **{"parameters.sets": 200}), only=names).summary
     return summary.set_index("alternative")["mean"][names].to_numpy()
 
 

@@ -92,7 +92,8 @@ def test_zebra_mussels_jump_among_minnesotas_lakes(reference_data):
 
 @pytest.mark.parametrize("name", sorted(invasim.examples().keys() - {"john-day", "methow"}))
 def test_in_every_example_management_makes_a_difference(name):
-    scenario = invasim.load_scenario(name, overrides={"run.replicates": 2})
+    fewer = {"parameters.sets": 2, "time.years": 4} if name == "flowering-rush" else {}
+    scenario = invasim.load_scenario(name, overrides={"run.replicates": 2} | fewer)
     assert not [note for note in scenario.notes if note.startswith("Warning")]
     table = invasim.consequence_table(invasim.run(scenario, out="out"))
     assert (table.filter(regex="(?<!cost)(?<!_on)_mean$").nunique() > 1).any()

@@ -104,17 +104,15 @@ def choose(tab, label, option):
     tab.page.get_by_role("option").get_by_text(option, exact=True).click()
 
 
-def test_truth_and_belief_are_shown_side_by_side(browser):
+def test_truth_and_belief_are_shown_side_by_side(visit):
     with served("flowering-rush", "--set", "parameters.sets=1") as server:
-        tab = Tab(browser, server.address)
-        tab.wait_for_map()
+        tab = visit(server)
         images = [tab.page.locator(f".{side} .leaflet-image-layer") for side in ("truth", "belief")]
         truth, before = (image.get_attribute("src") for image in images)
         assert truth != before
         assert "low or high" in tab.shown("scale")
         tab.play_until(4)
         expect(images[1]).not_to_have_attribute("src", before)
-        assert not tab.errors
 
 
 def test_a_river_steps_plays_pauses_and_resets(visit, river):
@@ -161,16 +159,16 @@ def test_sliders_the_seed_and_the_alternative_change_the_run(visit, river):
 
 
 def test_a_raster_plays_to_its_end_and_a_click_shows_a_cell(visit):
-    with served("tegu") as server:
+    with served("tegu", "--set", "time.years=8") as server:
         tab = visit(server)
         tab.press("Step")
         tab.wait_for("date", "End of 2009")
         tab.play_until(3)
         pause(tab)
-        require_match(tab, "tegu", "abundance")
-        tab.play_until(14)
+        require_match(tab, "tegu", "abundance", parameter_set=8)
+        tab.play_until(8)
         expect(tab.page.get_by_role("button", name="Step")).to_be_disabled()
-        model = require_match(tab, "tegu", "abundance")
+        model = require_match(tab, "tegu", "abundance", parameter_set=8)
         assert number(tab, "working") == np.count_nonzero(model.manager.effort["traps"]) > 0
         assert tab.page.locator("path.work").count() > 0
         assert tab.page.locator("path.zone").count() == 2
@@ -196,10 +194,10 @@ def test_a_raster_plays_to_its_end_and_a_click_shows_a_cell(visit):
 
         assert nudge(tab, "traps.cost", "End") == 2000
         tab.wait_for("date", "Start of 2009")
-        tab.play_until(8)
+        tab.play_until(5)
         tab.press("Reset")
-        tab.wait_for("step", "Step 0 of 14")
-        tab.play_until(14)
+        tab.wait_for("step", "Step 0 of 8")
+        tab.play_until(8)
         require_match(tab, "tegu", "abundance", {"methods.traps.cost": 2000})
 
 

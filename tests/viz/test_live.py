@@ -88,7 +88,9 @@ def test_a_site_card_says_how_its_invaders_are_held():
 
 @pytest.mark.parametrize("example", STANDALONE)
 def test_every_example_shows_and_each_slider_reaches_its_ends(example):
-    scenario = invasim.load_scenario(example, overrides={"time.years": 2})
+    scenario = invasim.load_scenario(
+        example, overrides={"time.years": 7 if "tegu" in example else 2}
+    )
     choices = first_choices(scenario, None)
     widget = as_widget(Exhibit.of(scenario, choices, basemap=False))
     assert "invasim" in widget.children[0].class_

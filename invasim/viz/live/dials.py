@@ -21,6 +21,7 @@ Topic = Literal["Management", "Parameters", "Other rates"]
 _STOPS = 60
 _TAILS = np.array([0.001, 0.999])
 _SHARES = ("cost_share", "action", "harvest")
+_TARGETS = ("find", "clear")
 _WHOLE_FROM = {"sites": 0, "every": 1, "horizon": 1, "delay": 0}
 
 
@@ -91,6 +92,8 @@ def _of_alternative(keys: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iter
                 stops = _stops(value, _WHOLE_FROM[key], max(3 * value, 10), whole=True)
             elif key in _SHARES:
                 stops = _stops(value, 0, 1)
+            elif key in _TARGETS:
+                stops = _stops(value, 0.02, 0.98)
             else:
                 stops = _stops(value, *_around(value, 3), whole=isinstance(value, int))
             label = " ".join([*path[1:], key])

@@ -89,4 +89,5 @@ def first_choices(scenario: Scenario, alternative: str | None) -> Choices:
     """By default the first that acts, since no action is shown beside it anyway."""
     acting = (name for name, one in scenario.alternatives.items() if one.is_action)
     chosen = scenario.alternative(next(acting, None) if alternative is None else alternative)
-    return Choices(chosen.name, scenario.run.seed)
+    likeliest = int(scenario.world.parameters.weights.argmax())
+    return Choices(chosen.name, scenario.run.seed, likeliest + 1)
