@@ -10,6 +10,7 @@ from rich.text import Text
 
 from invasim.experiments.results import Results
 from invasim.viz.sheet import Sheet, Statistic
+from invasim.viz.wording import series
 
 _UNWRAPPED = 10_000
 
@@ -76,7 +77,7 @@ def _table(sheet: Sheet, statistic: Statistic, interval_after: str = "") -> Tabl
                 cells.append(Text.assemble((f"*{figure}", "bold") if is_best else figure))
                 if interval_after and (spread := sheet.spread(row, objective)):
                     cells[-1].append(f"{interval_after}({spread})", "dim")
-            rivals = ", ".join(str(rival.number) for rival in sheet.dominating(row, statistic))
+            rivals = series([str(rival.number) for rival in sheet.dominating(row, statistic)], 4)
             verdict = rivals or Text("Pareto" if len(rows) > 1 else "-", "green")
             shown.add_row(str(row.number), Text(row.name), *cells, verdict)
         shown.add_section()

@@ -171,7 +171,7 @@ def test_a_raster_plays_to_its_end_and_a_click_shows_a_cell(visit):
         model = require_match(tab, "tegu", "abundance", parameter_set=8)
         assert number(tab, "working") == np.count_nonzero(model.manager.effort["traps"]) > 0
         assert tab.page.locator("path.work").count() > 0
-        assert tab.page.locator("path.zone").count() == 2
+        assert tab.page.locator("path.zone").count() == 3
 
         box = tab.page.locator(".leaflet-container").bounding_box()
         place = box["x"] + box["width"] / 2 + 20, box["y"] + box["height"] / 2 - 165
