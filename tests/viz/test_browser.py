@@ -198,7 +198,7 @@ def test_a_raster_plays_to_its_end_and_a_click_shows_a_cell(visit):
         tab.press("Reset")
         tab.wait_for("step", "Step 0 of 8")
         tab.play_until(8)
-        require_match(tab, "tegu", "abundance", {"methods.traps.cost": 2000})
+        require_match(tab, "tegu", "abundance", {"methods.traps.cost": 2000}, parameter_set=8)
 
 
 def test_markup_stays_text(visit):
