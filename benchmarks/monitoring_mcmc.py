@@ -60,12 +60,7 @@ class Year:
                 low = low * np.select(cases, [1 - of_low, of_low, 0], 1)
                 as_high = of_high * p["delta"]
                 high = high * np.select(cases, [1 - of_high, of_high - as_high, as_high], 1)
-            gone_low, gone_high, stays = (
-                expit(p[f"{name}0"] + p[f"{name}1"] * hours[0]) for name in ("eL", "eH", "f")
-            )
-            empty = empty + low * gone_low + high * gone_high
-            low = low * (1 - gone_low) + high * (1 - gone_high) * (1 - stays)
-            high = high * (1 - gone_high) * stays
+            empty, low, high = _a_week_on(empty, low, high, hours[0], p)
         return np.array([empty, low, high])
 
     def chains(self, count: int, seed: int) -> Iterator[tuple[Floats, Floats]]:
@@ -96,10 +91,27 @@ class Year:
             chance[[0, -1]] = above[[0, -1], first] * (first == second)  # an end has one neighbour
             mean_state = (first + second) / 2
             gamma = gamma + chance * expit(p["c0"] + p["c1"] * self.habitat + p["c2"] * mean_state)
-        empty, low, high = b.T
+        past = self.before.past  # it stands at last year's last look, before that week's step
+        assert past.states is not None
+        hours = past.years[0].records.efforts[past.step, "pulling"][0]
+        empty, low, high = past.states[0].T
+        empty, low, high = _a_week_on(empty, low, high, hours, p)
         kept_low, kept_high = low * (1 - p["xL"]), high * (1 - p["xH"])
         return (
             empty * (1 - gamma) + low * p["xL"] + high * p["xH"],
             empty * gamma * (1 - p["g"]) + kept_low * p["sL"] + kept_high * (1 - p["sH"]),
             empty * gamma * p["g"] + kept_low * (1 - p["sL"]) + kept_high * p["sH"],
         )
+
+
+def _a_week_on(
+    empty: Floats, low: Floats, high: Floats, hours: Floats, p: dict[str, Any]
+) -> tuple[Floats, Floats, Floats]:
+    gone_low, gone_high, stays = (
+        expit(p[f"{name}0"] + p[f"{name}1"] * hours) for name in ("eL", "eH", "f")
+    )
+    return (
+        empty + low * gone_low + high * gone_high,
+        low * (1 - gone_low) + high * (1 - gone_high) * (1 - stays),
+        high * (1 - gone_high) * stays,
+    )

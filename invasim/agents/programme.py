@@ -6,19 +6,21 @@ import numpy as np
 
 from invasim.agents.knowledge import Knowledge
 from invasim.agents.monitoring.learner import Monitoring
+from invasim.agents.monitoring.patrol import Patrol
 from invasim.agents.strategies import Strategy, by_site
 from invasim.agents.timetable import Timetable
 from invasim.arrays import ByRun, BySite, Counts, Rates, sum_in_order
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.kernels import PRESENT
 from invasim.engine.population import Population
-from invasim.errors import unknown
+from invasim.errors import InputError, unknown
 from invasim.rules.campaign import Campaign
 from invasim.rules.methods import Method, MethodName
 from invasim.rules.rule import Schedule
 from invasim.rules.step import Step
 from invasim.rules.surveys import Survey
 from invasim.settings.base import values_in
+from invasim.settings.calendar import Calendar
 from invasim.settings.rates import NON_NEGATIVE
 
 
@@ -36,15 +38,12 @@ class Programme:
         self.campaigns: dict[str, Campaign] = {}
         self._lineage = lineage
         self._methods, self._surveys = methods, monitoring.surveys
-        self._survey = next((str(one.survey) for one in reversed(lineage) if one.survey), None)
+        self._survey = _survey_of(lineage)
         self._axes = first.scope.axes
         self._found: Population | None = None
         self._owed = np.zeros(len(first.scope.sets))
         self._steps_per_year = calendar.steps_per_year
-        named = [str(value) for _, value in values_in(lineage[-1]) if isinstance(value, MethodName)]
-        self._season = {
-            s for name in named or methods for s in calendar.season(methods[name].months)
-        }
+        self._season = _season_of(lineage[-1], methods, calendar)
         self._opening = calendar.opening(self._season)
 
     @property
@@ -107,6 +106,36 @@ class Programme:
             counts = np.minimum(counts.sum(axis=2, keepdims=True), 1) * _even(survey, step)
         found.add(counts)
         return found
+
+
+def require_fitting_survey(
+    lineage: tuple[Strategy, ...],
+    methods: Mapping[str, Method],
+    surveys: Mapping[str, Survey],
+    calendar: Calendar,
+) -> None:
+    if (name := _survey_of(lineage)) is None:
+        return
+    season, is_patrol = _season_of(lineage[-1], methods, calendar), isinstance(lineage[-1], Patrol)
+    steps = season if is_patrol else {calendar.opening(season)}
+    if not steps.intersection(calendar.season(surveys[name].months)):
+        when = "in" if is_patrol else "at the opening of"
+        raise InputError(
+            f'"{name}" is made {when} the season of work, which its `months` leave out.'
+        )
+    if is_patrol and surveys[name].sites != "all":
+        raise InputError(
+            f'a patrol goes as far as its hours allow, so "{name}" cannot have `sites`.'
+        )
+
+
+def _survey_of(lineage: tuple[Strategy, ...]) -> str | None:
+    return next((str(one.survey) for one in reversed(lineage) if one.survey), None)
+
+
+def _season_of(strategy: Strategy, methods: Mapping[str, Method], calendar: Calendar) -> set[int]:
+    named = [str(value) for _, value in values_in(strategy) if isinstance(value, MethodName)]
+    return {step for name in named or methods for step in calendar.season(methods[name].months)}
 
 
 def _even(survey: Survey, step: Step) -> Rates:

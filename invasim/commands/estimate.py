@@ -63,11 +63,13 @@ def estimate_occupancy(
                 "add a table [surveys.NAME], to say how likely a search is to find it."
             )
         model = scenario.monitoring.model
-    read = Visits(table, model, list(landscape.labels) if is_mapped else sites)
-    order = priority or ("high_invasion" if is_mapped else None)
-    tables, facts = occupancy_estimates(read, order, confidence)
+    map_id = scenario.document["landscape"].get("id")
+    read = Visits(table, model, list(landscape.labels) if is_mapped else sites, map_id)
+    tables, facts = occupancy_estimates(read, priority, confidence)
     record = _record("occupancy", scenario.name, visits, scenario.inputs.hashes)
-    record |= facts | {"scenario": scenario.document, "notes": scenario.notes}
+    remarks = [read.reading, not is_mapped and scenario.document.get("description")]
+    notes = [*scenario.notes, *filter(None, remarks)]
+    record |= facts | {"scenario": scenario.document, "is_mapped": is_mapped, "notes": notes}
     estimates = Estimates(tables, fingerprinted(record), landscape if is_mapped else None)
     return estimates if out is None else save_estimates(estimates, out, force=force)
 

@@ -11,6 +11,7 @@ from invasim.estimation.removal import Removal
 from invasim.experiments.estimates import SETS
 
 _DRAWS = 4000
+_MISSED_BY_CHANCE = -np.log(0.025)  # the mean catch at which none is that unlikely
 
 
 def removal_estimates(groups: Iterable[tuple[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
@@ -25,6 +26,9 @@ def removal_estimates(groups: Iterable[tuple[str, pd.DataFrame]]) -> dict[str, p
         if fit.is_depleted:
             (numbers, rates), names = fit.draws(random, _DRAWS), list(own["catch"])
             low, high = np.quantile(rates, [0.025, 0.975], axis=0)
+            high = np.where(
+                fit.catchability > 0, high, _MISSED_BY_CHANCE / fit.exposures.clip(1e-300)
+            )
             columns = {"gear": names, "catchability": fit.catchability, "q025": low, "q975": high}
             gears.append(pd.DataFrame({"group": group, **columns}))
             drawn = {"abundance": numbers, "remaining": numbers - fit.catches.sum()}
@@ -46,8 +50,9 @@ def removal_estimates(groups: Iterable[tuple[str, pd.DataFrame]]) -> dict[str, p
 def _population(fit: Removal) -> dict[str, Any]:
     (low, high), caught = fit.interval, fit.catches.sum()
     verdict = "depletion" if fit.is_depleted else "no depletion"
+    verdict = verdict if fit.has_enough_periods else "too few periods"
     return {
-        "verdict": "no catch" if not caught else "one period" if len(fit.catches) < 2 else verdict,
+        "verdict": verdict if caught else "no catch",
         "periods": len(fit.catches),
         "catch": int(caught),
         "effort": fit.efforts.sum(),

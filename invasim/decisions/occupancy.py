@@ -13,7 +13,7 @@ from invasim.errors import InputError
 from invasim.estimation.absence import visits_to_prove
 from invasim.estimation.likelihood import Likelihood
 from invasim.estimation.occupancy import OccupancyModel
-from invasim.estimation.records import NOTHING, Records
+from invasim.estimation.records import NOTHING, Past, Records
 from invasim.estimation.updating import Belief, ImpossibleRecordsError, updated
 from invasim.experiments.estimates import SETS
 from invasim.experiments.visits import Visits
@@ -58,7 +58,7 @@ def occupancy_estimates(
         "states": model.states,
         "parameters": names,
         "priority": priority,
-        "chance_gone": float(states[0, :, 0].prod()),
+        "chance_gone": float(belief.chance_gone[0]),
         "confidence": confidence,
         "usual_effort": effort,
         "enough_points": float(min(one.enough_points[0] for one in beliefs)),
@@ -83,8 +83,8 @@ def _beliefs(visits: Visits) -> list[Belief]:
 
 def _next_season(model: OccupancyModel, states: Floats, draws: Floats, year: int) -> Floats:
     """[site, state], after the off-season."""
-    passing = Likelihood(model, Records(year), states, 1, off_season_only=True)
-    return passing(np.zeros(1, np.int64), draws[None], by_state=True)[1][0].mean(axis=2)
+    passing = Likelihood(model, Past(states).then(Records(year), states), 1, off_season_only=True)
+    return passing(np.zeros(1, np.int64), draws[None], by_state=True)[1][0, :, 0].mean(axis=2)
 
 
 def _parameters(model: OccupancyModel, belief: Belief, draws: Floats) -> pd.DataFrame:
@@ -110,7 +110,7 @@ def _years(visits: Visits, beliefs: Sequence[Belief]) -> pd.DataFrame:
         "sites_searched": sites_among(looks),
         "sites_with_finds": sites_among(looks[looks["seen"] > NOTHING]),
         "sites_invaded": (1 - states[..., 0]).sum(axis=1),
-        "chance_gone": states[..., 0].prod(axis=1),
+        "chance_gone": [one.chance_gone[0] for one in beliefs],
     }
     return pd.DataFrame(columns).reset_index(drop=True)
 

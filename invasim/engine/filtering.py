@@ -17,13 +17,15 @@ _UNDERFLOW = 1e-290
 
 @serial_kernel
 def follow_states(
-    start: Floats, moves: Integers, rows: Integers, kept: Floats, totals: Floats, ends: Floats
-) -> None:
+    start: Floats, moves: Integers, pause: int, rows: Integers, kept: Floats, totals: Floats,
+    ends: Floats,
+) -> None:  # fmt: skip
     """Carry each site's probabilities through a list of moves, from one register to another.
 
     `start` is [run, site, state]. The registers are the states and some spares. A move leaves in
     its source the share `kept[run, row, point]`, where `rows` is [run, site, move]. What is left in
-    the states goes into `totals` [run, site, point], and `ends` [run, site, state, point] if any.
+    the states goes into `totals` [run, site, point]. If `ends` [run, site, 2, state, point] has any
+    points, it takes the states at the end, and those before the move numbered `pause`.
     """
     states, points = start.shape[2], totals.shape[2]
     registers, going = np.empty((moves.max() + 1, points)), np.empty(points)
@@ -34,6 +36,9 @@ def follow_states(
                 for point in range(points):
                     registers[register, point] = first
             for move in range(len(moves)):
+                for state in range(states if move == pause else 0):
+                    for point in range(ends.shape[4]):
+                        ends[run, site, 1, state, point] = registers[state, point]
                 if rows[run, site, move] != SKIP:
                     _move(registers, moves[move], kept[run], rows[run, site, move], going)
             for point in range(points):
@@ -41,8 +46,8 @@ def follow_states(
             for state in range(states):
                 for point in range(points):
                     totals[run, site, point] += registers[state, point]
-                for point in range(ends.shape[3]):
-                    ends[run, site, state, point] = registers[state, point]
+                for point in range(ends.shape[4]):
+                    ends[run, site, 0, state, point] = registers[state, point]
 
 
 @inlined

@@ -7,6 +7,7 @@ A move's shares are worked out only for the distinct conditions that it meets in
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,7 +16,7 @@ from invasim.arrays import BySite, Floats, Integers, Rates
 from invasim.engine.filtering import SKIP, follow_states, spared_among_neighbours
 from invasim.estimation.neighbours import Surroundings
 from invasim.estimation.occupancy import OccupancyModel
-from invasim.estimation.records import NO_VISIT, NOTHING, Look, Records
+from invasim.estimation.records import NO_VISIT, NOTHING, Look, Past
 from invasim.rules.automaton import CellularAutomaton, Change
 from invasim.rules.effort import with_odds_shifted
 from invasim.rules.methods import Management
@@ -62,32 +63,37 @@ class _Term:
 
 
 class Likelihood:
-    """`before` is [run, site, state] as the year begins, or None if there are no records yet."""
+    """Of the looks in the last of the `past`'s years."""
 
     def __init__(
-        self, model: OccupancyModel, records: Records, before: Floats | None, runs: int,
-        *, off_season_only: bool = False,
-    ) -> None:  # fmt: skip
-        self._model, self._records = model, records
+        self, model: OccupancyModel, past: Past, runs: int, *, off_season_only: bool = False
+    ) -> None:
+        self._model, self._typical = model, model.at_the_medians()
+        self._efforts = {k: v for records, _ in past.years for k, v in records.efforts.items()}
         self._shape, self._states = (runs, len(model.landscape)), len(model.states)
         self._spare, self._none = 2 * self._states, np.zeros(self._shape, np.int8)
         self._moves: list[tuple[int, int]] = []
         self._terms: dict[Hashable, _Term] = {}
-        self._first = records.year * model.calendar.steps_per_year
-        self._typical = model.at_the_medians()
-        if before is None:
+        if past.states is None:
             self._start = np.broadcast_to(np.eye(self._states)[0], (*self._shape, self._states))
-            self._surroundings = Surroundings(model.landscape, self._add_start())
+            at_first = self._add_start()
         else:
-            self._start, self._surroundings = before, Surroundings(model.landscape, before)
-        for step in range(self._first, self._first + model.calendar.steps_per_year):
-            for rule in model.schedule:
+            self._start = at_first = past.states
+        self._last_look, is_done = 0, past.step >= 0
+        for records, around in past.years:
+            neighbours = Surroundings(model.landscape, at_first if around is None else around)
+            steps = model.calendar.steps_per_year
+            for step, rule in product(
+                range(records.year * steps, (records.year + 1) * steps), model.schedule
+            ):
                 is_wanted = rule.months.off_season or not off_season_only
-                if isinstance(rule, Management):
+                if is_done:
+                    is_done = not (step == past.step and isinstance(rule, Management))
+                elif isinstance(rule, Management):
                     self._add_looks([look for look in records.looks if look.step == step])
                 elif is_wanted and model.calendar.is_in(step, rule.months):
                     assert isinstance(rule, CellularAutomaton)
-                    self._add_changes(rule, step)
+                    self._add_changes(rule, step, neighbours)
         self._lay_out()
 
     def __call__(
@@ -95,19 +101,21 @@ class Likelihood:
     ) -> tuple[Floats, Floats]:
         """The chance of the records [run, site, point], from values [run, point, parameter].
 
-        With `by_state`, also that of ending in each state with them [run, site, state, point].
+        With `by_state`, also that of each state with them, at the end and after the last look:
+        [run, site, moment, state, point].
         """
         points = values.shape[1]
-        step = self._model.supposing(values.reshape(len(runs) * points, -1), self._first)
+        step = self._model.supposing(values.reshape(len(runs) * points, -1), 0)
         kept, row = np.empty((len(runs), self._row_count, points)), 1
         kept[:, _EVERYTHING] = 0
         for term, cases in zip(self._terms.values(), self._cases, strict=True):
             step.index, count = term.step, cases[0].shape[1]
             kept[:, row : row + count] = term.shares(_Cases(step, runs, *(c[runs] for c in cases)))
             row += count
-        ends = np.empty((len(runs), *self._start.shape[1:], points * by_state))
+        ends = np.empty((len(runs), self._shape[1], 2, self._states, points * by_state))
         totals = np.empty((*ends.shape[:2], points))
-        follow_states(self._start[runs], self._move_table, self._rows[runs], kept, totals, ends)
+        moves = self._move_table, self._last_look, self._rows[runs]
+        follow_states(self._start[runs], *moves, kept, totals, ends)
         return totals, ends
 
     def _add_start(self) -> Floats:
@@ -123,11 +131,11 @@ class Likelihood:
             return cases.of(1 - np.minimum(own[..., state] / left, 1))
 
         for state in range(states - 1):
-            self._add(0, state + 1, state, partial(stays_empty, state), start, self._first)
+            self._add(0, state + 1, state, partial(stays_empty, state), start, 0)
         invaded = np.broadcast_to(chances(self._typical), (*self._shape, states - 1))
         return np.concatenate([1 - invaded.sum(axis=2, keepdims=True), invaded], axis=2)
 
-    def _add_changes(self, rule: CellularAutomaton, step: int) -> None:
+    def _add_changes(self, rule: CellularAutomaton, step: int, neighbours: Surroundings) -> None:
         place, is_late = self._model.states.index, False
         for earlier in self._model.schedule:
             if earlier is rule or isinstance(earlier, Management):
@@ -138,18 +146,21 @@ class Likelihood:
             # All change at once, so arrivals wait aside if their new state has yet to be left.
             later = {other.source for other in rule.changes[turn:]}
             waiting |= later & set(change.to)
-            effort = self._records.efforts.get((step - is_late, str(change.method)))
+            effort = self._efforts.get((step - is_late, str(change.method)))
             *splits, last = (place(state) + self._states * (state in later) for state in change.to)
-            shares = partial(self._unchanged, rule, change)
+            shares = partial(self._unchanged, rule, change, neighbours)
             target = self._spare if splits else last
-            self._add(place(change.source), target, id(change), shares, change, step, effort)
+            name = id(change), change.by_neighbours and self._model.calendar.year(step)
+            self._add(place(change.source), target, name, shares, change, step, effort)
             for number, arrival in enumerate(splits):
                 shares = partial(_not_yet_placed, list(change.to.values())[number:])
                 self._add(self._spare, arrival, (id(change), number), shares, change.to, step)
             self._moves += [(self._spare, last)] * bool(splits)
         self._moves += [(self._states + state, state) for state in sorted(map(place, waiting))]
 
-    def _unchanged(self, rule: CellularAutomaton, change: Change, cases: _Cases) -> Floats:
+    def _unchanged(
+        self, rule: CellularAutomaton, change: Change, neighbours: Surroundings, cases: _Cases
+    ) -> Floats:
         def rate(expression: Expression) -> Floats:
             return cases.of(cases.step.evaluate(expression)[..., 0])
 
@@ -158,7 +169,7 @@ class Likelihood:
             chance = with_odds_shifted(chance, rate(change.by_effort) * cases.efforts[..., None])
         if not change.by_neighbours:
             return 1 - chance
-        numbers, weights = self._surroundings.of(rule.reach, cases.runs, cases.sites)
+        numbers, weights = neighbours.of(rule.reach, cases.runs, cases.sites)
         distinct, places = np.unique(numbers, return_inverse=True)
         slope = rate(change.by_neighbours).clip(-30, 30)
         if slope.shape[1] == 1:  # there are far fewer powers to take
@@ -177,6 +188,7 @@ class Likelihood:
             for state in range(self._states):
                 shares = partial(_recorded, survey, state)
                 self._add(state, self._spare + 1, (name, state), shares, rates, step, effort, seen)
+            self._last_look = len(self._moves)
 
     def _add(
         self, source: int, target: int, name: Hashable, shares: Shares, rates: object, step: int,
@@ -184,8 +196,13 @@ class Likelihood:
     ) -> None:  # fmt: skip
         scope = self._typical.scope
         used = [rate for _, rate in values_in(rates) if isinstance(rate, Expression | PerStage)]
-        is_monthly = any("month" in scope.world.varies_with(rate) for rate in used)
-        if (key := (name, is_monthly and self._model.calendar.month(step))) not in self._terms:
+        causes, calendar = set().union(*map(scope.world.varies_with, used)), self._model.calendar
+        key = (
+            name,
+            "month" in causes and calendar.month(step),
+            "year" in causes and calendar.year(step),
+        )
+        if key not in self._terms:
             is_by_site = bool(getattr(rates, "by_neighbours", None)) or any(
                 _reads_sites(rate, self._typical) for rate in used
             )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invasim.arrays import BySite
+from invasim.arrays import BySite, Floats
 
 NO_VISIT, NOTHING = -1, 0
 
@@ -41,3 +41,25 @@ class Records:
             yield from look
         for key, effort in self.efforts.items():
             yield from (*key, effort)
+
+
+class Year(NamedTuple):
+    records: Records
+    around: Floats | None
+    """[run, site, state]: what the neighbours are taken to be, if anything is known yet."""
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Where the next update begins: at the last look, since only later ones tell what followed.
+
+    `states` is [run, site, state] just after the looks of `step`, or None before any. `years` are
+    from that step's on.
+    """
+
+    states: Floats | None = None
+    step: int = -1
+    years: tuple[Year, ...] = ()
+
+    def then(self, records: Records, around: Floats | None) -> "Past":
+        return Past(self.states, self.step, (*self.years, Year(records, around)))

@@ -27,7 +27,19 @@ class Removal:
     @property
     def is_depleted(self) -> bool:
         """Whether the catches put an upper limit on the abundance."""
-        return bool(self.catches.any() and self._scores[-1] > self._critical)
+        return bool(
+            self.catches.any() and self.has_enough_periods and self._scores[-1] > self._critical
+        )
+
+    @property
+    def has_enough_periods(self) -> bool:
+        """More figures than there are catchabilities."""
+        return self._freedom >= 0
+
+    @property
+    def exposures(self) -> Floats:
+        """[gear]: its effort x those that were left to meet it."""
+        return (self.abundance - self._before) @ self.efforts
 
     @property
     def abundance(self) -> float:

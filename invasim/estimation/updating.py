@@ -5,7 +5,7 @@ independent chances. Every run of a batch is updated at once, and none affects a
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,7 +15,7 @@ from invasim.arrays import Floats, Integers
 from invasim.engine.filtering import IMPOSSIBLE
 from invasim.estimation.likelihood import Likelihood
 from invasim.estimation.occupancy import OccupancyModel
-from invasim.estimation.records import Records
+from invasim.estimation.records import Past, Records
 
 _NUDGE = 1e-4
 _MOST_STEPS, _MOST_HALVINGS, _MOST_PASSES = 20, 10, 4
@@ -44,6 +44,9 @@ class Belief:
     """[run, site, state], or None before any record."""
     enough_points: Floats
     """[run]: the share of the points that counted, by their weights."""
+    chance_gone: Floats
+    """[run]: that every site is empty. They are not independent, since they share their rates."""
+    past: Past
 
     @classmethod
     def before_any_record(cls, model: OccupancyModel, runs: int) -> "Belief":
@@ -51,7 +54,7 @@ class Belief:
         means = prior.values(standard_points(size, model.settings.points, -1)).mean(axis=0)
         parts = np.zeros(size), prior.covariance, means
         mean, covariance, values = (np.repeat(part[None], runs, axis=0) for part in parts)
-        return cls(mean, covariance, values, None, np.ones(runs))
+        return cls(mean, covariance, values, None, np.ones(runs), np.full(runs, np.nan), Past())
 
     def draws(self, model: OccupancyModel, count: int) -> Floats:
         """[run, draw, parameter], on their own scales."""
@@ -75,22 +78,25 @@ class _Update:
     def __init__(self, model: OccupancyModel, before: Belief, records: Records) -> None:
         self._model, self._before, self._year = model, before, records.year
         self._runs, self._size = before.mean.shape
-        self._likelihood = Likelihood(model, records, before.states, self._runs)
+        self._past = before.past.then(records, before.states)
+        self._likelihood = Likelihood(model, self._past, self._runs)
         self._precision = np.linalg.inv(before.covariance)
 
     def belief(self) -> Belief:
         model, count = self._model, self._model.settings.points if self._size else 2
         points = standard_points(self._size, count, self._year)
         mean, covariance = self._mode()
-        values, enough = np.empty(mean.shape), np.empty(self._runs)
-        states = np.empty((self._runs, len(model.landscape), len(model.states)))
+        values, (enough, gone) = np.empty(mean.shape), np.empty((2, self._runs))
+        states = np.empty((self._runs, len(model.landscape), 2, len(model.states)))
         left = np.arange(self._runs)
         # Wider reaches further into the tails, at the cost of about a fifth of the points.
         widening = 1 + 0.75 / np.sqrt(self._size) if count >= _POINTS_TO_SPARE else 1
         for _ in range(_MOST_PASSES):
             for runs in self._in_parts(left, count):
                 scores = _placed(points, mean[runs], covariance[runs] * widening)
-                weights, values[runs], states[runs] = self._weighed(runs, scores, points)
+                weights, values[runs], states[runs], gone[runs] = self._weighed(
+                    runs, scores, points
+                )
                 enough[runs] = 1 / (weights**2).sum(axis=1) / count
                 mean[runs] = (weights[:, None] @ scores)[:, 0]
                 apart = scores - mean[runs, None]
@@ -98,18 +104,28 @@ class _Update:
                 is_enough = enough[runs, None, None] >= 0.5
                 covariance[runs] = np.where(is_enough, spread, (covariance[runs] + spread) / 2)
             left = left[enough[left] < 0.5]
-        return Belief(mean, covariance, values, states, enough)
+        at_the_end, at_the_last_look = (states[:, :, moment].copy() for moment in range(2))
+        past = self._past_from(at_the_last_look)
+        return Belief(mean, covariance, values, at_the_end, enough, gone, past)
+
+    def _past_from(self, states: Floats) -> Past:
+        if not (records := self._past.years[-1].records).looks:
+            return self._past
+        step, work = max(look.step for look in records.looks), replace(records, looks=[])
+        return Past(states, step).then(work, states)
 
     def _weighed(self, runs: Integers, scores: Floats, points: Floats) -> tuple[Floats, ...]:
-        """The points' weights, and by them the means of the parameters and of the states."""
+        """The points' weights, and by them the means of the parameters, states and absence."""
         values = self._model.prior.values(scores)
         chances, ends = self._likelihood(runs, values, by_state=True)
         logs = self._log_posterior(runs, scores, chances) + (points**2).sum(axis=1) / 2
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
-        states = (ends @ (weights[:, None] / chances)[..., None])[..., 0]
-        states /= states.sum(axis=2, keepdims=True)
-        return weights, (weights[:, None] @ values)[:, 0], states
+        by_site = ends.reshape(*ends.shape[:2], -1, len(points))
+        states = (by_site @ (weights[:, None] / chances)[..., None]).reshape(ends.shape[:-1])
+        states /= states.sum(axis=3, keepdims=True)
+        gone = ((ends[:, :, 0, 0] / chances).prod(axis=1) * weights).sum(axis=1)
+        return weights, (weights[:, None] @ values)[:, 0], states, gone
 
     def _mode(self) -> tuple[Floats, Floats]:
         """By Newton's steps, with the sites' slopes standing in for the curvature."""

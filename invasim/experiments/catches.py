@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ MAX_PERIODS = 2000
 _CATCH = ("catch", "caught", "removed", "count")
 _EFFORT = ("effort", "soak_days", "trap_nights", "hours")
 _TIME = ("period", "pass", "date", "day", "week", "biweek", "month")
+_CYCLES = ("day", "week", "biweek", "month")
 _GEAR = ("gear", "trap_type", "method")
 _GROUPS = ("site", "year")
 
@@ -66,13 +68,15 @@ def catch_series(table: Table, columns: CatchColumns) -> Iterator[tuple[str, pd.
     table.require((rows["effort"] > 0) | (rows["catch"] == 0), "there is a catch with no effort")
     for column in filter(None, [columns.time, columns.gear, *columns.by]):
         table.require(np.array(table.text(column)) != "", f'"{column}" is blank')
-    rows["period"] = _times(table, columns.time)
+    rows["period"] = _periods(table, columns)
     rows["gear"] = table.text(columns.gear) if columns.gear else "all"
     labels = zip(*(table.text(column) for column in columns.by), strict=True)
     rows["group"] = [", ".join(label) for label in labels] if columns.by else "all"
     for name, most in (("group", MAX_GROUPS), ("gear", MAX_GEARS), ("period", MAX_PERIODS)):
         if (count := rows[name].nunique()) > most:
             raise InputError(f"{table.name} has {count:,} {name}s, and the limit is {most:,}.")
+    if columns.time.lower() in _CYCLES and not table.find(["year"]):
+        _require_no_wrap(table, columns.time, rows)
     if not rows["effort"].any():
         raise InputError(f"{table.name} has no effort in any row.")
     for group, own in rows[rows["effort"] > 0].groupby("group", sort=False):
@@ -82,10 +86,36 @@ def catch_series(table: Table, columns: CatchColumns) -> Iterator[tuple[str, pd.
         )
 
 
+def _periods(table: Table, columns: CatchColumns) -> list[Any]:
+    """A day goes within its month, and any part of a year within its year."""
+    kind = columns.time.lower()
+    wider = [
+        table.find([name]) for name in ["year"] * (kind in _CYCLES) + ["month"] * (kind == "day")
+    ]
+    parts = [_times(table, one) for one in (*wider, columns.time) if one and one not in columns.by]
+    if len(parts) < 2:
+        return _times(table, columns.time)
+    digits = [len(str(max(part))) for part in parts]
+    return ["-".join(map(str.zfill, map(str, row), digits)) for row in zip(*parts, strict=True)]
+
+
+def _require_no_wrap(table: Table, column: str, rows: pd.DataFrame) -> None:
+    for _, own in rows.groupby("group"):
+        periods = own["period"].drop_duplicates().tolist()
+        falls = sum(later < earlier for earlier, later in pairwise(periods))
+        if len(periods) > 2 and falls == 1 and periods[-1] < periods[0]:
+            raise InputError(
+                f'{table.name}: "{column}" seems to run on into a new year. Add a column "period" '
+                "that counts from 1, or else sort the rows."
+            )
+
+
 def _times(table: Table, column: str) -> list[Any]:
     """Values that sort into the order of time."""
     cells = table.text(column)
     if all(re.fullmatch(r"\d{4}-\d\d-\d\d.*", cell) for cell in cells):
+        dates = pd.to_datetime([cell[:10] for cell in cells], format="ISO8601", errors="coerce")
+        table.require(dates.notna(), f'"{column}" is not a real date')
         return cells
     if table.values(column).dtype.kind != "U":
         return [int(n) if n.is_integer() else n for n in table.numbers(column).tolist()]

@@ -1,6 +1,7 @@
 """What `invasim estimate` finds, its files, and how a scenario takes them up."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -60,7 +61,7 @@ def write_estimates(estimates: Estimates, folder: Path) -> None:
     (folder / RECORD).write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", "utf-8")
 
 
-def with_estimates(document: Document, inputs: Inputs) -> Document:
+def with_estimates(document: Document, inputs: Inputs, overridden_keys: Iterable[str]) -> Document:
     """Turn the key `estimates` into the parameter sets and the start that it names."""
     if not isinstance(name := (document := dict(document)).pop("estimates"), str):
         raise InputError("this must be the name of a folder, in quotes.")
@@ -70,10 +71,13 @@ def with_estimates(document: Document, inputs: Inputs) -> Document:
         raise InputError("those records showed no depletion, so they gave no parameter sets.")
     replaced = {*record["parameters"], "sets", "quadrature"}
     if record["parameters"]:
+        for key in overridden_keys:
+            if key.startswith("parameters.") and key.split(".")[1] in replaced:
+                raise InputError(f"these give the parameter sets, so {key} cannot also be set.")
         kept = {k: v for k, v in document.get("parameters", {}).items() if k not in replaced}
         document["parameters"] = kept | {"table": (folder / "parameter_sets.csv").as_posix()}
     inputs.notes.append(f"Took the estimates of {record['name']!r} from {name}.")
-    if record["kind"] == "removal":
+    if not record.get("is_mapped"):
         return document
     return overridden(document, _start(document, record["states"][1:], folder / "sites.csv"))
 

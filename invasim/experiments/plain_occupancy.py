@@ -6,7 +6,7 @@ import numpy as np
 
 from invasim.errors import InputError
 from invasim.experiments.documents import Document
-from invasim.experiments.visits import EFFORT, REMOVAL, SEEN, SITE, STEP
+from invasim.experiments.visits import EFFORT, NO_FIND, REMOVAL, SEEN, SITE, STEP
 from invasim.gis_data.tables import Table
 from invasim.settings.ids import id_key
 
@@ -23,6 +23,11 @@ def plain_scenario(table: Table) -> tuple[Document, list[str]]:
     has_levels = bool(
         {"2", "low", "high"} & {id_key(c).lower() for c in table.text(table.one_of(SEEN))}
     )
+    if not {id_key(cell).lower() for cell in table.text(table.one_of(SEEN))} - {"", "na", *NO_FIND}:
+        raise InputError(
+            f"nothing was ever found in {table.name}, so it cannot tell absence from poor "
+            "detection. Give the chance of detection in a --scenario, or to `estimate absence`."
+        )
     states = ["low", "high"] if has_levels else ["present"]
     of = {state: f"_{state}" * has_levels for state in states}
     visit = _typical(table, table.find(EFFORT)) or 1
@@ -51,6 +56,8 @@ def plain_scenario(table: Table) -> tuple[Document, list[str]]:
         "alternatives": [{"name": "none"}],
         "objectives": {"invasion": {"measure": "mean_state"}},
     }
+    if visit != 1:
+        document["description"] = f"Detection is for the usual effort of a look, {visit:g}."
     if work := _typical(table, table.find([REMOVAL])):
         _add_removal(document, of, work)
     return document, sites

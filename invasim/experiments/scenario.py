@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from invasim.agents.programme import require_fitting_survey
 from invasim.engine.individuals import require_agents
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.alternatives import read_alternative
@@ -106,7 +107,8 @@ def load_scenario(
         folder = Path(data) if data is not None else path.parent if path else Path()
         inputs = Inputs(folder, plugin_hashes)
         with located("estimates"):
-            document = with_estimates(document, inputs) if "estimates" in document else document
+            if "estimates" in document:
+                document = with_estimates(document, inputs, overrides or ())
         file = validate(document)
         inputs.source = file.data_source
         if file.data_source and data is None and path in example_files().values():
@@ -205,6 +207,8 @@ def _assemble(
     for alternative in file.every_alternative:
         with located(f"alternatives.{alternative.name}"):
             _require_sound_patrol(alternative, scenario)
+            for lineage in alternative.strategy.lineages():
+                require_fitting_survey(lineage, file.methods, file.surveys, world.calendar)
     if scenario.runs > MAX_RUNS:
         raise InputError(
             f"run.replicates: with the parameter sets this makes {scenario.runs:,} runs of each "

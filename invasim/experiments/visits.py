@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from invasim.arrays import Floats, Integers
-from invasim.errors import InputError
+from invasim.errors import InputError, listing, series_of
 from invasim.estimation.occupancy import OccupancyModel
 from invasim.estimation.records import NO_VISIT, NOTHING, Look, Records
 from invasim.gis_data.tables import Table
@@ -25,7 +25,7 @@ SEEN = ("seen", "state", "detected", "found")
 EFFORT = ("effort", "hours", "search")
 REMOVAL = "removal"
 
-_NOTHING = ("0", "empty", "none", "absent", "no", "false")
+NO_FIND = ("0", "empty", "none", "absent", "no", "false")
 _SOMETHING = ("present", "yes", "true")
 
 
@@ -36,6 +36,31 @@ class Visits:
     table: Table
     model: OccupancyModel
     sites: Sequence[Any]
+    map_id: str | None = None
+    """The map's own name for its column of ids."""
+
+    @cached_property
+    def site_column(self) -> str:
+        return self.table.one_of([*filter(None, [self.map_id]), *SITE])
+
+    @property
+    def reading(self) -> str:
+        """Which columns it used, so that one misread or missed is noticed."""
+        table, has_steps = self.table, self.model.calendar.steps_per_year > 1
+        roles = {
+            "the site": self.site_column,
+            "the year": table.find(["year"]),
+            "the step": has_steps and table.find(STEP),
+            f"the state ({', '.join(self.model.states)}, from 0)": table.find(SEEN),
+            "the effort": table.find(EFFORT),
+            "the survey": table.find(["survey"]),
+            **{f"work by {name}": table.find([name, REMOVAL]) for name in self._removals()},
+        }
+        used = series_of(
+            [f"“{column}” as {role}" for role, column in roles.items() if column], "and"
+        )
+        others = [f"“{column}”" for column in table.columns if column not in roles.values()]
+        return f"It reads {used}." + f" It ignores {listing(others)}." * bool(others)
 
     @cached_property
     def first_year(self) -> int:
@@ -85,7 +110,7 @@ class Visits:
 
     @cached_property
     def _sites(self) -> Integers:
-        return self.table.places(self.table.one_of(SITE), self.sites, "site")
+        return self.table.places(self.site_column, self.sites, "site")
 
     @cached_property
     def _steps(self) -> Integers:
@@ -96,7 +121,7 @@ class Visits:
 
     def _seen(self, surveys: Any) -> Integers:
         states, column = self.model.states, self.table.one_of(SEEN)
-        known = {"": NO_VISIT, "na": NO_VISIT} | dict.fromkeys(_NOTHING, NOTHING)
+        known = {"": NO_VISIT, "na": NO_VISIT} | dict.fromkeys(NO_FIND, NOTHING)
         known |= {key: n for n, state in enumerate(states) for key in (str(n), state.lower())}
         words = np.array([id_key(cell).lower() for cell in self.table.text(column)])
         is_vague = np.array([self.model.surveys[name].presence_only for name in surveys])

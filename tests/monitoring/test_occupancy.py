@@ -12,7 +12,7 @@ import invasim
 from benchmarks.monitoring_mcmc import Year
 from invasim.estimation.updating import updated
 from tests.monitoring.rush import CREW, batch, rush, visits
-from tests.support import MARKUP
+from tests.support import MARKUP, document, grid
 
 
 def saved(rows, columns="site year week hours seen"):
@@ -68,6 +68,54 @@ def test_intervals_cover_the_truth_in_200_simulated_studies():
     assert np.median(spreads) < 0.9
 
 
+@pytest.mark.parametrize("order", [1, -1], ids=["work first", "changes first"])
+def test_changes_between_one_years_looks_and_the_next_are_learned(order):
+    changes = [
+        {"from": "empty", "to": "present", "chance": "arrival"},
+        {"from": "present", "to": "empty", "chance": 0.05, "method": "pull", "by_effort": "effect"},
+    ]
+    ranges = {"arrival": (0.02, 0.3), "effect": (1, 6), "found": (0.5, 0.9)}
+    priors = {n: {"distribution": "uniform", "min": a, "max": b} for n, (a, b) in ranges.items()}
+    crew = {"hours": 1000, "survey": "look", "method": "pull", "search": 1, "removal": 1}
+    tables = document(
+        time={"step": "year", "years": 8},
+        landscape=grid(10, 10, 100),
+        species={"stages": ["present"], "initial": {"count": 1, "chance": 0.5}},
+        parameters=priors | {"sets": 100},
+        surveys={"look": {"detection": "found", "observers": 2}},
+        methods={"pull": {}},
+        rules=[{"rule": "management"}, {"rule": "cellular_automaton", "changes": changes}][::order],
+        alternatives=[{"name": "crew", "learn": True} | crew],
+    )
+    scenario = invasim.load_scenario(tables)
+    model = invasim.InvasionModel(scenario, parameter_set=range(1, 101))
+    model.run_model()
+    learner = model.manager.patrol.learner
+    for name, means in zip(learner.model.prior.names, learner.belief.values.T, strict=True):
+        truth = scenario.world.parameters.values[name]
+        assert np.sqrt(np.mean((means - truth) ** 2)) < 0.5 * truth.std(), name
+    assert learner.states[..., 1].mean() == pytest.approx(model.population.counts.mean(), rel=0.05)
+
+
+def test_the_chance_that_it_is_gone_allows_for_the_rates_that_sites_share():
+    prior = {"distribution": "beta", "shape1": 1, "shape2": 1}
+    tables = document(
+        landscape=grid(1, 10, 100),
+        species={"stages": ["present"], "initial": {"count": 0}},
+        parameters={"share": prior},
+        beliefs={"start": "share"},
+        surveys={"look": {"detection": 0.5}},
+        rules=[{"rule": "management"}],
+    )
+    rows = [(site, 1, 0, "rain") for site in range(1, 11)]
+    table = saved(rows, "site year seen weather")
+    found = invasim.estimate_occupancy(table, tables).record
+    assert found["chance_gone"] == pytest.approx(0.5 / (1 - 0.5**11), abs=0.02)
+    assert "It ignores “weather”" in found["notes"][-1]
+    with pytest.raises(invasim.InputError, match="nothing was ever found"):
+        invasim.estimate_occupancy(table)
+
+
 @pytest.fixture(scope="module")
 def fieldwork():
     return batch(rush(**{"parameters.sets": 1}), "epicenter-p0.5-e0.75-40h-community", years=5)
@@ -96,6 +144,8 @@ def test_estimates_feed_a_scenario_as_its_sets_and_its_start(fieldwork):
     start = found["sites"][["next_low", "next_high"]].to_numpy()
     assert model.population.counts.mean(axis=0) == pytest.approx(start, abs=0.035)
     assert len(invasim.run(scenario, only=CREW).runs) == 200
+    with pytest.raises(invasim.InputError, match="cannot also be set"):
+        rush(**{"estimates": "out", "parameters.sets": 4})
 
 
 def test_without_a_scenario_the_table_is_enough(invoke):

@@ -67,6 +67,23 @@ def test_a_crews_weeks_worked_by_hand():
     assert (model.manager.spent, model.manager.patrol.metres) == (5 * 10 + 3 * 3 * 100, 3000)
 
 
+def test_hours_that_just_fit_are_enough():
+    model = finished(patrolled(hours=4), engine="counts")
+    assert model.manager.patrol.visited.sum() == 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [({"sites": 2}, "cannot have `sites`"), ({"months": "step 2"}, "leave out")],
+)
+def test_a_survey_that_does_not_fit_its_strategy_is_refused(keys, message):
+    tables = patrolled()
+    tables["surveys"]["look"] |= keys
+    tables["methods"]["pull"]["months"] = "step 1"
+    with pytest.raises(invasim.InputError, match=message):
+        invasim.load_scenario(tables)
+
+
 def test_a_site_that_might_take_too_long_is_passed_over():
     model = finished(patrolled(removal="where(id == 1, 50, 0.5)", hours=5), engine="counts")
     assert model.manager.patrol.visited[0].tolist() == [False, *[True] * 5]

@@ -76,7 +76,7 @@ def test_its_estimates_feed_a_scenario():
         ([0, 0, 0], "no catch"),
         ([5, 9, 14], "no depletion"),
         ([30, 0, 0], "depletion"),
-        ([4], "one period"),
+        ([4], "too few periods"),
     ],
 )
 def test_awkward_catches_give_a_sound_result(catch, verdict):
@@ -91,12 +91,31 @@ def test_awkward_catches_give_a_sound_result(catch, verdict):
         ({"effort": [1, None]}, 'row 3: "effort" is blank'),
         ({"effort": [1, 0]}, "row 3: there is a catch with no effort"),
         ({"catch": [1, -2]}, 'row 3: "catch" must be 0 or more'),
+        ({"period": ["2024-01-02", "2024-13-45"]}, 'row 3: "period" is not a real date'),
         ({"period": ["1/2/2024", "3/2/2024"]}, "a date such as 2024-06-30"),
     ],
 )
 def test_a_bad_row_is_named(columns, message):
     with pytest.raises(invasim.InputError, match=message):
         invasim.estimate_removal(saved(**{"period": [1, 2], "catch": 3, "effort": 1} | columns))
+
+
+def test_days_go_within_their_months_and_a_winter_is_not_guessed_at():
+    catch = [200, 120, 70, 45]
+    by_pass = invasim.estimate_removal(saved(period=range(4), catch=catch, effort=1))
+    by_day = invasim.estimate_removal(
+        saved(month=[9, 9, 10, 10], day=[29, 30, 1, 2], catch=catch, effort=1)
+    )
+    assert by_day.tables["abundance"].equals(by_pass.tables["abundance"])
+    with pytest.raises(invasim.InputError, match="run on into a new year"):
+        invasim.estimate_removal(saved(month=["Nov", "Dec", "Jan", "Feb"], catch=catch, effort=1))
+
+
+def test_a_pass_with_each_of_two_gears_shows_nothing():
+    found = invasim.estimate_removal(
+        saved(period=[1, 2], catch=[50, 25], effort=1, gear=list("ab"))
+    )
+    assert found.tables["abundance"]["verdict"].item() == "too few periods"
 
 
 def test_proof_of_absence_by_bayes_rule(invoke):

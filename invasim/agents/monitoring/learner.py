@@ -11,7 +11,7 @@ from invasim.arrays import BySite, Floats
 from invasim.errors import InputError
 from invasim.estimation.likelihood import Likelihood
 from invasim.estimation.occupancy import OccupancyModel
-from invasim.estimation.records import Records
+from invasim.estimation.records import Past, Records
 from invasim.estimation.settings import BeliefSettings
 from invasim.estimation.updating import Belief, ImpossibleRecordsError, updated
 from invasim.rules.automaton import EMPTY
@@ -52,8 +52,10 @@ class Learner:
         if self.belief.states is not None:
             return self.belief.states
         runs = np.arange(len(self.belief.values))
-        start = Likelihood(self.model, Records(0), None, len(runs), off_season_only=True)
-        return start(runs, self.belief.values[:, None], by_state=True)[1][..., 0]
+        start = Likelihood(
+            self.model, Past().then(Records(0), None), len(runs), off_season_only=True
+        )
+        return start(runs, self.belief.values[:, None], by_state=True)[1][:, :, 0, :, 0]
 
     def learn(self, records: Records, *, is_shared: bool) -> None:
         self._history = self._history, records.digest()

@@ -67,7 +67,7 @@ class Round(Programme):
             self._seasons += is_working
         if is_working and not in_year:
             self._set_out(step)
-        if is_working and in_year in self._season:
+        if is_working and in_year in self._season and self._survey_is_on(step):
             self._go_round(population, step)
         if (name := self._patrol.volunteers) and self._surveys[str(name)].is_on(step):
             self._hear_from(str(name), population, step)
@@ -77,6 +77,9 @@ class Round(Programme):
     @property
     def _is_piloting(self) -> bool:
         return self._patrol.pilot is not None and self._seasons <= self._patrol.pilot.years
+
+    def _survey_is_on(self, step: Step) -> bool:
+        return self._surveys[str(self._patrol.survey)].is_on(step)
 
     def _set_out(self, step: Step) -> None:
         patrol, method = self._patrol, self._methods[str(self._patrol.method)]
@@ -96,7 +99,6 @@ class Round(Programme):
     def _go_round(self, population: Population, step: Step) -> None:
         patrol, name = self._patrol, str(self._patrol.survey)
         search, removal = self._hours_now(step)
-        search = search * self._surveys[name].is_on(step)
         sightings = self._surveys[name].sightings(name, population, np.minimum(search, 1e9), step)
         is_found = np.any(sightings, axis=(0, 3))
         is_visited = self._walk(search, removal, is_found, step) & (search > 0)
@@ -145,9 +147,9 @@ class Round(Programme):
         budget, used = self._by_site(self._patrol.hours, step)[:, 0], np.zeros(len(sites))
         goes = np.zeros(sites.shape, bool)
         for turn in turns:
-            if not (used + quickest_left[:, turn] < budget).any():
+            if not (used + quickest_left[:, turn] <= budget).any():
                 break
-            goes[:, turn] = used + allowed[:, turn] < budget
+            goes[:, turn] = used + allowed[:, turn] <= budget
             used += np.where(goes[:, turn], taken[:, turn], 0)
         self._passed = self._passed + goes.sum(axis=1, keepdims=True)
         self.metres = self.metres + sum_in_order(metres * goes)

@@ -25,7 +25,11 @@ class Atlas:
         self._tables = {row: maps[maps["alternative"] == row.name] for row in rows}
         self._ground = Ground.of_results(sheet.results)
 
-    def density(self) -> Plate:
+    def density(self) -> Plate | None:
+        """Of sites in states, the mean number is just the chance of being invaded."""
+        kinds = {rule["rule"] for rule in self._sheet.results.record["scenario"].get("rules", ())}
+        if kinds - {"management"} == {"cellular_automaton"} and self._sheet.runs > 1:
+            return None
         numbers = self._values("mean_abundance")
         densities, present = numbers / self._ground.sizes, numbers > PRESENT
         classes = Classes.fitting(densities[present])

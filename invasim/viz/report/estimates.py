@@ -23,12 +23,13 @@ from invasim.viz.report.document import (
     Table,
 )
 from invasim.viz.report.inputs import pairs_table
-from invasim.viz.wording import figure, in_prose, percent, quoted, series
+from invasim.viz.wording import capital, figure, in_prose, percent, quoted, series
 
 _MOST_SITES = 60
 _LITTLE_NARROWING = 0.1
 _FEW_POINTS = 0.1
 _SCATTERED = 3
+_FEW_CAUGHT = 10
 
 
 def estimate_report(estimates: Estimates) -> Report:
@@ -36,7 +37,10 @@ def estimate_report(estimates: Estimates) -> Report:
     blocks = estimate_blocks(estimates)
     with house_look():
         if record["kind"] == "removal":
-            caption = "In a closed population, the catch rate falls in a line. Up to 12 are shown."
+            caption = (
+                "In a closed population the catch rate falls in a line, or zigzags about one as "
+                "the mix of gears changes. Up to 12 are shown."
+            )
             blocks.insert(1, Picture(depletion(tables["periods"]), caption))
         elif estimates.landscape and len(estimates.landscape) > 1:
             place = tables["sites"], estimates.landscape
@@ -109,6 +113,8 @@ def _occupancy_findings(
 def _cautions(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Iterator[str]:
     if not tables["years"]["sites_with_finds"].any():
         yield "Nothing was ever found, so all this rests on the prior for detection."
+    if len(idle := tables["years"].query("sites_searched == 0")["year"]):
+        yield f"No row is from {series([_year(year) for year in idle])}. Check for a mistyped year."
     if not record["is_repeated"]:
         yield "No site was looked at twice in a year, so absence is hard to tell from a miss."
     if "parameters" in tables and len(
@@ -130,25 +136,28 @@ def _removal_findings(populations: pd.DataFrame) -> Iterator[Finding]:
             f"{in_prose(round(row.remaining))} are left."
             for row in found.head(12).itertuples()
         ]
-        yield Finding(
-            "The catches show depletion.", [line[0].upper() + line[1:] for line in details]
-        )
+        some = f" in {len(found)} of {len(populations)} groups" * (len(found) < len(populations))
+        yield Finding(f"The catches show depletion{some}.", list(map(capital, details)))
     reasons = {
         "no depletion": "The catch rate does not clearly fall, so there is no upper limit. "
         "Newcomers may be replacing the catch, or too small a share was caught.",
-        "one period": "It takes two periods or more to see the catch rate fall.",
+        "too few periods": "It takes two periods with one gear to see the catch rate fall.",
         "no catch": "Nothing was caught. `invasim estimate absence` says what that shows.",
     }
     for verdict, reason in reasons.items():
         if len(own := populations[populations["verdict"] == verdict]):
             where = f" in {quoted(own['group'])}" * (len(populations) > 1)
             yield Finding(f"There is no depletion{where}, and so no estimate.", [reason])
-    if len(scattered := found.query("dispersion > @_SCATTERED")):
-        where = f" in {quoted(scattered['group'])}" * (len(populations) > 1)
-        yield Finding(
-            f"Do not rely on the estimate{where}.",
-            ["The catches vary far more than chance would, so catchability may not be steady."],
-        )
+    doubts = {
+        "The catches vary far more than chance would, so catchability may not be steady.": (
+            found["dispersion"] > _SCATTERED
+        ),
+        f"Fewer than {_FEW_CAUGHT} were caught.": found["catch"] < _FEW_CAUGHT,
+    }
+    for reason, applies in doubts.items():
+        if applies.any():
+            where = f" in {quoted(found['group'][applies])}" * (len(populations) > 1)
+            yield Finding(f"Do not rely on the estimate{where}.", [reason])
 
 
 def _year(year: float) -> str:
