@@ -56,6 +56,9 @@ _HOMES = {
     "run": "commands.run",
     "save_results": "commands.saving",
     "sensitivity": "commands.sensitivity",
+    "sweep": "commands.sweep",
+    "value_of_information": "decisions.information",
+    "print_sweep": "viz.printing",
     "target": "agents.targets",
     "view": "commands.view",
 }
@@ -80,9 +83,11 @@ if TYPE_CHECKING:
     from invasim.commands.run import run as run
     from invasim.commands.saving import save_results as save_results
     from invasim.commands.sensitivity import sensitivity as sensitivity
+    from invasim.commands.sweep import sweep as sweep
     from invasim.commands.view import view as view
     from invasim.decisions.consequences import consequence_table as consequence_table
     from invasim.decisions.eradication import eradication_table as eradication_table
+    from invasim.decisions.information import value_of_information as value_of_information
     from invasim.decisions.precision import paired_differences as paired_differences
     from invasim.decisions.ranking import rank as rank
     from invasim.engine.links import Links as Links
@@ -110,6 +115,7 @@ if TYPE_CHECKING:
     from invasim.viz.printing import print_estimates as print_estimates
     from invasim.viz.printing import print_game as print_game
     from invasim.viz.printing import print_plans as print_plans
+    from invasim.viz.printing import print_sweep as print_sweep
     from invasim.viz.terminal import print_consequences as print_consequences
 
 

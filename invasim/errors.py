@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Something that the user gave cannot be used. The message names the cause and the fix."""
 
 
+class RunError(InputError):
+    """A run that cannot go on. Trying it again would end the same way."""
+
+
 class located:  # noqa: N801
     """Put a file or a key in front of any input error raised inside."""
 

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import geopandas
 import numpy as np
+import pandas as pd
 import rasterio
 import shapely
 from affine import Affine
@@ -155,6 +156,13 @@ def finished(scenario, alternative=None, runs=1, engine="expected", **overrides)
     )
     model.run_model()
     return model
+
+
+def assert_identical(first, second):
+    for table in ("summary", "runs", "timeseries", "maps", "parameter_sets"):
+        pd.testing.assert_frame_equal(
+            getattr(first, table), getattr(second, table), check_exact=True
+        )
 
 
 def write_scenario(tables, path="scenario.toml"):

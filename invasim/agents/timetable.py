@@ -36,6 +36,10 @@ class Timetable(Strategy):
         return "timetable"
 
     @property
+    def checksum(self) -> int:
+        return sum(int(pd.util.hash_pandas_object(rows).sum()) for rows in self._years.values())
+
+    @property
     def is_by_run(self) -> bool:
         return bool(self._runs - {(ANY, ANY)})
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from invasim.cli import deciding, estimating, starting, watching
+from invasim.cli import deciding, estimating, starting, sweeping, watching
 from invasim.errors import InputError
 from invasim.version import __version__
 
@@ -19,6 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("run")(deciding.run_command)
+app.command("sweep")(sweeping.sweep_command)
 app.command("plan")(deciding.plan_command)
 app.command("game")(deciding.game_command)
 app.command("rank")(deciding.rank_command)

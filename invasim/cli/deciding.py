@@ -6,19 +6,26 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from invasim.cli.options import (
+    PATIENCE,
     Assignments,
     Data,
     Engine,
     Folder,
     Force,
+    MaxRuns,
     Only,
+    Patience,
     Plugins,
+    Precision,
     Replicates,
+    Scheduler,
     Seed,
     Source,
     Workers,
+    folder_for_results,
     listed,
     load,
+    margins,
     point_to,
     print_notes,
 )
@@ -38,29 +45,32 @@ def run_command(
     engine: Engine = None,
     replicates: Replicates = None,
     seed: Seed = None,
+    precision: Precision = None,
+    max_runs: MaxRuns = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
+    patience: Patience = PATIENCE,
     plugins: Plugins = None,
     force: Force = False,
 ) -> None:
     """Compare the alternatives of a scenario."""
-    from invasim.commands.plan import with_plans
     from invasim.commands.run import run
-    from invasim.commands.saving import free_folder
-    from invasim.experiments.provenance import describe_run
-    from invasim.viz.printing import print_eradication
+    from invasim.viz.printing import print_eradication, print_precision
     from invasim.viz.terminal import print_consequences
 
     scenario = load(
         source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
     )
-    scenario = with_plans(scenario, names := listed(scenario, only), workers)
-    record = describe_run(scenario, scenario.chosen(names))
-    out = out or free_folder(Path(scenario.label).stem, record)
-    results = run(scenario, only=names, out=out, force=force, workers=workers)
+    folder = folder_for_results(out, scenario)
+    results = run(
+        scenario, only=listed(scenario, only), precision=margins(precision), max_runs=max_runs,
+        out=folder, force=force, workers=workers, scheduler=scheduler, patience=patience,
+    )  # fmt: skip
     print_notes(scenario)
     print_consequences(results)
     print_eradication(results)
-    point_to(out)
+    print_precision(results)
+    point_to(folder)
 
 
 def plan_command(
@@ -81,20 +91,18 @@ def plan_command(
     force: Force = False,
 ) -> None:
     """Find where and when the money should go, and try that in the simulator."""
-    from invasim.commands.plan import describe_plans, plan
-    from invasim.commands.saving import free_folder
+    from invasim.commands.plan import plan
     from invasim.viz.printing import print_plans
 
     scenario = load(
         source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
     )
     names, tried_on = listed(scenario, only), scenario.run.engine if engine else None
-    record = describe_plans(scenario, names, tried_on)
-    out = out or free_folder(f"{Path(scenario.label).stem}-plan", record)
-    results = plan(scenario, only=names, engine=tried_on, out=out, force=force, workers=workers)
+    folder = folder_for_results(out, scenario, "-plan")
+    results = plan(scenario, only=names, engine=tried_on, out=folder, force=force, workers=workers)
     print_notes(scenario)
     print_plans(results)
-    point_to(out)
+    point_to(folder)
 
 
 def game_command(
@@ -114,19 +122,17 @@ def game_command(
     force: Force = False,
 ) -> None:
     """Solve the game that a scenario's landowners play."""
-    from invasim.commands.game import describe_game, game
-    from invasim.commands.saving import free_folder
+    from invasim.commands.game import game
     from invasim.viz.printing import print_game
 
     scenario = load(
         source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
     )
-    name = f"{Path(scenario.label).stem}-game"
-    out = out or free_folder(name, describe_game(scenario, alternative))
-    results = game(scenario, alternative, out=out, force=force, workers=workers)
+    folder = folder_for_results(out, scenario, "-game")
+    results = game(scenario, alternative, out=folder, force=force, workers=workers)
     print_notes(scenario)
     print_game(results)
-    point_to(out)
+    point_to(folder)
 
 
 def rank_command(
@@ -171,22 +177,23 @@ def sensitivity_command(
     force: Force = False,
 ) -> None:
     """Move each parameter in turn, and show whose rank changes."""
-    from invasim.commands.plan import with_plans
-    from invasim.commands.saving import free_folder
-    from invasim.commands.sensitivity import describe_sensitivity, sensitivity
+    from invasim.commands.sensitivity import sensitivity
     from invasim.viz.printing import print_sensitivity
 
     scenario = load(
         source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
     )
-    scenario = with_plans(scenario, listed(scenario, only), workers)
-    names, shares = scenario.chosen(listed(scenario, only)), by or [0.1]
+    names, folder = listed(scenario, only), folder_for_results(out, scenario, "-sensitivity")
     moved = [name.strip() for name in parameters.split(",")] if parameters else None
-    record = describe_sensitivity(scenario, names, shares, moved)
-    out = out or free_folder(f"{Path(scenario.label).stem}-sensitivity", record)
     results = sensitivity(
-        scenario, by=shares, parameters=moved, only=names, out=out, force=force, workers=workers
+        scenario,
+        by=by or 0.1,
+        parameters=moved,
+        only=names,
+        out=folder,
+        force=force,
+        workers=workers,
     )
     print_notes(scenario)
     print_sensitivity(results)
-    point_to(out)
+    point_to(folder)

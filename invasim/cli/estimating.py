@@ -25,7 +25,8 @@ def occupancy_command(
         str | None, typer.Option(help="With the map, the changes of state, surveys and priors.")
     ] = None,
     priority: Annotated[
-        str | None, typer.Option(help="high_invasion (the default), epicenter or linear.")
+        str | None,
+        typer.Option(help="high_invasion, epicenter or linear. By default, worst first."),
     ] = None,
     confidence: Confidence = 0.95,
     out: Folder = None,
@@ -87,9 +88,10 @@ def absence_command(
 
 def _hand_over(estimates: "Estimates", records: Path, out: Path | None, force: bool) -> None:
     from invasim.commands.estimate import folder_for, save_estimates
-    from invasim.commands.saving import first_free
+    from invasim.commands.saving import FreeFolder
     from invasim.viz.printing import print_estimates
 
-    out = out or first_free(f"{records.stem}-estimate", lambda path: folder_for(estimates, path))
+    free = FreeFolder(f"{records.stem}-estimate")
+    out = out or free.settle(lambda path: folder_for(estimates, path), estimates.record)
     print_estimates(save_estimates(estimates, out, force=force))
     point_to(out)

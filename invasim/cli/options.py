@@ -1,12 +1,16 @@
 """The options that commands share, and what is done with them."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from invasim.errors import InputError
+
 if TYPE_CHECKING:
-    from invasim.experiments.scenario import Scenario
+    from invasim.experiments.scenario import Location, Scenario
+
+PATIENCE = 30.0
 
 Source = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled example's name.")
@@ -33,9 +37,23 @@ Engine = Annotated[str | None, typer.Option(help="auto, agents, hybrid, counts o
 Replicates = Annotated[int | None, typer.Option(help="Runs for each parameter set.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same results.")]
 Workers = Annotated[int | None, typer.Option(help="The most cores to use. By default, all.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster that it leads.")
+]
+Patience = Annotated[
+    float, typer.Option(metavar="SECONDS", help="How long to wait while a cluster has no worker.")
+]
+Precision = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="SHARE",
+        help="Add runs until each mean is this precise, as 0.02. Or OBJECTIVE=MARGIN, repeated.",
+    ),
+]
+MaxRuns = Annotated[
+    int | None, typer.Option(help="Of each alternative, with --precision. By default, 100,000.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace other files in the --out folder.")]
-
-
 ForceFile = Annotated[bool, typer.Option("--force", help="Replace the file.")]
 
 
@@ -59,10 +77,29 @@ def print_notes(scenario: "Scenario") -> None:
         typer.echo(note)
 
 
-def point_to(out: Path) -> None:
+def folder_for_results(out: Path | None, scenario: "Scenario", suffix: str = "") -> "Location":
+    from invasim.commands.saving import FreeFolder
+
+    return out or FreeFolder(Path(scenario.label).stem + suffix)
+
+
+def point_to(out: "Location") -> None:
     from invasim.commands.saving import REPORT
 
-    typer.echo(f"Results are in {out}. Start with {out / REPORT}")
+    typer.echo(f"Results are in {Path(out)}. Start with {Path(out, REPORT)}")
+
+
+def margins(given: list[str] | None) -> Any:
+    """From --precision."""
+    from invasim.experiments.documents import parse_assignment, parse_value
+
+    if not given:
+        return None
+    if len(given) == 1 and "=" not in given[0]:
+        return parse_value(given[0])
+    if not all("=" in text for text in given):
+        raise InputError("--precision takes one share, or OBJECTIVE=MARGIN for each of several.")
+    return dict(map(parse_assignment, given))
 
 
 def listed(scenario: "Scenario", only: str | None) -> list[str] | None:

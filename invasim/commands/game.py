@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from invasim.commands.saving import require_free, save_results
+from invasim.commands.saving import carry_out
 from invasim.errors import located
 from invasim.experiments.provenance import describe_run, fingerprinted
+from invasim.experiments.resources import Resources
 from invasim.experiments.results import Results, extended
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
-from invasim.viz.terminal import progress_bar
 
 _TABLES = ["payoffs.csv", "solutions.csv", "mixed.csv", "incentives.csv", "sensitivity.csv"]
 
@@ -28,8 +28,8 @@ def game(
     """
     scenario = as_scenario(scenario)
     record = describe_game(scenario, alternative)
-    require_free(out, record, force=force)
-    with progress_bar(shown=progress) as report:
+
+    def work(resources: Resources) -> Results:
         # These bring in Mesa, which is slow.
         from invasim.decisions.games.arena import Arena
         from invasim.decisions.games.solving import solve
@@ -38,17 +38,16 @@ def game(
         from invasim.experiments.ensemble import run_ensemble
 
         with using_threads(workers), located(scenario.label):
-            arena = Arena(scenario, record["game"]["under"], report)
+            arena = Arena(scenario, record["game"]["under"], resources.progress)
             solved = solve(arena)
             tables = game_tables(arena, solved, record)
         outcomes = {one.name: one for one in chief_outcomes(arena, solved)}
         widened = replace(scenario, alternatives={**scenario.alternatives, **outcomes})
-        results = run_ensemble(widened, list(outcomes), workers=workers, progress=report)
-    facts = record["game"] | solved.facts | {"players": arena.names, "actions": arena.sizes}
-    results = extended(results, record, tables, game=facts)
-    if out is not None:
-        save_results(results, out, force=force)
-    return results
+        results = run_ensemble(widened, list(outcomes), resources)
+        facts = record["game"] | solved.facts | {"players": arena.names, "actions": arena.sizes}
+        return extended(results, record, tables, game=facts)
+
+    return carry_out(work, record, Resources(workers), out=out, force=force, progress=progress)
 
 
 def describe_game(scenario: Scenario, alternative: str | None) -> dict[str, Any]:

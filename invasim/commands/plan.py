@@ -4,10 +4,11 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from invasim.commands.saving import require_free, save_results
+from invasim.commands.saving import carry_out
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.effort_maps import effort_files
 from invasim.experiments.provenance import describe_run, fingerprinted
+from invasim.experiments.resources import Resources
 from invasim.experiments.results import Results, extended
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario, varied
 from invasim.model.engines import Engine
@@ -34,33 +35,31 @@ def plan(
     """
     scenario = as_scenario(scenario)
     record = describe_plans(scenario, only, engine)
-    require_free(out, record, force=force)
-    with progress_bar(shown=progress) as report:
+
+    def work(resources: Resources) -> Results:
         # These bring in Mesa, which is slow.
         from invasim.decisions.planning.solving import Planner, with_answers
         from invasim.decisions.planning.tables import plan_tables
         from invasim.engine.threads import using_threads
         from invasim.experiments.ensemble import run_ensemble
 
-        def tell(name: str, done: float) -> None:
-            report(name, _SHARE_FOR_PLANNING + (1 - _SHARE_FOR_PLANNING) * done)
-
+        planning = resources.for_stage("plans", "planning", 0, _SHARE_FOR_PLANNING)
+        trying = resources.for_stage(
+            "trial", "trying", _SHARE_FOR_PLANNING, 1 - _SHARE_FOR_PLANNING
+        )
         with using_threads(workers):
             planner = Planner(scenario, [one["name"] for one in record["plans"]])
-            answers = planner.answers(lambda name, done: report(name, _SHARE_FOR_PLANNING * done))
+            answers = planner.answers(planning.progress)
             is_by_run = bool(planner.models and planner.models.has_own_plan)
             trial = with_answers(_trial(scenario, engine, same_runs=is_by_run), answers)
             names = [one["name"] for one in record["alternatives"]]
             names += [name for name in answers if name in trial.alternatives]
-            results = run_ensemble(trial, names, progress=tell)
+            results = run_ensemble(trial, names, trying)
             tables = plan_tables(planner, answers, trial, results)
-    maps = [name for name in tables["plans"]["map"] if name]
-    results = extended(
-        results, record, tables, plans=record["plans"], derived=results.record["derived"] + maps
-    )
-    if out is not None:
-        save_results(results, out, force=force)
-    return results
+        derived = results.record["derived"] + [name for name in tables["plans"]["map"] if name]
+        return extended(results, record, tables, plans=record["plans"], derived=derived)
+
+    return carry_out(work, record, Resources(workers), out=out, force=force, progress=progress)
 
 
 def describe_plans(scenario: Scenario, only: Names, engine: Engine | None) -> dict[str, Any]:

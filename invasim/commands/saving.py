@@ -2,27 +2,58 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from invasim.decisions.consequences import consequence_table
 from invasim.decisions.eradication import eradication_table
-from invasim.errors import InputError
+from invasim.decisions.information import value_of_information
+from invasim.errors import InputError, RunError
 from invasim.experiments.effort_maps import write_effort_maps
 from invasim.experiments.folders import OutputFolder
-from invasim.experiments.provenance import ERADICATION
+from invasim.experiments.journal import Journal
+from invasim.experiments.provenance import ERADICATION, INFORMATION
+from invasim.experiments.resources import Resources
 from invasim.experiments.results import Results, load_results, result_files, write_results
 from invasim.experiments.scenario import Location
 from invasim.experiments.spreadsheets import write_csv
+from invasim.viz.terminal import announce, progress_bar
 
 REPORT = "report.html"
 _CONSEQUENCES = "consequences.csv"
+_DERIVED = {
+    _CONSEQUENCES: consequence_table,
+    ERADICATION: eradication_table,
+    INFORMATION: value_of_information,
+}
+
+
+@dataclass
+class FreeFolder:
+    """Stands for the first of results/NAME, results/NAME-2 and so on that a command can use."""
+
+    name: str
+    path: Path = field(init=False)
+
+    def settle(self, folder_at: Callable[[Path], OutputFolder], record: dict[str, Any]) -> Path:
+        stem = re.sub(r"[^\w-]+", "-", self.name)
+        for number in count(1):
+            self.path = Path("results", stem + f"-{number}" * (number > 1))
+            if not (folder_at(self.path).in_the_way() or Journal(self.path, record).differences()):
+                break
+        return self.path
+
+    def __fspath__(self) -> str:
+        return str(self.path)
 
 
 def save_results(results: Results, out: Location, *, force: bool = False) -> None:
     """Write what a command writes. Another run's results are replaced only with `force`."""
-    from invasim.viz.report.run_report import run_report  # brings in matplotlib, which is slow
+    # These bring in matplotlib, which is slow.
+    from invasim.viz.report.run_report import run_report
+    from invasim.viz.report.sweeps import sweep_report
 
     folder = _folder(out, results.record, force)
     if not force and not folder.in_the_way() and _holds_other_values(folder.path, results):
@@ -32,33 +63,68 @@ def save_results(results: Results, out: Location, *, force: bool = False) -> Non
         )
     with folder.writing() as staging:
         write_results(results, staging)
-        write_csv(consequence_table(results), staging / _CONSEQUENCES)
-        if ERADICATION in results.record["derived"]:
-            write_csv(eradication_table(results), staging / ERADICATION)
+        for file in _DERIVED.keys() & folder.files:
+            write_csv(_DERIVED[file](results), staging / file)
         if "plans" in results.tables:
             write_effort_maps(results, staging)
-        (staging / REPORT).write_text(run_report(results).html(), encoding="utf-8")
+        report = sweep_report(results) if "sweep" in results.record else run_report(results)
+        (staging / REPORT).write_text(report.html(), encoding="utf-8")
 
 
-def require_free(out: Location | None, record: dict[str, Any], *, force: bool) -> None:
-    """Before the work, so that none is wasted."""
-    if out is not None:
-        _folder(out, record, force).require_free()
+def carry_out(
+    work: Callable[[Resources], Results],
+    record: dict[str, Any],
+    resources: Resources,
+    *,
+    out: Location | None,
+    force: bool,
+    progress: bool,
+) -> Results:
+    """Do the work that a record describes, and save it. Finished chunks outlive an interruption."""
+
+    def watched(journal: Journal | None) -> Results:
+        with progress_bar(shown=progress) as report:
+            return work(replace(resources, journal=journal, progress=report))
+
+    if out is None:
+        return watched(None)
+    if isinstance(out, FreeFolder):
+        out = out.settle(lambda path: _folder(path, record, False), record)
+    with _folder(out, record, force).claimed():
+        journal = _taken_up(Journal(Path(out), record), force=force, aloud=progress)
+        try:
+            save_results(results := watched(journal), out, force=force)
+        except RunError:
+            journal.discard()
+            raise
+        except BaseException:
+            if progress and journal.holds_work():
+                announce(f"Finished work is kept in {out}. The same command will carry on.")
+            raise
+        journal.discard()
+    return results
 
 
-def free_folder(name: str, record: dict[str, Any]) -> Path:
-    return first_free(name, lambda path: _folder(path, record, False))
-
-
-def first_free(name: str, folder_at: Callable[[Path], OutputFolder]) -> Path:
-    """The first of results/NAME, results/NAME-2 and so on that holds no other run."""
-    stem = re.sub(r"[^\w-]+", "-", name)
-    paths = (Path("results", stem + (f"-{number}" if number > 1 else "")) for number in count(1))
-    return next(path for path in paths if not folder_at(path).in_the_way())
+def _taken_up(journal: Journal, *, force: bool, aloud: bool) -> Journal:
+    if (changed := journal.differences()) and not force:
+        raise InputError(
+            f'"{journal.out}" holds unfinished work that differs in {changed}. Undo that to carry '
+            "on, choose another --out, or pass --force to start again."
+        )
+    if changed or not journal.holds_work():
+        journal.discard()
+    elif aloud:
+        announce(f"Carrying on from the unfinished work in {journal.out}.")
+    return journal
 
 
 def _folder(out: Location, record: dict[str, Any], force: bool) -> OutputFolder:
-    files = (REPORT, _CONSEQUENCES, *record["derived"], *result_files(record))
+    files = (
+        REPORT,
+        *[_CONSEQUENCES] * ("sweep" not in record),
+        *record["derived"],
+        *result_files(record),
+    )
     inputs = set(record["input_hashes"].values())
     return OutputFolder(Path(out), files, record["fingerprint"], inputs, force)
 

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from invasim.commands.plan import Names, with_plans
-from invasim.commands.saving import require_free, save_results
+from invasim.commands.saving import carry_out
 from invasim.decisions.sensitivity import COLUMNS, movable, moved, rank_changes
 from invasim.errors import InputError, located
 from invasim.experiments.provenance import describe_run, fingerprinted
+from invasim.experiments.resources import Resources
 from invasim.experiments.results import Results, extended
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
-from invasim.viz.terminal import progress_bar
 
 
 def sensitivity(
@@ -35,19 +35,17 @@ def sensitivity(
     scenario = with_plans(as_scenario(scenario), only, workers)
     names = scenario.chosen(only)
     record = describe_sensitivity(scenario, names, by, parameters)
-    require_free(out, record, force=force)
     moves = list(product(record["sensitivity"]["parameters"], record["sensitivity"]["by"]))
-    tables, refused = [], []
-    with progress_bar(shown=progress) as report:
+
+    def work(resources: Resources) -> Results:
         from invasim.experiments.ensemble import run_ensemble  # brings in Mesa, which is slow
 
         def run(some: Scenario, number: int, label: str) -> Results:
-            def tell(name: str, done: float) -> None:
-                report(f"{label}: {name}", (number + done) / (1 + len(moves)))
+            share = 1 / (1 + len(moves))
+            stage = resources.for_stage(number, label, number * share, share)
+            return run_ensemble(some, names, stage)
 
-            return run_ensemble(some, names, workers=workers, progress=tell)
-
-        results = run(scenario, 0, "as written")
+        results, tables, refused = run(scenario, 0, "as written"), [], []
         for number, (name, share) in enumerate(moves, 1):
             try:
                 after = run(moved(scenario, name, share), number, name)
@@ -55,12 +53,11 @@ def sensitivity(
                 refused.append(f"{name} could not be changed by {share:+.0%}. {error}")
             else:
                 tables.append(rank_changes(results, after, name, share))
-    ranks = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
-    facts = record["sensitivity"] | {"refused": refused}
-    results = extended(results, record, {"ranks": ranks}, sensitivity=facts)
-    if out is not None:
-        save_results(results, out, force=force)
-    return results
+        ranks = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
+        facts = record["sensitivity"] | {"refused": refused}
+        return extended(results, record, {"ranks": ranks}, sensitivity=facts)
+
+    return carry_out(work, record, Resources(workers), out=out, force=force, progress=progress)
 
 
 def describe_sensitivity(

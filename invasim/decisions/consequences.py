@@ -17,8 +17,9 @@ def consequence_table(results: Results) -> pd.DataFrame:
     objective and better on one. `pareto_on_worst` and `dominated_on_worst_by` do the same for the
     worst run. Rivals are the alternatives of the same `group`, or all if cost is an objective.
     """
+    results.require_no_sweep()
     names = np.array(results.alternatives)
-    columns: dict[str, Any] = {"alternative": names, "group": _groups(results)}
+    columns: dict[str, Any] = {"alternative": names, "group": groups_of(results)}
     for objective in results.record["objectives"]:
         for statistic in ("mean", "q025", "q975", "worst"):
             columns[f"{objective['name']}_{statistic}"] = _values(results, objective, statistic)
@@ -37,11 +38,11 @@ def dominated_by(results: Results, statistic: str) -> Flags:
             for objective in results.record["objectives"]
         ]
     )
-    own, rival, groups = losses[:, None], losses[None], np.array(_groups(results))
+    own, rival, groups = losses[:, None], losses[None], np.array(groups_of(results))
     return (rival <= own).all(axis=2) & (rival < own).any(axis=2) & (groups[:, None] == groups)
 
 
-def _groups(results: Results) -> list[str]:
+def groups_of(results: Results) -> list[str]:
     """With cost on the table, a small effort and a large one can be compared fairly."""
     priced = any(objective["unit"] == "cost" for objective in results.record["objectives"])
     return ["all" if priced else one["group"] for one in results.record["alternatives"]]

@@ -41,7 +41,7 @@ class Sampling:
 
     def __init__(self, record: Mapping[str, Any], weights: Floats) -> None:
         self.weights, self._by_chance = weights, record["by_chance"]
-        self.basis = _basis(record)
+        self.basis = basis_of(record)
 
     def estimate(self, values: Floats) -> Estimate:
         """Of the mean of some values by [parameter set, replicate]."""
@@ -55,16 +55,27 @@ class Sampling:
         units = weights @ values if is_by_replicate else by_set  # independent, and alike
         if len(units) >= _FEWEST_TO_HALVE:
             return Estimate(mean, *_by_halves(units, 1.0 if is_by_replicate else weights))
-        margin = _margin_within(values, weights) if is_by_replicate else _margin(units, weights)
+        margin = (
+            _margin_within(values, weights) if is_by_replicate else float(_margin(units, weights))
+        )
         if mean and not margin and self._by_chance and values.size < _FEWEST_UNANIMOUS:
             margin = math.nan
         return Estimate(mean, mean - margin, mean + margin)
+
+    def margins(self, values: Floats) -> Floats:
+        """Half of Student's interval, for many means at once: [..., parameter set, replicate]."""
+        if self.basis in ("no chance", "one run"):
+            return np.full(values.shape[:-2], 0 if self.basis == "no chance" else np.nan, float)
+        if self.basis == "replicates":
+            return _margin(self.weights @ values, np.full(values.shape[-1], 1 / values.shape[-1]))
+        return _margin(values.mean(axis=-1), self.weights)
 
 
 class Precision(Sampling):
     """Alternatives share their parameter sets and their luck, so runs are compared in pairs."""
 
     def __init__(self, results: Results) -> None:
+        results.require_no_sweep()
         super().__init__(results.record, results.parameter_sets["weight"].to_numpy(np.float64))
         self._runs = dict(iter(results.runs.groupby("alternative", sort=False)))
         self._differences: dict[tuple[str, str, str], Estimate] = {}
@@ -108,10 +119,11 @@ def _halves(blocks: int) -> Floats:
     return chosen[chosen.any(axis=1)].astype(np.float64)
 
 
-def _margin(means: Floats, weights: Floats) -> float:
-    """Student's, over parameter sets."""
-    variance = (weights**2 * (means - means @ weights) ** 2).sum() * len(means) / (len(means) - 1)
-    return float(stdtrit(len(means) - 1, 0.975) * np.sqrt(variance)) if np.ptp(means) else 0.0
+def _margin(means: Floats, weights: Floats) -> Floats:
+    """Student's, over the last axis."""
+    count, gaps = len(weights), means - (means @ weights)[..., None]
+    variance = gaps**2 @ weights**2 * count / (count - 1)
+    return stdtrit(count - 1, 0.975) * np.sqrt(variance) * (np.ptp(means, axis=-1) > 0)
 
 
 def _margin_within(values: Floats, weights: Floats) -> float:
@@ -123,7 +135,7 @@ def _margin_within(values: Floats, weights: Floats) -> float:
     return float(stdtrit(freedom, 0.975) * np.sqrt(parts.sum()))
 
 
-def _basis(record: Mapping[str, Any]) -> Basis:
+def basis_of(record: Mapping[str, Any]) -> Basis:
     several_sets = record["parameter_sets"] > 1
     if several_sets and record["sets_are_drawn"]:
         return "drawn sets"

@@ -4,12 +4,13 @@ They are Python's own. numba's spin while they wait, which is very slow on a bus
 cannot be used after a fork.
 """
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeAlias
+
+import loky
 
 from invasim.errors import InputError
 
@@ -18,8 +19,8 @@ Part: TypeAlias = tuple[int, int]
 
 WHOLE: Part = (0, 1)
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-"""Those that this process may use, which on a cluster can be fewer than the machine has."""
+CORES: int = loky.cpu_count()
+"""Those that this process may use. A cluster or a container can allow fewer than there are."""
 
 _most = ContextVar("threads", default=CORES)
 

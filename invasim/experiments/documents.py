@@ -39,14 +39,19 @@ def plain(value: Any) -> Any:
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
-    """Split `dotted.key=value`. A value that is not TOML is taken as text."""
+    """Split `dotted.key=value`."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f'--set needs dotted.key=value, not "{text}".')
+    return key.strip(), parse_value(value)
+
+
+def parse_value(text: str) -> Any:
+    """As TOML, or else as text. TOML has no numbers such as .5, but people write them."""
     try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+        return tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
-        return key.strip(), value.strip()
+        return float(text) if re.fullmatch(r"\s*[-+]?(\.\d+|\d+\.)\s*", text) else text.strip()
 
 
 def overridden(document: Document, overrides: Mapping[str, Any]) -> Document:

@@ -6,15 +6,19 @@ import re
 import shutil
 import uuid
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
+
+import filelock
 
 from invasim.errors import InputError, listing
 from invasim.experiments.maps import MAP_FILE
 from invasim.gis_data.files import file_hash, require_plain_path
 
+_LOCK, _STAGING = ".invasim-lock", ".invasim-staging"
 _LISTED_FILE = re.compile(rf"{MAP_FILE.pattern}|([a-z_]+|effort_\d+_[\w-]+)\.(csv|gpkg|tif)")
 
 
@@ -33,27 +37,37 @@ class OutputFolder:
     force: bool = False
 
     def in_the_way(self) -> list[str]:
-        return [] if self._record().get("fingerprint") == self.fingerprint else self._present()
+        """A command that was killed while moving its files in has left its record in staging."""
+        record = self._record() or self._record(self.path / _STAGING)
+        return [] if record.get("fingerprint") == self.fingerprint else self._present()
 
-    def require_free(self) -> None:
-        """Call this before the work, so that none is wasted."""
-        with self._staging():
-            pass
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keeps other commands out. Hold it from before the work, so that none is wasted."""
+        require_plain_path(self.path.absolute())
+        with ExitStack() as stack:
+            with self._explaining():
+                stack.enter_context(_made(self.path))
+                stack.enter_context(_locked(self.path))
+                self._require_replaceable()
+            yield
 
     @contextmanager
     def writing(self) -> Iterator[Path]:
         """Gives an empty folder to fill. Its files are moved into place if nothing fails."""
-        with self._staging() as staging:
-            yield staging
-            if self.path.exists():
+        staging = self.path / _STAGING
+        with self.claimed(), self._explaining():
+            shutil.rmtree(staging, ignore_errors=True)  # a command that was killed leaves one
+            staging.mkdir()
+            try:
+                yield staging
                 self._swap_in(staging)
-            else:
-                self.path.parent.mkdir(parents=True, exist_ok=True)
-                staging.rename(self.path)
+            finally:
+                shutil.rmtree(staging, ignore_errors=True)
 
-    def _record(self) -> dict[str, Any]:
+    def _record(self, folder: Path | None = None) -> dict[str, Any]:
         try:
-            return dict(json.loads((self.path / self.files[-1]).read_bytes()))
+            return dict(json.loads(((folder or self.path) / self.files[-1]).read_bytes()))
         except (OSError, ValueError, TypeError):
             return {}
 
@@ -92,21 +106,47 @@ class OutputFolder:
             )
 
     @contextmanager
-    def _staging(self) -> Iterator[Path]:
-        require_plain_path(self.path.absolute())
-        nearest = next(p for p in (self.path, *self.path.absolute().parents) if os.path.lexists(p))
-        staging = nearest / f".invasim-{uuid.uuid4().hex}"
+    def _explaining(self) -> Iterator[None]:
         try:
-            if not nearest.is_dir():
-                raise InputError(f'cannot write in "{self.path}": "{nearest}" is not a folder.')
-            self.path.exists()  # raises for a name that is too long
-            self._require_replaceable()
-            staging.mkdir()
-            yield staging
+            yield
         except OSError as error:
             raise InputError(f'cannot write in "{self.path}": {error.strerror or error}.') from None
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def _made(folder: Path) -> Iterator[None]:
+    """Any that it had to make is removed again, if it is left empty."""
+    chain = (folder, *folder.absolute().parents)
+    missing = list(takewhile(lambda path: not os.path.lexists(path), chain))
+    if not (nearest := chain[len(missing)]).is_dir():
+        raise InputError(f'cannot write in "{folder}": "{nearest}" is not a folder.')
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    finally:
+        with suppress(OSError):
+            for path in missing:
+                path.rmdir()
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system lets go of the lock when its process ends, however that happens."""
+    path = folder.resolve() / _LOCK
+    lock = filelock.FileLock(path, blocking=False, is_singleton=True)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f'another command is writing in "{folder}". Wait for it, or choose another --out.'
+        ) from None
+    try:
+        yield
+    finally:
+        if lock.lock_counter == 1:
+            with suppress(OSError):
+                path.unlink()
+        lock.release()
 
 
 @contextmanager

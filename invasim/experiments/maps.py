@@ -60,6 +60,8 @@ def as_raster(
 
 
 def write_maps(maps: pd.DataFrame, record: Record, folder: Path) -> None:
+    if not record["maps"]:
+        return
     if not record["grid"]:
         layers = {stem: maps[maps["alternative"] == name] for name, stem in _stems(record)}
         write_layers(layers, folder / GEOPACKAGE)
@@ -72,6 +74,8 @@ def write_maps(maps: pd.DataFrame, record: Record, folder: Path) -> None:
 
 
 def read_maps(record: Record, folder: Path) -> pd.DataFrame:
+    if not record["maps"]:
+        return pd.DataFrame()
     if not record["grid"]:
         return read_layers(folder / GEOPACKAGE)
     tables: dict[str, dict[str, Any]] = {}

@@ -1,38 +1,27 @@
 """How far a patrol got each year, and how far its beliefs were from the truth."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
 from invasim.agents.monitoring.rounds import Round
 from invasim.arrays import Floats
-from invasim.experiments.statistics import RunningMean
+from invasim.experiments.tallies import Key, Tally
 from invasim.model.invasion import InvasionModel
 from invasim.rules.automaton import states_of
 
 
 class MonitoringRecord:
-    def __init__(self) -> None:
-        self._means = RunningMean()
-        self._years: list[Floats] = []
-        self._names: list[tuple[str, str]] = []
-
-    def follow(self, model: InvasionModel) -> None:
-        self._years, steps = [], model.blueprint.world.calendar.steps_per_year
+    def __init__(self, model: InvasionModel) -> None:
+        self._years: dict[Key, list[Floats]] = defaultdict(list)
+        steps = model.blueprint.world.calendar.steps_per_year
         if patrol := model.manager.patrol:
             model.watch(lambda: None if model.steps % steps else self._note(model, patrol))
 
-    def add(self, weights: Floats) -> None:
-        if self._years:
-            self._means.add(np.array(self._years), weights)
-
-    def table(self) -> pd.DataFrame:
-        if not self._years:
-            return pd.DataFrame()
-        mean, truth, size = np.moveaxis(self._means.mean, 2, 0).reshape(3, -1)
-        table = pd.DataFrame(self._names * len(self._years), columns=["quantity", "parameter"])
-        table.insert(0, "year", np.arange(len(table)) // len(self._names) + 1)
-        bias = (mean - truth) / np.where(size > 0, size, np.nan)
-        return table.assign(mean=mean, truth=truth, relative_bias=bias)
+    def add_to(self, tally: Tally, weights: Floats) -> None:
+        for key, years in self._years.items():
+            tally.add(("monitoring", *key), np.array(years), weights)
 
     def _note(self, model: InvasionModel, patrol: Round) -> None:
         nothing = np.full(len(patrol.metres), np.nan)
@@ -46,5 +35,15 @@ class MonitoringRecord:
             values, sets = model.blueprint.world.parameters.values, model.now.scope.sets
             for name, means in zip(learner.model.prior.names, learner.belief.values.T, strict=True):
                 pairs["parameter", name] = means, values[name][sets]
-        self._names = list(pairs)
-        self._years.append(np.array([(own, true, np.abs(true)) for own, true in pairs.values()]))
+        for key, (own, true) in pairs.items():
+            self._years[key].append(np.array([own, true, np.abs(true)]))
+
+
+def monitoring_table(tally: Tally) -> pd.DataFrame:
+    if not (means := dict(tally.means("monitoring"))):
+        return pd.DataFrame()
+    mean, truth, size = np.transpose(list(means.values())).reshape(3, -1)
+    table = pd.DataFrame(list(means) * (len(mean) // len(means)), columns=["quantity", "parameter"])
+    table.insert(0, "year", np.arange(len(table)) // len(means) + 1)
+    bias = (mean - truth) / np.where(size > 0, size, np.nan)
+    return table.assign(mean=mean, truth=truth, relative_bias=bias)

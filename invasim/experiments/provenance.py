@@ -16,7 +16,7 @@ from invasim.model.engines import choose_engine
 from invasim.version import __version__
 
 FORMAT_VERSION = 1
-ERADICATION = "eradication.csv"
+ERADICATION, INFORMATION = "eradication.csv", "information.csv"
 
 _PACKAGES = (
     "mesa",
@@ -35,7 +35,7 @@ _PACKAGES = (
 def _source_hash() -> str:
     """Two checkouts can share a version number, and give different results."""
     source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return hashlib.sha256(source).hexdigest()[:16]
+    return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
 def versions() -> dict[str, str]:
@@ -44,6 +44,16 @@ def versions() -> dict[str, str]:
         "invasim_source": _source_hash(),
         "python": platform.python_version(),
         **{package: version(package) for package in _PACKAGES},
+    }
+
+
+def describe_sampling(scenario: Scenario) -> dict[str, Any]:
+    """Even the expected engine turns out to be `by_chance`, if a rule draws as it runs."""
+    return {
+        "by_chance": scenario.run.engine != "expected" or bool(scenario.world.noise),
+        "sets_are_drawn": scenario.world.parameters.are_drawn,
+        "parameter_sets": len(scenario.world.parameters),
+        "replicates": scenario.replicates,
     }
 
 
@@ -57,10 +67,7 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
         "name": scenario.name,
         "seed": run.seed,
         "engine": engine,
-        "by_chance": engine != "expected" or bool(scenario.world.noise),  # or else as it runs
-        "sets_are_drawn": scenario.world.parameters.are_drawn,
-        "parameter_sets": len(scenario.world.parameters),
-        "replicates": scenario.replicates,
+        **describe_sampling(scenario),
         "alternatives": [
             {"name": one.name, "group": one.group, "is_action": one.is_action, "keys": one.keys}
             for one in map(scenario.alternative, names)
@@ -81,6 +88,8 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
     }
     if any(scenario.alternative(name).patrols for name in names):
         record["tables"].append("monitoring.csv")
+    if len(names) > 1 and len(scenario.world.parameters) > 1:
+        record["derived"].append(INFORMATION)
     record["maps"] = map_files(record)
     return fingerprinted(record)
 

@@ -1,8 +1,9 @@
-"""What is kept of an alternative's runs, in memory that does not grow with their number."""
+"""An alternative's time series and maps, in memory that does not grow with its runs."""
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,14 @@ import pandas as pd
 from invasim.arrays import Floats, Integers
 from invasim.engine.kernels import PRESENT
 from invasim.experiments.maps import QUANTITIES, map_table
-from invasim.experiments.monitoring import MonitoringRecord
+from invasim.experiments.monitoring import MonitoringRecord, monitoring_table
 from invasim.experiments.scenario import Scenario
-from invasim.experiments.statistics import FAN, RunningMean, quantiles
+from invasim.experiments.statistics import FAN, quantiles
+from invasim.experiments.tallies import Tally
 from invasim.model.invasion import InvasionModel
-from invasim.settings.calendar import MONTHS
+from invasim.settings.calendar import MONTHS, Calendar
+
+Detail: TypeAlias = Literal["objectives", "series", "all"]
 
 _OF_OWNERS = ("harvest_rate", "stocking", "harvested", "own_population", "cost", "payoff")
 _VALUES_FOR_BANDS = 2_000_000
@@ -22,79 +26,84 @@ _VALUES_FOR_BANDS = 2_000_000
 
 
 class Recording:
-    """Time series and maps, averaged as batches of runs finish."""
+    """Of one batch, from before its first step. Mesa's collector would copy each value often."""
 
-    def __init__(self, scenario: Scenario, weights: Floats) -> None:
-        self._world = scenario.world
-        self._weights = weights
-        self._spacing = math.ceil(len(weights) * self._world.calendar.steps / _VALUES_FOR_BANDS)
-        self._batch: dict[str, Floats] = {}
-        self._series: dict[str, RunningMean] = defaultdict(RunningMean)
-        self._sampled: dict[str, list[Floats]] = defaultdict(list)
-        self._roster, self._owners = scenario.roster, RunningMean()
-        self._monitoring = MonitoringRecord()
-        self._maps = {quantity: RunningMean() for quantity in QUANTITIES}
-
-    def follow(self, model: InvasionModel) -> None:
-        """Before a batch's first step. Mesa's collector would copy each value several times."""
-        shape = self._world.calendar.steps + 1, model.population.axes.shape[0]
-        self._batch = defaultdict(lambda: np.empty(shape))
+    def __init__(self, scenario: Scenario, model: InvasionModel, detail: Detail) -> None:
+        self._scenario, self._model, self._detail = scenario, model, detail
+        shape = scenario.world.calendar.steps + 1, model.population.axes.shape[0]
+        self._series: dict[str, Floats] = defaultdict(lambda: np.empty(shape))
+        self._monitoring = MonitoringRecord(model) if detail == "all" else None
         model.report_to(self._note)
-        self._monitoring.follow(model)
+
+    def add_to(self, tally: Tally, runs: Integers) -> None:
+        """After the batch's last step."""
+        model, spacing = self._model, _spacing(self._scenario)
+        weights = self._scenario.weights_of(runs)
+        tally.add(("weight",), np.ones(len(runs)), weights)
+        tally.add(("by chance",), np.full(len(runs), model.now.has_drawn), weights)
+        for quantity, series in self._series.items():
+            tally.add(("series", quantity), series, weights)
+            tally.keep(("sampled", quantity), series[:, -runs[0] % spacing :: spacing].copy())
+        if self._monitoring:
+            self._monitoring.add_to(tally, weights)
+            self._add_maps(tally, weights)
 
     def _note(self, step: int, reports: Mapping[str, Floats]) -> None:
-        for quantity, values in reports.items():
-            self._batch[quantity][step] = values
+        for quantity, values in reports.items() if self._detail != "objectives" else ():
+            self._series[quantity][step] = values
 
-    def add(self, runs: Integers, model: InvasionModel) -> None:
-        """After the last step of the batch that it follows."""
-        for quantity, series in self._batch.items():
-            self._series[quantity].add(series, self._weights[runs])
-            self._sampled[quantity].append(
-                series if self._spacing == 1 else series[:, runs % self._spacing == 0]
-            )
-        self._monitoring.add(self._weights[runs])
-        present = model.population.total()[..., 0]
-        manager = model.manager
+    def _add_maps(self, tally: Tally, weights: Floats) -> None:
+        present, manager = self._model.population.total()[..., 0], self._model.manager
         maps = present, present > PRESENT, manager.removed.sum(axis=2), manager.years_worked
-        for running, values in zip(self._maps.values(), maps, strict=True):
-            running.add(values.T, self._weights[runs])
-        if community := model.community:
+        for quantity, values in zip(QUANTITIES, maps, strict=True):
+            tally.add(("maps", quantity), values.T, weights)
+        if community := self._model.community:
             ledger, (harvest, stock) = community.ledger, np.moveaxis(community.mean_actions, 2, 0)
             cost = ledger.cost(community.roster, community.incentives)
             columns = harvest, stock, ledger.harvest, ledger.own_population, cost, community.payoffs
-            self._owners.add(np.stack([column.T for column in columns]), self._weights[runs])
+            for name, column in zip(_OF_OWNERS, columns, strict=True):
+                tally.add(("owners", name), column.T, weights)
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"timeseries": self._timeseries(), "maps": self._map()}
-        tables |= {"owners": self._of_owners(), "monitoring": self._monitoring.table()}
-        return {name: table for name, table in tables.items() if len(table)}
 
-    def _timeseries(self) -> pd.DataFrame:
-        calendar = self._world.calendar
-        steps = np.arange(calendar.steps + 1)
-        months = (calendar.month(step) for step in range(calendar.steps))
-        names = ["", *("" if month is None else MONTHS[month] for month in months)]
-        weights = self._weights[:: self._spacing]
-        bands = [quantiles(np.hstack(parts), weights, FAN) for parts in self._sampled.values()]
-        repeats = len(self._series)
-        return pd.DataFrame(
-            {
-                "quantity": np.repeat(list(self._series), len(steps)),
-                "step": np.tile(steps, repeats),
-                "years": np.tile(steps / calendar.steps_per_year, repeats),
-                "month": names * repeats,
-                "mean": np.concatenate([running.mean for running in self._series.values()]),
-                **{name: np.concatenate([band[name] for band in bands]) for name in FAN},
-            }
-        )
+def close(tally: Tally, scenario: Scenario) -> None:
+    """Once it has every run, the sampled series give way to their quantiles."""
+    weights = scenario.weights_of(np.arange(0, scenario.runs, _spacing(scenario)))
+    for key in [key for key in tally.lists if key[0] == "sampled"]:
+        bands = quantiles(tally.kept(*key), weights, FAN)
+        tally.keep(("bands", key[1]), np.array(list(bands.values())))
+        del tally.lists[key]
 
-    def _of_owners(self) -> pd.DataFrame:
-        if not self._roster:
-            return pd.DataFrame()
-        columns = dict(zip(_OF_OWNERS, self._owners.mean, strict=True))
-        return pd.DataFrame({"owner": self._roster.names, **columns})
 
-    def _map(self) -> pd.DataFrame:
-        means = {name: running.mean for name, running in self._maps.items()}
-        return map_table(self._world.landscape, means)
+def recorded_tables(tally: Tally, scenario: Scenario) -> dict[str, pd.DataFrame]:
+    """Of a tally that is closed."""
+    maps, owners = ({key[0]: mean for key, mean in tally.means(t)} for t in ("maps", "owners"))
+    tables = {"timeseries": _timeseries(tally, scenario.world.calendar)}
+    if maps:
+        tables["maps"] = map_table(scenario.world.landscape, maps)
+    if owners and scenario.roster:
+        tables["owners"] = pd.DataFrame({"owner": scenario.roster.names, **owners})
+    tables["monitoring"] = monitoring_table(tally)
+    return {name: table for name, table in tables.items() if len(table)}
+
+
+def _timeseries(tally: Tally, calendar: Calendar) -> pd.DataFrame:
+    if not (means := {key[0]: mean for key, mean in tally.means("series")}):
+        return pd.DataFrame()
+    steps = np.arange(calendar.steps + 1)
+    months = (calendar.month(step) for step in range(calendar.steps))
+    names = ["", *("" if month is None else MONTHS[month] for month in months)]
+    bands = np.hstack([tally.kept("bands", quantity) for quantity in means])
+    return pd.DataFrame(
+        {
+            "quantity": np.repeat(list(means), len(steps)),
+            "step": np.tile(steps, len(means)),
+            "years": np.tile(steps / calendar.steps_per_year, len(means)),
+            "month": names * len(means),
+            "mean": np.concatenate(list(means.values())),
+            **dict(zip(FAN, bands, strict=True)),
+        }
+    )
+
+
+def _spacing(scenario: Scenario) -> int:
+    return math.ceil(scenario.runs * scenario.world.calendar.steps / _VALUES_FOR_BANDS)

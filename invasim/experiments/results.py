@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from invasim.errors import InputError, unknown
 from invasim.experiments.maps import QUANTITIES, as_raster, read_maps, write_maps
 from invasim.experiments.provenance import FORMAT_VERSION
-from invasim.experiments.scenario import Location
+from invasim.experiments.scenario import Location, Scenario
 from invasim.experiments.spreadsheets import read_csv, write_csv
 from invasim.gis_data.files import read_text
 from invasim.gis_data.vectors import read_layers, write_layers
@@ -58,8 +58,13 @@ class Results:
     def calendar(self) -> Calendar:
         return Calendar.model_validate(self.record["scenario"]["time"])
 
+    def require_no_sweep(self) -> None:
+        if "sweep" in self.record:
+            raise InputError("this needs the results of one run, and these are a sweep's.")
+
     def raster(self, alternative: str, quantity: str = "mean_abundance") -> NDArray[np.float32]:
         """One of a grid's maps as [row, column], with NaN where there is no site."""
+        self.require_no_sweep()
         if not self.record["grid"]:
             raise InputError("this landscape is not a grid. Its `maps` are a GeoDataFrame.")
         if alternative not in self.alternatives:
@@ -76,6 +81,22 @@ def extended(
     files = [*results.record["tables"], *(f"{name}.csv" for name in tables)]
     own = {"tables": files, "fingerprint": described["fingerprint"], **facts}
     return replace(results, tables=results.tables | tables, record=results.record | own)
+
+
+def sets_table(scenario: Scenario) -> pd.DataFrame:
+    parameters = scenario.world.parameters
+    sets = {"parameter_set": parameters.labels, "weight": parameters.weights}
+    drawn = {name + "_value" * (name in sets): v for name, v in parameters.values.items()}
+    return pd.DataFrame(sets | drawn)
+
+
+def run_labels(scenario: Scenario, times: int) -> dict[str, NDArray[Any]]:
+    """Of each of its runs, so many times over."""
+    labels, replicates = scenario.world.parameters.labels, scenario.replicates
+    return {
+        "parameter_set": np.tile(labels.repeat(replicates), times),
+        "replicate": np.tile(np.arange(replicates) + 1, len(labels) * times),
+    }
 
 
 def spending(results: Results) -> dict[str, float]:
@@ -115,22 +136,25 @@ def load_results(folder: Location) -> Results:
             raise InputError("a later version of invasim wrote them. Upgrade to read them")
         runs = pd.read_parquet(folder / "runs.parquet")
         text_labels = [] if runs["parameter_set"].dtype.kind == "i" else ["parameter_set"]
+        names = ["alternative", *record.get("sweep", {}).get("text_keys", [])]
         return Results(
-            summary=read_csv(folder / "summary.csv", ["alternative", "objective"]),
+            summary=read_csv(folder / "summary.csv", [*names, "objective"]),
             runs=runs,
-            timeseries=read_csv(folder / "timeseries.csv", ["alternative", "quantity", "month"]),
+            timeseries=read_csv(folder / "timeseries.csv", [*names, "quantity", "month"]),
             maps=read_maps(record, folder),
             parameter_sets=read_csv(folder / "parameter_sets.csv", text_labels),
-            tables={Path(file).stem: _read_table(folder / file) for file in record["tables"]},
+            tables={
+                Path(file).stem: _read_table(folder / file, names) for file in record["tables"]
+            },
             record=record,
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f'cannot read the results in "{folder}": {error}.') from None
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def _read_table(path: Path, names: list[str]) -> pd.DataFrame:
     return (
         read_layers(path)
         if path.suffix == ".gpkg"
-        else read_csv(path, _OF_PLANS if path.stem == "plans" else _NAMES)
+        else read_csv(path, _OF_PLANS if path.stem == "plans" else [*_NAMES, *names])
     )

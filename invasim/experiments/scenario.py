@@ -1,8 +1,6 @@
 """Loading a scenario: its file, its data and the user's own Python."""
 
 import math
-import runpy
-import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -12,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from invasim.agents.programme import require_fitting_survey
+from invasim.arrays import Floats, Integers
 from invasim.engine.individuals import require_agents
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.alternatives import read_alternative
@@ -22,11 +21,12 @@ from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
 from invasim.experiments.landowners import read_owners
 from invasim.experiments.outcomes import Measure
 from invasim.experiments.plans import Request
+from invasim.experiments.plugins import run_plugin
 from invasim.experiments.preflight import first_step, names_used, preflight
 from invasim.experiments.schema import ScenarioFile, validate, validated
 from invasim.experiments.timetables import read_timetables
 from invasim.experiments.worlds import read_world
-from invasim.gis_data.files import Inputs, file_hash
+from invasim.gis_data.files import Inputs
 from invasim.model.blueprint import Alternative, Blueprint
 from invasim.model.engines import MAX_RUNS, choose_engine
 from invasim.rules.methods import MethodName
@@ -73,6 +73,11 @@ class Scenario(Blueprint):
         """For each alternative."""
         return len(self.world.parameters) * self.replicates
 
+    def weights_of(self, runs: Integers) -> Floats:
+        """Runs go set by set. The weights are relative, so that equal ones are exactly 1."""
+        weights = self.world.parameters.weights
+        return weights[runs // self.replicates] / weights.max()
+
     def chosen(self, only: Iterable[str] | str | None) -> list[str]:
         """The names of these alternatives, or of all, in the scenario's order."""
         if only is None:
@@ -96,7 +101,7 @@ def load_scenario(
     `data` is the folder of its input files. `overrides` maps dotted keys to new values. `plugins`
     are Python files to run first, which define rules, strategies, targets, measures or invaders.
     """
-    plugin_hashes = {f"plugin {Path(path).name}": _run_plugin(Path(path)) for path in plugins}
+    plugin_hashes = {name: one for path in plugins for name, one in run_plugin(Path(path)).items()}
     path = None if isinstance(source, Mapping) else _find(source)
     label = "scenario" if path is None else str(source)
     if data is not None and not Path(data).is_dir():
@@ -123,8 +128,12 @@ def as_scenario(given: Scenario | Source) -> Scenario:
 
 
 def varied(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
-    """With other values for some dotted keys. The map is read again only if they change it."""
-    document = overridden(scenario.document, overrides)
+    """With other values for some dotted keys."""
+    return rebuilt(scenario, overridden(scenario.document, overrides))
+
+
+def rebuilt(scenario: Scenario, document: Document) -> Scenario:
+    """From another version of its file. The map is read again only if that changes it."""
     is_same_map = all(document.get(k) == scenario.document.get(k) for k in ("landscape", "layers"))
     inputs = replace(scenario.inputs, hashes=dict(scenario.inputs.hashes), notes=[])
     file = validate(document)
@@ -156,17 +165,6 @@ def _find(source: Location) -> Path:
     if path.suffix or len(path.parts) > 1:
         raise InputError(f'there is no scenario file "{source}".')
     raise unknown("scenario file or example", source, examples)
-
-
-def _run_plugin(path: Path) -> str:
-    if not path.is_file():
-        raise InputError(f'there is no plugin file "{path}".')
-    sys.path.insert(0, folder := str(path.resolve().parent))  # so that it can import its neighbours
-    try:
-        runpy.run_path(str(path), run_name=f"invasim_plugin_{path.stem}")
-    finally:
-        sys.path.remove(folder)
-    return file_hash(path)
 
 
 def _assemble(

@@ -16,6 +16,7 @@ from invasim.experiments.outcomes import Measure
 from invasim.experiments.parameters import ParameterSettings
 from invasim.experiments.plans import MAX_PLANS, Request, expand_plans
 from invasim.experiments.species import Species
+from invasim.experiments.sweep_settings import SweepSettings
 from invasim.landscapes.grid_builder import GridSettings, RasterSettings
 from invasim.landscapes.layers.layer import LayerSettings
 from invasim.landscapes.layers.reading import layer_settings
@@ -76,6 +77,7 @@ class ScenarioFile(Settings):
     )
     ranking: RankingSettings | None = None
     game: GameSettings = GameSettings()
+    sweep: SweepSettings = SweepSettings()
     run: RunSettings = RunSettings()
 
     @property

@@ -3,10 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from invasim.arrays import Floats
-from invasim.engine.kernels import add_in_order
 
 QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 FAN = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
@@ -32,30 +30,12 @@ def quantiles(
     return dict(zip(wanted, found, strict=True))
 
 
-def summarise(values: Floats, weights: Floats) -> dict[str, float]:
+def summarise(values: Floats, weights: Floats) -> dict[str, Any]:
+    """Over the last axis."""
     if are_equal(weights):
-        mean, sd = values.mean(), values.std(ddof=1) if len(values) > 1 else 0.0
+        mean, sd = values.mean(axis=-1), values.std(axis=-1, ddof=int(len(weights) > 1))
     else:
-        mean = np.average(values, weights=weights)
-        sd = np.sqrt(np.average((values - mean) ** 2, weights=weights))
-    spread = quantiles(values, weights)
-    return {"mean": mean, "sd": sd, "min": values.min(), **spread, "max": values.max()}
-
-
-class RunningMean:
-    """Adds runs one at a time, so that not even its rounding depends on how they were batched."""
-
-    def __init__(self) -> None:
-        self._total: Any = 0.0
-        self._weight = np.zeros(1)
-
-    def add(self, runs: NDArray[Any], weights: Floats) -> None:
-        """Runs lie along the last axis."""
-        self._total = np.zeros(runs.shape[:-1]) + self._total
-        rows = np.require(runs.reshape(-1, len(weights)), np.float64, ["C", "W"])
-        add_in_order(rows, weights, self._total.reshape(-1))
-        add_in_order(np.ones((1, len(weights))), weights, self._weight)
-
-    @property
-    def mean(self) -> Floats:
-        return self._total / self._weight[0]
+        mean = np.average(values, axis=-1, weights=weights)
+        sd = np.sqrt(np.average((values - mean[..., None]) ** 2, axis=-1, weights=weights))
+    least, most = values.min(axis=-1), values.max(axis=-1)
+    return {"mean": mean, "sd": sd, "min": least, **quantiles(values, weights), "max": most}

@@ -65,6 +65,11 @@ class Blueprint:
     def monitoring(self) -> Monitoring:
         return Monitoring(self.surveys, self.beliefs, self.world, self.schedule)
 
+    def forget(self) -> None:
+        """Let go of what its runs have worked out and kept for each other."""
+        self.world.remembered.clear()
+        vars(self).pop("monitoring", None)
+
     def alternative(self, name: str | None) -> Alternative:
         """The named alternative, or the first."""
         if name is None:

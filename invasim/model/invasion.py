@@ -70,7 +70,7 @@ class InvasionModel(mesa.Model):
         self.landscape = scenario.world.landscape
 
         sets, replicates = _positions(parameter_set, replicate, len(scenario.world.parameters))
-        streams = Streams.seeded(seed, sets, replicates)
+        streams = Streams.seeded(seed, scenario.world.parameters.luck(sets), replicates)
         scope = Scope(scenario.world, sets, streams)
         self.population = self._empty_population(scope.axes, streams)
         self.now = Step(scope, streams, self.population.window)

@@ -172,7 +172,8 @@ class Initial(Settings):
         if len(step.stages()) == 1:
             return np.ones((1, 1, 1))
         sets, of_run = np.unique(step.scope.sets, return_inverse=True)
-        streams = Streams.seeded(seed, sets, np.zeros_like(sets)).branch(STABLE)
+        luck = step.scope.world.parameters.luck(sets)
+        streams = Streams.seeded(seed, luck, np.zeros_like(sets)).branch(STABLE)
         scope = Scope(step.scope.world, sets)
         return stable_shares(schedule, scope, streams, step.window.sites)[of_run]
 

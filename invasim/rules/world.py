@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from invasim.arrays import Floats
+from invasim.arrays import Floats, Integers
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer
 from invasim.rules.life_table.settings import Ages
@@ -31,9 +31,15 @@ class ParameterSets:
     """Whether another seed would give other sets."""
     distributions: Mapping[str, Distribution]
     """Those that the parameters were drawn from, or stand for."""
+    period: int | None = None
+    """A sweep repeats the sets, and their luck, for each of its points."""
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def luck(self, sets: Integers) -> Integers:
+        """What each set's random streams are keyed by."""
+        return sets % self.period if self.period else sets
 
 
 class Noise(Settings):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, model_validator
 from pydantic_core import CoreSchema, core_schema
@@ -64,10 +64,24 @@ class Name(Value):
 class Registry(Generic[Entry]):
     """The rules, strategies or the like that a scenario can name, users' own included."""
 
+    _extensible: ClassVar[dict[str, "Registry[Any]"]] = {}
+
     def __init__(self, kind: str, *, extensible: bool = True) -> None:
         self.kind = kind
+        if extensible:
+            self._extensible[kind] = self
         self._hint = "Your own are loaded with --plugin FILE." if extensible else ""
         self._entries: dict[str, Entry] = {}
+
+    @classmethod
+    def snapshot(cls) -> dict[str, dict[str, Any]]:
+        """The entries of every registry that a user can add to."""
+        return {kind: dict(one._entries) for kind, one in cls._extensible.items()}
+
+    @classmethod
+    def restore(cls, snapshot: Mapping[str, dict[str, Any]]) -> None:
+        for kind, entries in snapshot.items():
+            cls._extensible[kind]._entries = dict(entries)
 
     def add(self, name: str, entry: Entry) -> None:
         # A user's own comes first, so that a later release's new built-ins break nothing.

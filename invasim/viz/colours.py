@@ -20,7 +20,7 @@ BLUE, SKY, GREEN, YELLOW = "#0072B2", "#56B4E9", "#009E73", "#F0E442"
 ORANGE, RED, PINK = "#E69F00", "#D55E00", "#CC79A7"
 INK, GREY = "#1D2733", "#66717E"
 EMPTY_LINE, EMPTY_AREA = "#B9C3CD", "#E9EDF1"
-LINE_STYLES = tuple(
+LINE_STYLES: tuple[tuple[str, Any], ...] = tuple(
     zip((BLUE, RED, GREEN, PINK, ORANGE, INK), ("-", "--", ":", "-.") * 2, strict=False)
 )
 

@@ -18,8 +18,11 @@ from invasim.viz.report.game.findings import game_findings
 from invasim.viz.report.game.played import PlayedGame
 from invasim.viz.report.game.tables import game_section
 from invasim.viz.report.plans import plan_blocks, plan_findings
+from invasim.viz.report.precision import precision_findings
 from invasim.viz.report.ranking import ranking_findings, ranking_section
 from invasim.viz.report.sensitivity import sensitivity_findings, sensitivity_section
+from invasim.viz.report.sweeps import basis_of_sweep, means_table, sweep_findings
+from invasim.viz.responses import Responses
 from invasim.viz.sheet import Sheet
 from invasim.viz.terminal import console
 
@@ -49,6 +52,18 @@ def print_estimates(estimates: Estimates) -> None:
     console().print(Text(estimates.record["name"], "bold"))
     blocks = [Bullets(estimates.record["notes"]), *estimate_blocks(estimates)]
     _print(Section("", blocks), estimate_findings(estimates))
+
+
+def print_sweep(results: Results) -> None:
+    """Print a sweep's means, and what they come to."""
+    if "sweep" not in results.record:
+        raise InputError("these are the results of a run. A sweep's come from invasim.sweep().")
+    console().print(Text.assemble((results.record["name"], "bold"), "\n", basis_of_sweep(results)))
+    _print(Section("", [means_table(responses := Responses(results))]), sweep_findings(responses))
+
+
+def print_precision(results: Results) -> None:
+    _print(Section("", []), precision_findings(results.record))
 
 
 def print_sensitivity(results: Results) -> None:

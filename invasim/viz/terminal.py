@@ -22,6 +22,11 @@ def console() -> Console:
     return shown
 
 
+def announce(news: str) -> None:
+    """On the error stream, like the progress bar."""
+    Console(stderr=True, highlight=False, soft_wrap=True).print(Text(news))
+
+
 @contextmanager
 def progress_bar(*, shown: bool) -> Iterator[Callable[[str, float], None]]:
     errors = Console(stderr=True)

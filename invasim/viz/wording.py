@@ -1,10 +1,10 @@
 """Numbers and names as a reader would have them."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from invasim.errors import series_of
+from invasim.errors import counted, series_of
 
 _LARGE = ((1e12, "trillion", "T"), (1e9, "billion", "B"), (1e6, "million", "M"))
 
@@ -73,3 +73,10 @@ def shortened(name: str, width: int = 28) -> str:
     """For a label in a figure. Both ends are kept, since names often differ only in their last."""
     text = "".join(letter if letter.isprintable() else " " for letter in name)
     return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
+
+
+def size_of_sweep(record: Mapping[str, Any]) -> str:
+    sweep, alternatives = record["sweep"], len(record["alternatives"])
+    sizes = {"point": sweep["points"], "run": sweep["runs"] // sweep["points"]}
+    parts = (counted(size, noun) for noun, size in (sizes | {"alternative": alternatives}).items())
+    return f"{' x '.join(parts)}, or {counted(sweep['runs'] * alternatives, 'run')} in all"

@@ -141,16 +141,16 @@ def test_a_rule_redefined_in_python_makes_another_run():
 
 
 @pytest.mark.parametrize("exists", [False, True])
-def test_a_full_disk_leaves_things_as_they_were(invoke, scenario, monkeypatch, exists):
+def test_a_full_disk_keeps_the_old_results_and_the_new_work(invoke, scenario, monkeypatch, exists):
     def fail(*arguments, **options):
         raise OSError(28, "No space left on device")
 
     if exists:
         invoke("run", scenario, "--out", "out", "--seed", 9)
-    before = contents(), exists and contents("out")
+    before = contents("out") if exists else {}
     monkeypatch.setattr(pd.DataFrame, "to_parquet", fail)
     assert "No space left" in invoke("run", scenario, "--out", "out", "--force", status=2)
-    assert (contents(), exists and contents("out")) == before
+    assert contents("out") == before | {"invasim-unfinished": False}
 
 
 def test_unreadable_results_are_explained(invoke, scenario):
@@ -234,7 +234,7 @@ def test_a_file_that_cannot_be_replaced_leaves_the_old_results_whole(invoke, sce
     before = contents("out")
     monkeypatch.setattr(Path, "rename", rename)
     invoke("run", scenario, "--out", "out", "--seed", 2, "--force", status=2)
-    assert contents("out") == before
+    assert contents("out") == before | {"invasim-unfinished": False}
 
 
 @pytest.mark.parametrize("out", ["wow!/out", "x" * 300, "scenario.toml/out"])

@@ -7,9 +7,9 @@ from scipy import stats
 
 import invasim
 from invasim.engine import threads
-from invasim.experiments import ensemble
+from invasim.experiments import chunks, dispatch
 from invasim.experiments.ensemble import run_ensemble
-from tests.support import ENGINES, SIGNIFICANCE, document, fit, invasion
+from tests.support import ENGINES, SIGNIFICANCE, assert_identical, document, fit, invasion
 
 UNCERTAIN = {"sets": 3, "brood": {"distribution": "uniform", "min": 2, "max": 6}, "catch": 0.1}
 EVERY_TARGET = {
@@ -18,13 +18,6 @@ EVERY_TARGET = {
     "target": ["growth", "edges", "random"],
     "budget": 25,
 }
-
-
-def assert_identical(first, second):
-    for table in ("summary", "runs", "timeseries", "maps", "parameter_sets"):
-        pd.testing.assert_frame_equal(
-            getattr(first, table), getattr(second, table), check_exact=True
-        )
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -42,10 +35,36 @@ def test_a_seed_gives_identical_results_for_any_batch_size(engine):
 @pytest.mark.parametrize("only", [None, "trap"], ids=["processes", "threads"])
 def test_a_seed_gives_identical_results_on_one_and_three_cores(only, monkeypatch):
     monkeypatch.setattr(threads, "CORES", 3)
-    monkeypatch.setattr(ensemble, "_CELLS_WORTH_FORKING", 0)
+    monkeypatch.setattr(dispatch, "_CELLS_WORTH_FORKING", 0)
     tables = invasion(parameters=UNCERTAIN)
     scenario = invasim.load_scenario(tables, overrides={"run.replicates": 5000})
     assert_identical(*(invasim.run(scenario, only=only, workers=n) for n in (1, 3)))
+
+
+def test_workers_that_are_new_processes_give_the_same_results_with_a_users_own_rule(monkeypatch):
+    class Halving(invasim.Rule):
+        def apply(self, population, step):
+            population.thin(0.5)
+
+    tables = invasion(rules=[*invasion()["rules"], {"rule": "halving", "months": ["dec"]}])
+    alone, done_here = invasim.run(tables, workers=1), []
+    monkeypatch.setattr(threads, "CORES", 2)
+    monkeypatch.setattr(dispatch, "can_fork", lambda: False)
+    monkeypatch.setattr(dispatch, "_CELLS_WORTH_SPAWNING", 0)
+    monkeypatch.setattr(dispatch, "one_by_one", lambda *given: done_here.extend(given[1]) or ())
+    assert_identical(alone, invasim.run(tables, workers=2))
+    assert not done_here
+
+
+def test_chunks_join_into_the_means_and_quantiles_of_all_the_runs(monkeypatch):
+    tables = invasion(parameters=UNCERTAIN, run={"replicates": 30})
+    tables["objectives"]["occupied"]["above"] = {"share": 0.5, "of": "none"}
+    whole = invasim.run(tables)
+    monkeypatch.setattr(chunks, "_RUNS_IN_A_BATCH", 13)
+    parted = invasim.run(tables)
+    assert parted.runs.equals(whole.runs)
+    pd.testing.assert_frame_equal(parted.timeseries, whole.timeseries, rtol=1e-12)
+    pd.testing.assert_frame_equal(parted.maps, whole.maps, rtol=1e-12)
 
 
 def runs(tables, only=None, **overrides):

@@ -9,7 +9,7 @@ import pytest
 
 from invasim.engine import threads
 from invasim.errors import InputError
-from invasim.experiments.workers import can_fork, side_by_side
+from invasim.experiments.workers.forks import Forks, can_fork
 
 pytestmark = pytest.mark.skipif(not can_fork(), reason="workers are forked on Linux only")
 
@@ -27,20 +27,23 @@ def endless(task, tell):
         time.sleep(0.01)
 
 
-def test_results_come_in_order_from_other_processes_with_one_thread_each():
+def side_by_side(work, tasks, watch=lambda task, done: None):
+    return dict(Forks(work).each(range(tasks), watch))
+
+
+def test_results_come_as_they_finish_from_other_processes_with_one_thread_each():
     def work(task, tell):
-        time.sleep(0.3 * (task == 0))
+        time.sleep(0.5 * (task == 0))
         return task, os.getpid(), threads.threads()
 
-    shares = []
-    tasks, processes, used = zip(
-        *side_by_side(work, 4, lambda task, done: shares.append(done)), strict=True
-    )
-    assert tasks == (0, 1, 2, 3)
+    done = []
+    results = side_by_side(work, 4, lambda task, tasks: done.append(tasks))
+    tasks, processes, used = zip(*results.values(), strict=True)
+    assert tasks == tuple(results)
+    assert (sorted(tasks), tasks[-1]) == ([0, 1, 2, 3], 0)
     assert len(set(processes) - {os.getpid()}) == 2
     assert set(used) == {1}
-    assert shares == sorted(shares)
-    assert shares[-1] == 1
+    assert done == sorted(done)
 
 
 def test_the_error_is_the_first_tasks_even_if_another_fails_sooner_and_the_rest_stop():
@@ -51,12 +54,12 @@ def test_the_error_is_the_first_tasks_even_if_another_fails_sooner_and_the_rest_
         raise InputError(f"task {task}")
 
     with pytest.raises(InputError, match="task 0"):
-        list(side_by_side(work, 9, lambda task, done: None))
+        side_by_side(work, 9)
 
 
 def test_a_killed_worker_is_one_clear_error():
     with pytest.raises(OSError, match="a worker was killed"):
-        list(side_by_side(lambda task, tell: os.kill(os.getpid(), 9), 2, lambda task, done: None))
+        side_by_side(lambda task, tell: os.kill(os.getpid(), 9), 2)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
@@ -64,13 +67,13 @@ def test_no_worker_outlives_the_command(how):
     program = (
         "import signal, time\n"
         "from invasim.engine import threads\n"
-        "from invasim.experiments.workers import side_by_side\n"
+        "from invasim.experiments.workers.forks import Forks\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "def work(task, tell):\n"
         "    while True: tell(0.5); time.sleep(0.01)\n"
         "threads.CORES = 2\n"
         "with threads.using_threads(2):\n"
-        "    list(side_by_side(work, 3, lambda task, done: print(done, flush=True)))\n"
+        "    list(Forks(work).each(range(3), lambda task, done: print(done, flush=True)))\n"
     )
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as command:
         command.stdout.readline()

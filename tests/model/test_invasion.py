@@ -104,6 +104,20 @@ def test_it_runs_under_mesas_batch_run(scenario):
         assert row["abundance"] == collected[int(row["Step"])][row["replicate"] - 1]
 
 
+def test_batch_run_is_repeatable_in_any_number_of_processes(scenario):
+    settings = {"scenario": scenario, "alternative": "trap", "replicate": [1, 2, 3]}
+    options = {"data_collection_period": 6, "display_progress": False}
+    first, again, shared = (
+        sorted(
+            (row["replicate"], row["Step"], row["abundance"], row["removed"])
+            for row in mesa.batch_run(InvasionModel, settings, number_processes=n, **options)
+        )
+        for n in (1, 1, 2)
+    )
+    assert first == again == shared
+    assert len({row[2] for row in first if row[1] == 18}) == 3
+
+
 def test_a_scenario_can_be_sent_to_another_process(scenario):
     copy = pickle.loads(pickle.dumps(scenario))
     counts = [finished(one, "trap", engine="counts").population.counts for one in (scenario, copy)]

@@ -8,7 +8,8 @@ from invasim.agents.owners.actions import Action, Incentives
 from invasim.agents.owners.ledger import Ledger, Valuer
 from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, counted
-from invasim.experiments.ensemble import Progress, runs_in_a_batch
+from invasim.experiments.chunks import runs_in_a_batch
+from invasim.experiments.resources import Progress
 from invasim.experiments.scenario import Scenario
 from invasim.model.invasion import InvasionModel
 from invasim.rules.scope import Scope

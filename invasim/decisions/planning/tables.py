@@ -13,8 +13,9 @@ from invasim.decisions.planning.chain import SLACK
 from invasim.decisions.planning.envelopes import envelopes
 from invasim.decisions.planning.solving import Planner, with_answers
 from invasim.decisions.planning.terms import cost_objective, timetable_rows
+from invasim.experiments.chunks import runs_in_a_batch
 from invasim.experiments.effort_maps import effort_files
-from invasim.experiments.ensemble import run_ensemble, runs_in_a_batch
+from invasim.experiments.ensemble import run_ensemble
 from invasim.experiments.plans import (
     Budgeted,
     Containment,

@@ -11,8 +11,10 @@ from invasim.viz.figures.maps import Atlas, owner_maps
 from invasim.viz.figures.monitoring import biases
 from invasim.viz.figures.plans import plan_figures
 from invasim.viz.figures.plate import Plate, house_look
+from invasim.viz.figures.sweeps import sweep_figures
 from invasim.viz.figures.tradeoffs import tradeoffs
 from invasim.viz.figures.trajectories import trajectories
+from invasim.viz.responses import Responses
 from invasim.viz.sheet import Row, Sheet
 
 MOST_PANELS = 12
@@ -23,6 +25,8 @@ def figures(results: Results, *, only: Iterable[str] | str | None = None) -> dic
 
     Trajectories and maps show `only` these alternatives, or else up to 12 of the foremost.
     """
+    if "sweep" in results.record and only is None:
+        return sweep_figures(Responses(results))
     sheet = Sheet(results)
     if only is None:
         return drawn(sheet)

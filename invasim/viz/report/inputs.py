@@ -41,6 +41,9 @@ def inputs(results: Results) -> Section:
     )
     listed = {
         "Setting": facts.items(),
+        "Sweep, whose values replace any below": tables.get("sweep", {}).items()
+        if "sweep" in record
+        else (),
         "Life table": tables["species"].get("life_table", {}).items(),
         "Objectives": ((one["name"], one["meaning"]) for one in record["objectives"]),
         "Alternatives": (
@@ -84,6 +87,8 @@ def _assumptions(record: Record) -> Iterator[str]:
     yield _ENGINES[record["engine"]]
     if (sets := record["parameter_sets"]) > 1:
         yield f"The rates are uncertain, as the {sets:,} parameter sets show. The rules are not."
+    elif "sweep" in record:
+        yield "Every rate that is not varied is taken as known."
     else:
         yield "Every rate is taken as known, so the results show no uncertainty in the rates."
     if "surveys" in record["scenario"]:

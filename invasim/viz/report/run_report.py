@@ -12,10 +12,12 @@ from invasim.viz.report.findings import cautions, findings
 from invasim.viz.report.game.findings import game_findings
 from invasim.viz.report.game.played import PlayedGame
 from invasim.viz.report.game.tables import game_section
+from invasim.viz.report.information import information_section
 from invasim.viz.report.inputs import inputs, provenance
 from invasim.viz.report.monitoring import monitoring_table
 from invasim.viz.report.owners import owners_table
 from invasim.viz.report.plans import plan_blocks, plan_findings
+from invasim.viz.report.precision import precision_findings
 from invasim.viz.report.ranking import ranking_findings, ranking_section
 from invasim.viz.report.sensitivity import sensitivity_findings, sensitivity_section
 from invasim.viz.sheet import Sheet
@@ -103,6 +105,7 @@ def run_report(results: Results) -> Report:
             *(sensitivity_findings(results) if is_moved else ()),
             *(eradication_findings(sheet) if is_of_eradication and not game else ()),
             *(game_findings(game) if game else findings(sheet)),
+            *precision_findings(record),
             *cautions(sheet),
         ],
         sections=[
@@ -117,6 +120,7 @@ def run_report(results: Results) -> Report:
             Section("Trade-offs", pictures("tradeoffs")),
             Section("Through time", panels("abundance", "occupied")),
             Section("Maps", panels("density_maps", "chance_maps", "work_maps")),
+            *([] if game else [information_section(results)]),
             Section("Monte Carlo error", noise),
             inputs(results),
             provenance(record),

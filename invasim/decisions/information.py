@@ -1,0 +1,155 @@
+"""The value of information: how much better the choice could be if parameters were known first."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial.legendre import legvander
+
+from invasim.arrays import Floats
+from invasim.decisions.consequences import groups_of, sign_of
+from invasim.errors import InputError
+from invasim.experiments.results import Results
+
+COLUMNS = ("objective", "group", "best", "parameter", "value", "confirmed")
+EVERYTHING = "(all)"
+
+_FEW_SETS = 12
+_HIGHEST_DEGREE = 6
+_SETS_FOR_A_DEGREE = 5
+
+
+def value_of_information(results: Results) -> pd.DataFrame:
+    """For each objective, and each group of rivals, in the objective's own units.
+
+    `best` has the best mean now. `value` is the mean gain from knowing a `parameter`, or "(all)",
+    before choosing. Noise inflates it. `confirmed` is the gain on runs that the choice had not
+    seen, which errs low, and is blank if there are none.
+    """
+    if len(results.alternatives) < 2:
+        raise InputError("the value of information needs two alternatives or more to choose from.")
+    unknowns, names = _Unknowns.of(results), np.array(results.alternatives)
+    groups = np.array(groups_of(results))
+    rivals = {str(group): groups == group for group in groups if (groups == group).sum() > 1}
+    if not any(among.all() for among in rivals.values()):
+        rivals[EVERYTHING] = np.ones(len(names), bool)
+    fits, rows = dict(unknowns.fits()), []
+    for objective in results.record["objectives"]:
+        losses = sign_of(objective) * unknowns.outcomes[objective["name"]]
+        for group, among in rivals.items():
+            best = int((unknowns.weights @ losses[:, among].mean(axis=2)).argmin())
+            regrets = losses[:, among] - losses[:, among][:, [best]]
+            for name, fit in fits.items():
+                found = unknowns.gains(regrets, fit)
+                rows.append((objective["name"], group, names[among][best], name, *found))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+class _Levels:
+    """The mean of the sets that share each value."""
+
+    def __init__(self, values: Any, weights: Floats) -> None:
+        self._codes, self._weights = pd.factorize(values, use_na_sentinel=False)[0], weights
+        self._shares = weights / np.bincount(self._codes, weights)[self._codes]
+
+    def __call__(self, regrets: Floats) -> tuple[Floats, Floats]:
+        """[set, alternative] as fitted, and each set's leverage on its own fit."""
+        sums = [np.bincount(self._codes, column * self._shares) for column in regrets.T]
+        return np.transpose(sums)[self._codes], self._shares
+
+
+class _Curve:
+    """A regression (Strong, Oakley and Brennan 2014), on a polynomial in the values' ranks."""
+
+    def __init__(self, values: pd.Series, weights: Floats) -> None:
+        degree = min(_HIGHEST_DEGREE, max(1, len(values) // _SETS_FOR_A_DEGREE))
+        self._roots, ranks = np.sqrt(weights)[:, None], values.rank(pct=True).to_numpy()
+        self._basis = np.linalg.qr(legvander(2 * ranks - 1, degree) * self._roots)[0]
+
+    def __call__(self, regrets: Floats) -> tuple[Floats, Floats]:
+        """At the degree that best foretells each set from the others."""
+        scaled, least = regrets * self._roots, np.inf
+        fitted, leverage = np.zeros(regrets.shape), np.zeros(len(regrets))
+        best = fitted, leverage
+        for term in self._basis.T:
+            fitted, leverage = fitted + np.outer(term, term @ scaled), leverage + term**2
+            misfit = (((scaled - fitted) / np.maximum(1 - leverage, 1e-9)[:, None]) ** 2).sum()
+            if misfit < least:
+                least, best = misfit, (fitted / self._roots, leverage)
+        return best
+
+
+@dataclass(frozen=True)
+class _Unknowns:
+    parameters: pd.DataFrame
+    weights: Floats
+    outcomes: dict[str, Floats]
+    """By objective: [set, alternative, replicate]."""
+    are_drawn: bool
+    by_chance: bool
+
+    @classmethod
+    def of(cls, results: Results) -> "_Unknowns":
+        record, count = results.record, len(results.alternatives)
+        names = [objective["name"] for objective in record["objectives"]]
+        if not (sweep := record.get("sweep")):
+            sets = results.parameter_sets
+            runs = {n: results.runs[n].to_numpy().reshape(count, len(sets), -1) for n in names}
+            return cls(
+                sets.drop(columns=["parameter_set", "weight"]), sets["weight"].to_numpy(np.float64),
+                {name: values.swapaxes(0, 1) for name, values in runs.items()},
+                record["sets_are_drawn"], record["by_chance"],
+            )  # fmt: skip
+        if sweep["design"] == "morris":
+            raise InputError("Morris's paths are no fair sample. Use a latin_hypercube.")
+        points = results.tables["points"][sweep["keys"]]
+        if sweep["design"] == "sobol":  # the others of each block are made from these two
+            points = points[np.isin(points.index % (block := points.shape[1] + 2), (0, block - 1))]
+        means = results.summary["mean"].to_numpy().reshape(count, -1, len(names))[:, points.index]
+        return cls(
+            points, np.full(len(points), 1 / len(points)),
+            dict(zip(names, means.T[..., None], strict=True)),
+            sweep["design"] != "grid", record["by_chance"],
+        )  # fmt: skip
+
+    def fits(self) -> Iterator[tuple[str, _Levels | _Curve | None]]:
+        yield EVERYTHING, None
+        sets = len(self.weights)
+        for name, values in self.parameters.items():
+            if (distinct := values.nunique(dropna=False)) == 1:
+                continue
+            is_measured = values.dtype.kind in "if" and values.notna().all()
+            is_listed = distinct <= sets / 2 or (sets <= _FEW_SETS and not self.are_drawn)
+            kind = _Curve if is_measured and not is_listed else _Levels
+            yield str(name), kind(values, self.weights)
+
+    def gains(self, regrets: Floats, fit: _Levels | _Curve | None) -> tuple[float, float]:
+        """`regrets` is each run's loss less that of the best choice now."""
+
+        def expected(runs: Floats) -> Floats:
+            return runs.mean(axis=2) if fit is None else fit(runs.mean(axis=2))[0]
+
+        def gain(foretold: Floats, met: Floats) -> float:
+            return float(self.weights @ -met[np.arange(len(met)), foretold.argmin(axis=1)])
+
+        means = regrets.mean(axis=2)
+        fitted, leverage = (means, None) if fit is None else fit(means)
+        value = max(gain(fitted, fitted), 0) + 0.0
+        if leverage is not None and (self.are_drawn or isinstance(fit, _Curve)):
+            spare = np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)[:, None]
+            left_out = np.where(
+                np.isnan(spare), self.weights @ means, means - (means - fitted) / spare
+            )
+            confirmed = gain(left_out, means)
+        elif not self.by_chance:
+            confirmed = value
+        elif regrets.shape[2] > 1:
+            halves = regrets[..., ::2], regrets[..., 1::2]
+            confirmed = (
+                sum(gain(expected(a), b.mean(axis=2)) for a, b in (halves, halves[::-1])) / 2
+            )
+        else:
+            confirmed = np.nan
+        return value, float(np.clip(confirmed, 0, value)) + 0.0

@@ -1,0 +1,1 @@
+"""Running a scenario at many values of some of its keys."""

@@ -1,0 +1,84 @@
+"""A sweep that is checked and ready to run."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from invasim.decisions.sweeps.designs import DEFAULT_SAMPLES, Sample
+from invasim.decisions.sweeps.keys import spreads_of
+from invasim.decisions.sweeps.variants import Variant, variants
+from invasim.errors import InputError, located
+from invasim.experiments.documents import overridden
+from invasim.experiments.provenance import INFORMATION, describe_run, fingerprinted
+from invasim.experiments.scenario import Scenario
+from invasim.experiments.schema import validate
+from invasim.experiments.sweep_settings import Listed
+
+MOST_WITH_SERIES = 100
+MAX_ROWS = 50_000_000
+
+_RUNS_AT_A_SAMPLED_POINT = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    sample: Sample
+    variants: list[Variant]
+    names: list[str]
+    record: dict[str, Any]
+
+    @property
+    def has_series(self) -> bool:
+        return len(self.sample.points) <= MOST_WITH_SERIES
+
+
+def lay_out(scenario: Scenario, only: Iterable[str] | str | None) -> Layout:
+    """Every point is checked here, before any is run."""
+    settings = validate(scenario.document).sweep
+    with located(f"{scenario.label}: sweep"):
+        spreads, design = spreads_of(scenario, settings), settings.design
+        is_listed = all(isinstance(spread, Listed) for spread in spreads.values())
+        if settings.samples and design == "grid" and is_listed:
+            raise InputError("`samples` does not apply to a grid of listed values.")
+        if "point" in scenario.objectives or spreads.keys() & scenario.objectives:
+            raise InputError('an objective has the name of a key, or is "point". Rename it.')
+        size = settings.samples or DEFAULT_SAMPLES[design]
+        points = (sample := Sample(design, spreads, size, scenario.run.seed)).points
+    runs = None if design == "grid" else _RUNS_AT_A_SAMPLED_POINT
+    built = variants(scenario, points, runs, together=len(points) > MOST_WITH_SERIES)
+    first = built[0].alone
+    for other in (variant.alone for variant in built):
+        if [*other.alternatives, *other.objectives] != [*first.alternatives, *first.objectives]:
+            raise InputError(
+                f"{other.label}: every point needs the same alternatives and objectives."
+            )
+    names = first.chosen(only)
+    record = _record(scenario, sample, built, names)
+    if (rows := record["sweep"]["runs"] * len(names)) > MAX_ROWS:
+        raise InputError(f"the sweep makes {rows:,} runs in all, and the limit is {MAX_ROWS:,}.")
+    return Layout(sample, built, names, record)
+
+
+def _record(
+    scenario: Scenario, sample: Sample, built: list[Variant], names: list[str]
+) -> dict[str, Any]:
+    record, points = describe_run(built[0].alone, names), sample.points
+    is_of_unknowns = not any(key.startswith(("alternatives", "run.")) for key in sample.spreads)
+    has_choice = is_of_unknowns and len(names) > 1 and len(points) > 1 and sample.design != "morris"
+    settled = {"sweep.design": sample.design, "run.seed": scenario.run.seed}
+    own = {
+        "sweep": {
+            "design": sample.design,
+            "keys": list(sample.spreads),
+            "text_keys": list(points.select_dtypes(exclude="number")),
+            "points": len(points),
+            "runs": sum(one.alone.runs * len(one.points) for one in built),
+        },
+        "scenario": overridden(scenario.document, settled),
+        "input_hashes": {k: v for one in built for k, v in one.alone.inputs.hashes.items()},
+        "notes": list(dict.fromkeys([*scenario.notes, *record["notes"]])),
+        "tables": ["points.csv", *["indices.csv"] * (sample.design in ("sobol", "morris"))],
+        "derived": [INFORMATION] * has_choice,
+        "maps": [],
+    }
+    return fingerprinted(record | own)

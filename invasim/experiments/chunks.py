@@ -1,0 +1,137 @@
+"""Runs in chunks, which are what is handed to workers and saved as it finishes.
+
+A scenario alone decides where its chunks begin, so no result depends on who ran them.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from invasim.agents.timetable import Timetable
+from invasim.arrays import Floats, Integers
+from invasim.engine.axes import runs_at_once
+from invasim.errors import InputError, RunError, located
+from invasim.experiments.recording import Detail, Recording, close
+from invasim.experiments.scenario import Scenario
+from invasim.experiments.tallies import Tally
+from invasim.experiments.tracking import Tracker
+from invasim.experiments.workers.pool import Tell
+from invasim.model.engines import choose_engine
+from invasim.model.invasion import InvasionModel
+
+_RUNS_IN_A_BATCH = 60_000
+_RECORDS_IN_A_BATCH = 1_200_000  # runs x steps
+_RUNS_IN_A_BATCH_OF_AGENTS = 8
+_FEWEST_IN_A_CHUNK = 8  # each chunk carries its own copy of the maps
+
+
+def runs_in_a_batch(scenario: Scenario) -> int:
+    if scenario.behaviour:
+        return 1  # so that `model.space` and `model.agents` hold only an invader's own run
+    engine = choose_engine(scenario.run.engine, scenario.behaviour, ensemble=True)
+    most = _RUNS_IN_A_BATCH_OF_AGENTS if engine in ("agents", "hybrid") else _RUNS_IN_A_BATCH
+    world = scenario.world
+    by_cells = runs_at_once(len(world.landscape), len(world.life_cycle.names))
+    return max(1, min(most, by_cells, _RECORDS_IN_A_BATCH // world.calendar.steps))
+
+
+def in_parts(runs: range, most: int) -> Iterator[range]:
+    """As few as may be, and of like size."""
+    parts = -(-len(runs) // most)
+    return (runs[len(runs) * n // parts : len(runs) * (n + 1) // parts] for n in range(parts))
+
+
+class Course(NamedTuple):
+    """All the runs of one alternative, in one of a study's scenarios."""
+
+    scenario: int
+    alternative: str
+    baseline_for: str | None = None
+    """An objective, if it is run only to give that its baseline."""
+
+
+class Chunk(NamedTuple):
+    course: Course
+    runs: range
+    baselines: Mapping[str, Floats]
+    """By objective, for each parameter set that the runs reach."""
+
+
+@dataclass(eq=False)
+class Study:
+    """Some scenarios, and what to keep of their runs. A worker calls it with each chunk."""
+
+    scenarios: Sequence[Scenario]
+    detail: Detail = "all"
+    batch_size: int | None = None
+    _latest: int = field(default=0, init=False)
+
+    def chunks(self, course: Course, baselines: Mapping[str, Floats]) -> Iterator[Chunk]:
+        scenario = self.scenarios[course.scenario]
+        size, replicates = max(runs_in_a_batch(scenario), _FEWEST_IN_A_CHUNK), scenario.replicates
+        for runs in in_parts(range(scenario.runs), size):
+            sets = slice(runs[0] // replicates, runs[-1] // replicates + 1)
+            yield Chunk(course, runs, {name: means[sets] for name, means in baselines.items()})
+
+    def name_of(self, course: Course) -> str:
+        """For its files. An optimiser that ran out of time may give another plan the next time."""
+        alternative = self.scenarios[course.scenario].alternative(course.alternative)
+        parts = (part for *_, part in alternative.strategy.lineages())
+        plans = [part.checksum for part in parts if isinstance(part, Timetable)]
+        described = json.dumps([course, alternative.keys, plans], default=str)
+        return hashlib.sha256(described.encode()).hexdigest()[:20]
+
+    def __call__(self, chunk: Chunk, tell: Tell) -> Tally:
+        if chunk.course.scenario != self._latest:
+            self.scenarios[self._latest].forget()
+            self._latest = chunk.course.scenario
+        scenario, tally = self.scenarios[self._latest], Tally()
+        try:
+            with _libraries().limit(limits=1):
+                for runs in in_parts(chunk.runs, self.batch_size or runs_in_a_batch(scenario)):
+                    self._run_batch(chunk, np.arange(runs.start, runs.stop), tally, tell)
+        except InputError as error:
+            raise RunError(f"{scenario.label}: {error}") from None
+        if len(chunk.runs) == scenario.runs:
+            close(tally, scenario)  # here, so that there is less to send
+        return tally
+
+    def _run_batch(self, chunk: Chunk, runs: Integers, tally: Tally, tell: Tell) -> None:
+        scenario, (_, name, baseline_for) = self.scenarios[self._latest], chunk.course
+        sets, replicates = np.divmod(runs, scenario.replicates)
+        model = InvasionModel(scenario, name, parameter_set=sets + 1, replicate=replicates + 1)
+        recording = Recording(scenario, model, "objectives" if baseline_for else self.detail)
+        measures = scenario.objectives
+        if baseline_for and (baseline := measures[baseline_for].baseline):
+            measures = {baseline_for: baseline[1]}
+        places = sets - chunk.runs[0] // scenario.replicates
+        baselines = {objective: means[places] for objective, means in chunk.baselines.items()}
+        trackers = {
+            objective: Tracker(objective, one, model, baselines.get(objective, np.zeros(len(runs))))
+            for objective, one in measures.items()
+        }
+        where, steps = located(f'the alternative "{name}"'), scenario.world.calendar.steps
+        before, share = (
+            (int(runs[0]) - chunk.runs[0]) / len(chunk.runs),
+            len(runs) / len(chunk.runs),
+        )
+        while model.running:
+            with where:
+                model.step()
+            tell(before + share * model.steps / steps)
+        for objective, tracker in trackers.items():
+            tally.keep(("objectives", objective), tracker.value())
+        recording.add_to(tally, runs)
+        model.release()
+
+
+@cache
+def _libraries() -> Any:
+    """Those of linear algebra, which would each start a thread for every core, in every worker."""
+    return ThreadpoolController()

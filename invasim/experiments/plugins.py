@@ -1,0 +1,53 @@
+"""A user's own Python: running it, and telling when it has changed."""
+
+import hashlib
+import inspect
+import json
+import runpy
+import sys
+from contextlib import suppress
+from pathlib import Path
+from types import ModuleType
+
+from invasim.errors import InputError
+from invasim.gis_data.files import file_hash
+from invasim.settings.base import Registry
+
+_folders: set[Path] = set()
+
+
+def run_plugin(path: Path) -> dict[str, str]:
+    """Returns the hashes of the file, and of those beside it that have been imported."""
+    if not path.is_file():
+        raise InputError(f'there is no plugin file "{path}".')
+    sys.path.insert(0, str(folder := path.resolve().parent))
+    try:
+        runpy.run_path(str(path), run_name=f"invasim_plugin_{path.stem}")
+    finally:
+        sys.path.remove(str(folder))
+    _folders.add(folder)
+    files = [path, *_modules_in(folder).values()]
+    return {f"plugin {file.name}": file_hash(file) for file in files if file.is_file()}
+
+
+def plugin_modules() -> list[ModuleType]:
+    """Those that plugins found beside themselves, which another machine will lack."""
+    return [module for folder in _folders for module in _modules_in(folder)]
+
+
+def own_code_hash(document: object) -> str:
+    """Of the user's own rules and the like that a scenario names. A notebook can redefine them."""
+    written, sources = json.dumps(document), []
+    for entries in Registry.snapshot().values():
+        for name, entry in entries.items():
+            if json.dumps(name) in written and not entry.__module__.startswith("invasim."):
+                parts = vars(entry).values() if isinstance(entry, type) else [entry]
+                with suppress(OSError):
+                    sources += [inspect.getsource(one) for one in parts if inspect.isfunction(one)]
+    return hashlib.sha256("".join(sorted(sources)).encode()).hexdigest()
+
+
+def _modules_in(folder: Path) -> dict[ModuleType, Path]:
+    beside = (file for file in folder.glob("*.py") if file.stem in sys.modules)
+    modules = {sys.modules[file.stem]: file for file in sorted(beside)}
+    return {one: file for one, file in modules.items() if vars(one).get("__file__") == str(file)}

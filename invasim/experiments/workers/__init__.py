@@ -1,0 +1,1 @@
+"""Doing independent tasks in other processes, on this machine or on a cluster."""

@@ -1,0 +1,72 @@
+"""Workers that are forks of this process. They start at once, and share its memory."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from invasim.engine.threads import threads, using_threads
+from invasim.experiments.workers.pool import Finished, Pool, Watch, Work, die_with, killed_worker
+
+
+def can_fork() -> bool:
+    return sys.platform == "linux"
+
+
+class Forks(Pool):
+    """Each inherits this object, so that a scenario and a user's own classes need no pickling."""
+
+    def __init__(self, work: Work) -> None:
+        self._work = work
+
+    def each(self, tasks: Sequence[Any], watch: Watch) -> Finished:
+        context, self._forks = multiprocessing.get_context("fork"), min(len(tasks), threads())
+        self._threads = threads() // self._forks
+        self._done, self._is_off = context.RawArray("d", len(tasks)), context.RawValue("b")
+        self._pool = ProcessPoolExecutor(self._forks, context, _take_on, (self, os.getpid()))
+        try:
+            yield from super().each(tasks, watch)
+        except BrokenProcessPool:
+            raise killed_worker() from None
+        finally:
+            self._is_off.value = True
+            self._pool.shutdown(cancel_futures=True)
+
+    def do(self, number: int, task: Any) -> Any:
+        def tell(done: float) -> None:
+            if self._is_off.value:
+                raise InterruptedError
+            self._done[number] = done
+
+        tell(0)
+        with using_threads(self._threads):
+            return self._work(task, tell)
+
+    def _size(self) -> int:
+        return self._forks
+
+    def _submit(self, number: int, task: Any) -> Future[Any]:
+        return self._pool.submit(_do, number, task)
+
+    def _partly_done(self, numbers: Iterable[int]) -> float:
+        return sum(self._done[number] for number in numbers)
+
+
+_inherited: Forks
+
+
+def _take_on(forks: Forks, parent: int) -> None:
+    global _inherited
+    _inherited = forks
+    gc.freeze()  # collecting would copy every page that is shared with the parent
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent calls the work off
+    die_with(parent)
+
+
+def _do(number: int, task: Any) -> Any:
+    return _inherited.do(number, task)
