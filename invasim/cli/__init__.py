@@ -1,5 +1,7 @@
 """The command line. Slow imports wait inside the commands, so that `--help` is quick."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -10,6 +12,7 @@ from invasim.errors import InputError
 from invasim.version import __version__
 
 BAD_INPUT = 2
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Python would spend seconds searching imports for garbage
 
 app = typer.Typer(
     help="Given this invader, this map and this budget, what should we do?",
@@ -48,6 +51,9 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # the process is ours
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="invasim")
     except (InputError, OSError) as error:

@@ -10,6 +10,7 @@ from typing import Any
 from invasim.decisions.consequences import consequence_table
 from invasim.decisions.eradication import eradication_table
 from invasim.decisions.information import value_of_information
+from invasim.engine.threads import using_threads
 from invasim.errors import InputError, RunError
 from invasim.experiments.effort_maps import write_effort_maps
 from invasim.experiments.folders import OutputFolder
@@ -90,7 +91,7 @@ def carry_out(
         return watched(None)
     if isinstance(out, FreeFolder):
         out = out.settle(lambda path: _folder(path, record, False), record)
-    with _folder(out, record, force).claimed():
+    with using_threads(resources.workers), _folder(out, record, force).claimed():
         journal = _taken_up(Journal(Path(out), record), force=force, aloud=progress)
         try:
             save_results(results := watched(journal), out, force=force)

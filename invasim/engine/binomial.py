@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from invasim.arrays import Floats, Integers, Keys
-from invasim.engine.compiled import allocating, child, inlined, uniform
+from invasim.engine.compiled import allocating, bounding, child, inlined, uniform
 from invasim.engine.series import decays, polynomial, squared
 from invasim.engine.stirling import log_binomial_ratio
 
@@ -126,63 +126,104 @@ def _chances_of_none(n: Floats, p: Floats) -> Floats:
 
 @allocating
 def _by_rejection(n: Floats, chance: Floats, keys: Keys, tickets: Keys, drawn: Integers) -> None:
-    waiting = len(n)
-    p, b, u, v = np.empty(waiting), np.empty(waiting), np.empty(waiting), np.empty(waiting)
-    k, heights, verdicts = np.empty(waiting), np.empty(waiting), np.empty(waiting)
-    successes, doubtful = np.empty(waiting), np.empty(waiting, np.uint64)
+    waiting, room = len(n), np.empty((5, len(n)))
+    b, u, v, found, verdicts = room[0], room[1], room[2], room[3], room[4]
+    doubtful = np.empty(waiting, np.uint64)
     while waiting:
         for i in range(waiting):
             u[i], v[i] = uniform(keys[i]) - 0.5, uniform(keys[i] * _PAIRING)
         for i in range(waiting):
-            p[i] = _rarer(chance[i])
-            b[i] = 1.15 + 2.53 * math.sqrt(n[i] * p[i] * (1.0 - p[i]))
+            b[i] = 1.15 + 2.53 * math.sqrt(n[i] * chance[i] * (1.0 - chance[i]))
         for i in range(waiting):
-            k[i], heights[i] = _propose(n[i], p[i], b[i], u[i], v[i])
-        for i in range(waiting):
-            verdicts[i] = _squeeze(n[i], p[i], k[i], heights[i])
-        for i in range(waiting):
-            successes[i] = _successes(abs(k[i]), n[i], chance[i])
+            k = _propose(n[i], _rarer(chance[i]), b[i], u[i])
+            found[i] = _successes(abs(k), n[i], chance[i])
+        for i in range(waiting):  # Hörmann's box, which lies wholly under the mass
+            is_in_box = (abs(u[i]) <= 0.43) & (v[i] * b[i] <= 0.92 * b[i] - 4.2)
+            verdicts[i] = _ACCEPTED if is_in_box else _UNDECIDED
         doubts = np.uint64(0)
         for i in range(waiting):
-            drawn[tickets[i]], doubtful[doubts] = successes[i], i
+            drawn[tickets[i]], doubtful[doubts] = found[i], i
             doubts += np.uint64(verdicts[i] != _ACCEPTED)
-        waiting = 0
-        for j in doubtful[:doubts]:
-            if verdicts[j] == _REJECTED or not _is_under_mass(n[j], p[j], k[j], heights[j]):
-                at = np.uint64(waiting)
-                n[at], chance[at], tickets[at] = n[j], chance[j], tickets[j]
-                keys[at] = child(keys[j], 0)
-                waiting += 1
+        waiting = int(np.int64(doubts))
+        for i in range(waiting):
+            old = doubtful[i]
+            n[i], chance[i], keys[i], tickets[i] = n[old], chance[old], keys[old], tickets[old]
+            b[i], u[i], v[i] = b[old], u[old], v[old]
+        for i in range(waiting):
+            found[i] = _propose(n[i], _rarer(chance[i]), b[i], u[i])
+            v[i] = _height(_rarer(chance[i]), b[i], u[i], v[i])
+        _squeeze(n[:waiting], chance, found, v, b, u, verdicts)
+        rejected = np.uint64(0)
+        for i in range(waiting):
+            is_rejected = verdicts[i] == _REJECTED
+            if verdicts[i] == _UNDECIDED:
+                is_rejected = not _is_under_mass(n[i], _rarer(chance[i]), found[i], v[i])
+            n[rejected], chance[rejected], tickets[rejected] = n[i], chance[i], tickets[i]
+            keys[rejected] = keys[i]
+            rejected += np.uint64(is_rejected)
+        waiting = int(np.int64(rejected))
+        for i in range(waiting):
+            keys[i] = child(keys[i], 0)
 
 
 @inlined
-def _propose(n: float, p: float, b: float, u: float, v: float) -> tuple[float, float]:
-    """A point under Hörmann's hat, and its height as a share of P(mode)."""
-    a = -0.0873 + 0.0248 * b + 0.01 * p
-    margin = 0.5 - abs(u)
-    k = np.floor((2.0 * a / margin + b) * u + (n * p + 0.5))
-    scale = (2.83 * b + 5.1) * (b - 1.15) * (1 / 2.53)
-    return k, v * scale * (margin * margin) / ((a + b * (margin * margin)) * b)
+def _shape(p: float, b: float) -> float:
+    return -0.0873 + 0.0248 * b + 0.01 * p
 
 
 @inlined
-def _squeeze(n: float, p: float, k: float, height: float) -> float:
-    """What cheap bounds can say of a point.
+def _propose(n: float, p: float, b: float, u: float) -> float:
+    """A point under Hörmann's hat."""
+    return np.floor((2.0 * _shape(p, b) / (0.5 - abs(u)) + b) * u + (n * p + 0.5))
 
-    Near the mode, log(P(k) / P(mode)) is within `slack` of -`fall` (Kachitvichyanukul and
-    Schmeiser 1988). And (1 - x/64)^64 <= exp(-x) <= (1 + x/64)^-64.
+
+@inlined
+def _height(p: float, b: float, u: float, v: float) -> float:
+    """That point's, as a share of P(mode)."""
+    margin, scale = squared(0.5 - abs(u), 1), (2.83 * b + 5.1) * (b - 1.15) * (1 / 2.53)
+    return v * scale * margin / ((_shape(p, b) + b * margin) * b)
+
+
+@bounding
+def _squeeze(
+    n: Floats,
+    chance: Floats,
+    k: Floats,
+    heights: Floats,
+    b: Floats,
+    spare: Floats,
+    verdicts: Floats,
+) -> None:
+    """What bounds on P(k) / P(mode) can say of points. They leave about 1 in 100 undecided.
+
+    Far from the mode they are of a nearer k, whose mass is greater, and so can only reject. The log
+    of that ratio is a sum of log((n + 1 - j) p / (j q)), here expanded about the middle j. There
+    the term is 2 atanh(z), and w is the half-width as a share of j or of n + 1 - j.
     """
-    variance = n * p * (1.0 - p)
-    precision = 1.0 / variance
-    distance = abs(k - np.floor((n + 1.0) * p))
-    ratio = distance * precision * (1 / 64)
-    fall = 0.5 * distance * ratio
-    slack = ratio * (((distance * (1 / 3) + 0.625) * distance + 1 / 6) * precision + 0.5)
-    is_near = distance < 0.5 * variance - 1.0
-    below = is_near & (height <= squared(max(1.0 - (fall + slack), 0.0), 6))
-    above = is_near & (height * squared(max(1.0 + (fall - slack), 0.0), 6) > 1.0)
-    verdict = _ACCEPTED if below else _UNDECIDED
-    return _REJECTED if above | (k < 0.0) | (k > n) else verdict
+    steps, middles = logs, slacks = b, spare
+    for i in range(len(n)):
+        mode, six_sds = np.floor((n[i] + 1.0) * _rarer(chance[i])), (b[i] - 1.15) * (6 / 2.53)
+        step = np.trunc(max(min(k[i] - mode, six_sds, 0.6 * (n[i] - mode)), -six_sds, -0.6 * mode))
+        steps[i], middles[i] = step, mode + 0.5 * (step + 1.0)
+        verdicts[i] = _ACCEPTED if step == k[i] - mode else _UNDECIDED
+    for i in range(len(n)):
+        p, step, low, high = _rarer(chance[i]), steps[i], middles[i], n[i] + 1.0 - middles[i]
+        gained, lost = high * p, low * (1.0 - p)
+        inverse = 1.0 / (low * high * (gained + lost))  # one division serves for three
+        z, by_both = (gained - lost) * (low * high) * inverse, (gained + lost) * inverse
+        by_low, by_high = squared(high * by_both, 1), squared(low * by_both, 1)
+        z2, w2 = z * z, 0.25 * step * step * max(by_low, by_high)
+        curvature = (step * step - 1.0) * (1 / 24) * (by_low - by_high)
+        logs[i] = step * (z * (2.0 + z2 * (2 / 3 + z2 * 0.4)) + curvature)
+        tails = abs(step) * (w2 * w2 * (1 / 15) + z2 * z2 * z2 * 0.2 + 1e-13)
+        slacks[i] = tails if max(z2, w2) <= 0.25 else 1.0
+    for i in range(len(n)):
+        x = logs[i] * (1 / 64)
+        ratio = squared(1.0 + x * (1.0 + x * (0.5 + x * (1 / 6))), 6)
+        slack = slacks[i] + 5.0 * squared(x, 2)
+        is_above = (slack <= 0.5) & (heights[i] > ratio * (1.0 + 2.0 * slack))
+        verdict = verdicts[i] if heights[i] <= ratio * (1.0 - slack) else _UNDECIDED
+        verdicts[i] = _REJECTED if is_above | (k[i] < 0.0) | (k[i] > n[i]) else verdict
 
 
 @inlined

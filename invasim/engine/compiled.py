@@ -25,6 +25,11 @@ def allocating(function: Function) -> Function:
     return numba.njit(**_CALLED)(function)
 
 
+def bounding(function: Function) -> Function:
+    """Like `allocating`, for bounds that allow for rounding, which may then differ by processor."""
+    return numba.njit(**_CALLED, fastmath={"contract", "nsz"})(function)
+
+
 def inlined(function: Function) -> Function:
     """Compile a function into its callers, without the slow counting of references to arrays."""
     return numba.njit(**_CALLED, forceinline=True, _nrt=False)(function)

@@ -72,8 +72,28 @@ def test_the_test_notices_a_rate_that_is_two_percent_wrong(n):
     assert fit(poissons(n * 1.02), stats.poisson(n)) < SIGNIFICANCE
 
 
+def test_the_squeeze_never_contradicts_scipys_mass_and_settles_nearly_every_point(monkeypatch):
+    for name, function in (("squared", series.squared), ("_rarer", binomial._rarer)):
+        monkeypatch.setattr(binomial, name, function.py_func)
+    random = np.random.default_rng(1)
+    n = np.round(10 ** (1.31 + 13.6 * random.random(30_000) ** 3))
+    p = 10 / n * (0.05 * n) ** random.random(len(n))
+    mode, sd = np.floor((n + 1) * p), np.sqrt(n * p * (1 - p))
+    k = np.clip(np.round(mode + random.uniform(-8, 8, len(n)) * sd), 0, n)
+    ratio = stats.binom.pmf(k, n, p) / stats.binom.pmf(mode, n, p)
+
+    def verdicts(heights):
+        found = np.empty(len(n))
+        binomial._squeeze.py_func(n, p, k, heights, 1.15 + 2.53 * sd, np.empty(len(n)), found)
+        return found
+
+    assert (verdicts(ratio * (1 - 1e-6)) != binomial._REJECTED).all()
+    assert (verdicts(ratio * (1 + 1e-6)) != binomial._ACCEPTED).all()
+    assert np.mean(verdicts(random.random(len(n))) == binomial._UNDECIDED) < 0.01
+
+
 @given(st.floats(1.4, 15), st.floats(0, 1), st.floats(-6, 6))
-def test_the_shortcuts_of_the_rejection_test_agree_with_scipys_mass(digits, where, sigmas):
+def test_the_full_rejection_test_agrees_with_scipys_mass(digits, where, sigmas):
     n = float(round(10**digits))
     p = 10 / n * (0.05 * n) ** where
     mode = np.floor((n + 1) * p)
@@ -81,12 +101,9 @@ def test_the_shortcuts_of_the_rejection_test_agree_with_scipys_mass(digits, wher
     ratio = stats.binom.pmf(k, n, p) / stats.binom.pmf(mode, n, p)
     in_python = pytest.MonkeyPatch()
     in_python.setattr(stirling, "_tail", stirling._tail.py_func)
-    in_python.setattr(binomial, "squared", series.squared.py_func)
     in_python.setattr(binomial, "log_binomial_ratio", stirling.log_binomial_ratio.py_func)
     try:
         under, over = ratio * (1 - 1e-5), ratio * (1 + 1e-5)
-        assert binomial._squeeze.py_func(n, p, k, under) != binomial._REJECTED
-        assert binomial._squeeze.py_func(n, p, k, over) != binomial._ACCEPTED
         assert binomial._is_under_mass.py_func(n, p, k, under)
         assert not binomial._is_under_mass.py_func(n, p, k, over)
     finally:

@@ -15,7 +15,7 @@ from invasim.experiments.workers.pool import Finished, Pool, Watch, Work, die_wi
 
 
 def can_fork() -> bool:
-    return sys.platform == "linux"
+    return sys.platform == "linux" and not multiprocessing.current_process().daemon
 
 
 class Forks(Pool):

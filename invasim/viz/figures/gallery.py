@@ -1,10 +1,15 @@
 """The figures of a run."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import TypeAlias
 
 from invasim.decisions.eradication import objective_of
+from invasim.engine.threads import threads
 from invasim.errors import InputError, unknown
 from invasim.experiments.results import Results
+from invasim.experiments.workers.forks import Forks, can_fork
+from invasim.experiments.workers.pool import Tell, one_by_one
 from invasim.viz.figures.differences import differences
 from invasim.viz.figures.eradication import eradication_curves
 from invasim.viz.figures.maps import Atlas, owner_maps
@@ -18,6 +23,8 @@ from invasim.viz.responses import Responses
 from invasim.viz.sheet import Row, Sheet
 
 MOST_PANELS = 12
+
+Drawer: TypeAlias = Callable[[], Mapping[str, Plate | None]]
 
 
 def figures(results: Results, *, only: Iterable[str] | str | None = None) -> dict[str, Plate]:
@@ -40,30 +47,51 @@ def figures(results: Results, *, only: Iterable[str] | str | None = None) -> dic
 
 
 def drawn(sheet: Sheet, chosen: list[Row] | None = None) -> dict[str, Plate]:
-    rows = chosen or sheet.foremost(MOST_PANELS)
+    return {name: plate for draw in _drawers(sheet, chosen) for name, plate in _plates(draw)}
+
+
+def drawings(sheet: Sheet) -> dict[str, str]:
+    """The same figures as SVG. They take seconds, so each core draws some."""
+
+    def work(number: int, tell: Tell) -> dict[str, str]:
+        return {name: plate.svg() for name, plate in _plates(drawers[number])}
+
+    numbers = range(len(drawers := _drawers(sheet, None)))
+    each = Forks(work).each if can_fork() and threads() > 1 else partial(one_by_one, work)
+    return {name: svg for _, own in each(numbers, lambda *_: None) for name, svg in own.items()}
+
+
+def _plates(draw: Drawer) -> list[tuple[str, Plate]]:
     with house_look():
-        plates = {
-            "tradeoffs": tradeoffs(sheet),
-            "abundance": trajectories(sheet, rows, *_abundance(sheet.results)),
-            "differences": differences(sheet),
-        }
-        if objective_of(sheet.results.record, "eradicated"):
-            plates["eradication"] = eradication_curves(sheet, chosen)
-        if len(sheet.results.maps) > len(sheet.rows):  # one site makes no map
-            atlas = Atlas(sheet, rows)
-            plates |= {
-                "occupied": trajectories(sheet, rows, "occupied", "sites invaded"),
-                "density_maps": atlas.density(),
-                "chance_maps": atlas.chance(),
-                "work_maps": atlas.work(),
-            }
-        if "plans" in sheet.results.tables:
-            plates |= plan_figures(sheet, MOST_PANELS)
-        if "monitoring" in sheet.results.tables:
-            plates["biases"] = biases(sheet, rows)
-        if "owners" in sheet.results.tables:
-            plates["owner_maps"] = owner_maps(sheet, rows)
-    return {name: plate for name, plate in plates.items() if plate is not None}
+        return [(name, plate) for name, plate in draw().items() if plate is not None]
+
+
+def _drawers(sheet: Sheet, chosen: list[Row] | None) -> list[Drawer]:
+    rows, tables = chosen or sheet.foremost(MOST_PANELS), sheet.results.tables
+    drawers: list[Drawer] = [
+        lambda: {"abundance": trajectories(sheet, rows, *_abundance(sheet.results))},
+    ]
+    if len(sheet.results.maps) > len(sheet.rows):  # one site makes no map
+        atlas = Atlas(sheet, rows)
+        drawers += [
+            lambda: {"occupied": trajectories(sheet, rows, "occupied", "sites invaded")},
+            lambda: {"density_maps": atlas.density()},
+            lambda: {"chance_maps": atlas.chance()},
+            lambda: {"work_maps": atlas.work()},
+        ]
+    drawers += [
+        lambda: {"differences": differences(sheet)},
+        lambda: {"tradeoffs": tradeoffs(sheet)},
+    ]
+    if objective_of(sheet.results.record, "eradicated"):
+        drawers.append(lambda: {"eradication": eradication_curves(sheet, chosen)})
+    if "plans" in tables:
+        drawers.append(lambda: plan_figures(sheet, MOST_PANELS))
+    if "monitoring" in tables:
+        drawers.append(lambda: {"biases": biases(sheet, rows)})
+    if "owners" in tables:
+        drawers.append(lambda: {"owner_maps": owner_maps(sheet, rows)})
+    return drawers
 
 
 def _abundance(results: Results) -> tuple[str, str]:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias
 
-from invasim.viz.figures.plate import Plate
 from invasim.viz.markup import render
 
 
@@ -50,12 +49,12 @@ class Table:
 class Picture:
     kind: ClassVar[str] = "picture"
 
-    plate: Plate
+    svg: str
     caption: str
 
     @property
     def address(self) -> str:
-        return "data:image/svg+xml;base64," + b64encode(self.plate.svg().encode()).decode()
+        return "data:image/svg+xml;base64," + b64encode(self.svg.encode()).decode()
 
 
 @dataclass(frozen=True)

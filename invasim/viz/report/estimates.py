@@ -41,11 +41,13 @@ def estimate_report(estimates: Estimates) -> Report:
                 "In a closed population the catch rate falls in a line, or zigzags about one as "
                 "the mix of gears changes. Up to 12 are shown."
             )
-            blocks.insert(1, Picture(depletion(tables["periods"]), caption))
+            blocks.insert(1, Picture(depletion(tables["periods"]).svg(), caption))
         elif estimates.landscape and len(estimates.landscape) > 1:
             place = tables["sites"], estimates.landscape
-            blocks.insert(1, Picture(chance_map(*place), "It allows for what searches miss."))
-            blocks.append(Picture(order_map(*place), "The file sites.csv has the whole order."))
+            blocks.insert(1, Picture(chance_map(*place).svg(), "It allows for what searches miss."))
+            blocks.append(
+                Picture(order_map(*place).svg(), "The file sites.csv has the whole order.")
+            )
     if record["kind"] == "occupancy":
         blocks.append(_sites(tables["sites"], record["states"]))
     hashes = [(name, f"SHA-256 {digest}") for name, digest in record["input_hashes"].items()]

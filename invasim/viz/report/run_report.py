@@ -4,7 +4,7 @@ from invasim.decisions.eradication import objective_of
 from invasim.decisions.precision import Basis
 from invasim.decisions.ranking import rank
 from invasim.experiments.results import Results
-from invasim.viz.figures.gallery import MOST_PANELS, drawn
+from invasim.viz.figures.gallery import MOST_PANELS, drawings
 from invasim.viz.report import tables
 from invasim.viz.report.document import Block, Heading, Picture, Report, Section
 from invasim.viz.report.eradication import decision_table, eradication_findings
@@ -59,7 +59,7 @@ _SOURCES_OF_ERROR: dict[Basis, str] = {
 
 def run_report(results: Results) -> Report:
     sheet, record = Sheet(results), results.record
-    plates = drawn(sheet)
+    plates = drawings(sheet)
 
     def pictures(*names: str) -> list[Block]:
         return [Picture(plates[name], _CAPTIONS[name]) for name in names if name in plates]

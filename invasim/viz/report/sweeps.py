@@ -41,7 +41,9 @@ def sweep_report(results: Results) -> Report:
     )
 
     def pictures(*names: str) -> list[Block]:
-        return [Picture(plates[name], str(captions[name])) for name in names if name in plates]
+        return [
+            Picture(plates[name].svg(), str(captions[name])) for name in names if name in plates
+        ]
 
     return Report(
         title=record["name"],
