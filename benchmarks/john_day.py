@@ -4,8 +4,12 @@ python -m benchmarks.john_day FOLDER    (by default $INVASIM_REFERENCE_DATA/john
 """
 
 import os
+import subprocess
 import sys
+import tempfile
+import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,12 +38,42 @@ def with_invasim(folder: Path, workers: int | None) -> Callable[[], pd.DataFrame
     return work
 
 
+def as_a_command(folder: Path) -> Callable[[], None]:
+    """From starting Python to the last file and the report."""
+
+    def work() -> None:
+        with tempfile.TemporaryDirectory() as out:
+            command = ["invasim", "run", str(folder / "scenario.toml"), "--out", out]
+            subprocess.run([sys.executable, "-m", *command], check=True, capture_output=True)
+
+    return work
+
+
+def share_drawing(folder: Path) -> float:
+    """Of the time on one core, in the kernels that find the cells at risk and draw for them."""
+    from invasim.engine import poisson, routing, thinning
+
+    work, spent = with_invasim(folder, 1), []
+
+    def timed(kernel: Callable[..., None], *arguments: Any) -> None:
+        start = time.perf_counter()
+        kernel(*arguments)
+        spent.append(time.perf_counter() - start)
+
+    for module, name in ((thinning, "_thin"), (routing, "scatter"), (poisson, "_draw")):
+        setattr(module, name, partial(timed, getattr(module, name)))
+    start = time.perf_counter()
+    work()
+    return sum(spent) / (time.perf_counter() - start)
+
+
 def main(folder: Path) -> None:
     print(f"John Day River, 21,000 runs, the best of {ROUNDS} ({machine()})")
     contenders: dict[str, tuple[Any, ...]] = {
         "NumPy, vectorised": (with_numpy, folder),
         "invasim, all cores": (with_invasim, folder, None),
         "invasim, one core": (with_invasim, folder, 1),
+        "the whole command": (as_a_command, folder),
     }
     # In turns, so that a slow spell of the machine falls on all alike.
     rounds = [{name: measure(*work) for name, work in contenders.items()} for _ in range(ROUNDS)]
@@ -49,10 +83,14 @@ def main(folder: Path) -> None:
     }
     baseline = timings["NumPy, vectorised"]
     for name, timing in timings.items():
+        memory = f"{timing.peak_megabytes:6.0f} MB at peak" * (timing.value is not None)
         print(
-            f"{name:<20}{timing.seconds:6.1f} s {baseline.seconds / timing.seconds:5.1f} x"
-            f"{timing.peak_megabytes:6.0f} MB at peak"
+            f"{name:<20}{timing.seconds:6.1f} s {baseline.seconds / timing.seconds:5.1f} x{memory}"
         )
+    gain = timings["invasim, one core"].seconds / timings["invasim, all cores"].seconds
+    print(
+        f"All cores give {gain:.2f} x one. Drawing takes {share_drawing(folder):.0%} of the time."
+    )
     gaps = (timings["invasim, all cores"].value - baseline.value).abs().max()
     print(
         f"Largest differences in a mean: suppression {gaps['suppression'] / 1e6:.3f} million, "

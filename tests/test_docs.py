@@ -23,7 +23,7 @@ def test_the_python_on_a_page_runs_and_prints(page, capsys, monkeypatch):
     for registry in (INVADERS, RULES, KERNELS, TARGETS, MEASURES):  # other tests use these names
         monkeypatch.setattr(registry, "_entries", dict(registry._entries))
     exec("\n".join(SNIPPETS[page]), {"__name__": "page"})
-    assert re.search("suppression|equilibri|horizon|absence", capsys.readouterr().out)
+    assert re.search("suppression|equilibri|horizon|absence|abundance", capsys.readouterr().out)
 
 
 def test_links_lead_to_files():

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 import shapely
-from mesa_geo import GeoAgent, GeoSpace
 
+from invasim.agents.geo import GeoAgent, GeoSpace
 from invasim.agents.manager import Manager
 from invasim.engine.hybrid import HybridPopulation
 from invasim.engine.individuals import Cell, Individual

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 import mesa
-from mesa_geo import GeoAgent
 
+from invasim.agents.geo import GeoAgent
 from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.operations import Operations
 from invasim.agents.strategies import Strategy

@@ -19,7 +19,7 @@ class RunSettings(Settings):
     engine: Engine = "auto"
     replicates: int | None = Field(default=None, ge=1, le=MAX_RUNS)
     seed: int = Field(default=1, ge=0)
-    counts_above: int = Field(default=100, ge=0)
+    counts_above: int = Field(default=30, ge=0)  # where benchmarks.engines finds them to break even
     agents_at: int | None = Field(default=None, ge=0)
     agent_limit: int = Field(default=200_000, ge=1)
 

@@ -8,9 +8,9 @@ from typing import Any, get_args
 import geopandas
 import mesa
 import numpy as np
-from mesa_geo import GeoSpace
 from numpy.typing import ArrayLike
 
+from invasim.agents.geo import GeoSpace
 from invasim.agents.invader import INVADERS, Invader
 from invasim.agents.manager import Manager
 from invasim.agents.owners.community import Community

@@ -1,5 +1,7 @@
 import gc
 import pickle
+import subprocess
+import sys
 import weakref
 
 import mesa
@@ -162,3 +164,13 @@ def test_a_probability_that_goes_wrong_mid_run_names_rule_site_and_set():
 def test_a_run_that_does_not_exist_is_refused(scenario, options):
     with pytest.raises(InputError):
         InvasionModel(scenario, **options)
+
+
+def test_libpysal_waits_until_the_space_needs_it():
+    program = (
+        "import sys, invasim\n"
+        "model = invasim.InvasionModel(invasim.load_scenario('counties'))\n"
+        "assert 'libpysal' not in sys.modules\n"
+        "assert model.space.get_neighbors(next(iter(model.landowners.values())))\n"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -1,8 +1,8 @@
 """The agent for one landowner."""
 
 import mesa
-from mesa_geo import GeoAgent
 
+from invasim.agents.geo import GeoAgent
 from invasim.agents.owners.community import Community
 from invasim.arrays import ByRun, Floats
 

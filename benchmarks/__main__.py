@@ -1,0 +1,35 @@
+"""Print every ratio. It takes about half an hour.
+
+python -m benchmarks [NAME ...]
+
+The John Day study needs INVASIM_REFERENCE_DATA, and the viewer needs Chromium.
+"""
+
+import subprocess
+import sys
+
+NAMES = (
+    "john_day",
+    "scaling",
+    "engines",
+    "raster",
+    "eradication",
+    "planning",
+    "monitoring",
+    "game",
+    "viewer",
+)
+
+
+def main(wanted: list[str]) -> int:
+    if set(wanted) - set(NAMES):
+        sys.exit(f"Choose from: {', '.join(NAMES)}.")
+    failures = 0
+    for name in wanted or NAMES:
+        print(f"\n== {name}", flush=True)
+        failures += bool(subprocess.call([sys.executable, "-m", f"benchmarks.{name}"]))
+    return failures
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
