@@ -9,8 +9,9 @@ from invasim.commands.run import to_target
 from invasim.commands.saving import carry_out
 from invasim.decisions.stopping import Margins, Target
 from invasim.decisions.sweeps.layout import lay_out
-from invasim.errors import located
+from invasim.errors import InputError, located
 from invasim.experiments.documents import overridden
+from invasim.experiments.parameters import ParameterSettings
 from invasim.experiments.resources import PATIENCE, Resources
 from invasim.experiments.results import Results
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
@@ -18,6 +19,12 @@ from invasim.experiments.schema import validate
 from invasim.experiments.sweep_settings import Design
 from invasim.viz.terminal import announce
 from invasim.viz.wording import size_of_sweep
+
+_SIZES = {
+    "run.replicates",
+    "run.engine",
+    *(f"parameters.{k}" for k in ParameterSettings.model_fields),
+}
 
 
 def sweep(
@@ -61,7 +68,9 @@ def sweep(
             announce(f"Running {size_of_sweep(layout.record)}.")
         return run_sweep(layout, resources)
 
-    target = Target.of(first.variants[0].alone, precision, max_runs)
+    target = Target.of(first.variants[0].alone, precision, max_runs, first.room)
+    if target and (key := min(first.sample.spreads.keys() & _SIZES, default=None)):
+        raise InputError(f"--precision sets the number of runs, so {key} cannot also be varied.")
     work, record = to_target(attempt, first.record, target)
     resources = Resources(workers, scheduler, patience)
     return carry_out(work, record, resources, out=out, force=force, progress=progress)

@@ -38,7 +38,7 @@ class Target:
 
     @classmethod
     def of(
-        cls, scenario: Scenario, margins: Margins | None, max_runs: int | None
+        cls, scenario: Scenario, margins: Margins | None, max_runs: int | None, room: int = MAX_RUNS
     ) -> "Target | None":
         if margins is None:
             if max_runs is not None:
@@ -46,8 +46,11 @@ class Target:
             return None
         with located("--precision"):
             _check(margins, scenario)
-        if not 1 <= (most := DEFAULT_MAX_RUNS if max_runs is None else max_runs) <= MAX_RUNS:
-            raise InputError(f"--max-runs must be from 1 to {MAX_RUNS:,}.")
+        most = min(max(DEFAULT_MAX_RUNS, scenario.runs), room) if max_runs is None else max_runs
+        if not scenario.runs <= most <= room:
+            raise InputError(
+                f"--max-runs must be from the {scenario.runs:,} runs of the first try to {room:,}."
+            )
         return cls(dict(margins) if isinstance(margins, Mapping) else margins, most)
 
     def added_to(self, record: dict[str, Any]) -> dict[str, Any]:

@@ -26,8 +26,8 @@ def run_plugin(path: Path) -> dict[str, str]:
     finally:
         sys.path.remove(str(folder))
     _folders.add(folder)
-    files = [path, *_modules_in(folder).values()]
-    return {f"plugin {file.name}": file_hash(file) for file in files if file.is_file()}
+    files = (file for file in (path.resolve(), *_modules_in(folder).values()) if file.is_file())
+    return {f"plugin {file.relative_to(folder).as_posix()}": file_hash(file) for file in files}
 
 
 def plugin_modules() -> list[ModuleType]:
@@ -48,6 +48,14 @@ def own_code_hash(document: object) -> str:
 
 
 def _modules_in(folder: Path) -> dict[ModuleType, Path]:
-    beside = (file for file in folder.glob("*.py") if file.stem in sys.modules)
-    modules = {sys.modules[file.stem]: file for file in sorted(beside)}
-    return {one: file for one, file in modules.items() if vars(one).get("__file__") == str(file)}
+    """Those in its packages too, but not those of an environment that is kept there."""
+    tops = {path.stem for path in folder.iterdir()} - {"invasim"}
+    found = {}
+    for name, module in sorted(sys.modules.items()):
+        if (top := name.partition(".")[0]) in tops:
+            file = Path(
+                getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), "")
+            )
+            if file == folder / f"{top}.py" or file.is_relative_to(folder / top):
+                found[module] = file
+    return found

@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 import invasim
-from gate_place import GATE
+from gate_help.place import GATE
 from invasim.experiments import chunks, dispatch
 
 chunks._RUNS_IN_A_BATCH, dispatch._CELLS_WORTH_FORKING = 10, 0
@@ -40,13 +40,16 @@ def prepare(monkeypatch):
     monkeypatch.setattr(chunks, "_RUNS_IN_A_BATCH", 10)  # so that the plugin's changes are undone
     monkeypatch.setattr(dispatch, "_CELLS_WORTH_FORKING", 0)
     Path("gate.py").write_text(PLUGIN)
-    Path("gate_place.py").write_text(f"GATE = {str(Path('gate').resolve())!r}")
+    Path("gate_help").mkdir()
+    Path("gate_help/place.py").write_text(f"GATE = {str(Path('gate').resolve())!r}")
     Path("sets.csv").write_text("brood\n3\n4\n5\n")
     tables = invasion(parameters={"table": "sets.csv", "catch": 0.1}, run={"replicates": 10})
     tables["rules"].append({"rule": "gate"})
     tables["alternatives"][1] |= {"name": "trap-{sites}", "sites": [1, 2, 3]}
-    sys.modules.pop("gate_place", None)
+    for module in ("gate_help", "gate_help.place"):
+        sys.modules.pop(module, None)
     scenario = invasim.load_scenario(write_scenario(tables), plugins=["gate.py"])
+    assert "plugin gate_help/place.py" in scenario.inputs.hashes
     results = invasim.run(scenario, workers=1)
     assert batches_begun() == CHUNKS
     Path("gate.log").write_text("")

@@ -61,7 +61,7 @@ def test_a_killed_worker_changes_nothing(address, hire, monkeypatch):
     workers, serial = [hire(address), hire(address)], prepare(monkeypatch)
     with run_on(address) as command:
         wait_until(lambda: batches_begun() == 6)  # each worker is now held in the middle of a chunk
-        for file in ("scenario.toml", "sets.csv", "gate.py", "gate_place.py"):
+        for file in ("scenario.toml", "sets.csv", "gate.py", "gate_help/place.py"):
             Path(file).unlink()
         workers[0].kill()
         workers[0].wait()

@@ -1,6 +1,6 @@
 """A sweep that is checked and ready to run."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from invasim.experiments.provenance import INFORMATION, describe_run, fingerprin
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.schema import validate
 from invasim.experiments.sweep_settings import Listed
+from invasim.model.engines import MAX_RUNS
 
 MOST_WITH_SERIES = 100
 MAX_ROWS = 50_000_000
@@ -28,11 +29,16 @@ class Layout:
     record: dict[str, Any]
 
     @property
+    def room(self) -> int:
+        """The most runs that each point could have, within the limits."""
+        return min(MAX_RUNS, MAX_ROWS // len(self.names)) // len(self.sample.points)
+
+    @property
     def has_series(self) -> bool:
         return len(self.sample.points) <= MOST_WITH_SERIES
 
 
-def lay_out(scenario: Scenario, only: Iterable[str] | str | None) -> Layout:
+def lay_out(scenario: Scenario, only: Collection[str] | str | None) -> Layout:
     """Every point is checked here, before any is run."""
     settings = validate(scenario.document).sweep
     with located(f"{scenario.label}: sweep"):
@@ -52,6 +58,8 @@ def lay_out(scenario: Scenario, only: Iterable[str] | str | None) -> Layout:
             raise InputError(
                 f"{other.label}: every point needs the same alternatives and objectives."
             )
+    for name in {*([only] if isinstance(only, str) else only or ())} & scenario.plans.keys():
+        raise InputError(f'"{name}" is a plan. To sweep it, save it and name it as a `timetable`.')
     names = first.chosen(only)
     record = _record(scenario, sample, built, names)
     if (rows := record["sweep"]["runs"] * len(names)) > MAX_ROWS:

@@ -69,7 +69,13 @@ def variants(
                     f"the points make over {MAX_RUNS:,} runs of each alternative, which is the "
                     "limit. Take fewer `samples`, replicates or parameter sets."
                 )
-            whole = _with_points(alone, points[shared].iloc[numbers]) if shared else alone
+        try:
+            with located(label):
+                whole = _with_points(alone, points[shared].iloc[numbers]) if shared else alone
+        except InputError:  # a point by itself gives a plainer message, and most fail at an end
+            ends = points[shared].iloc[numbers].agg(["idxmin", "idxmax"]).to_numpy().ravel()
+            variants(scenario, points.iloc[ends], runs, together=False)
+            raise
         whole.forget()
         found.append(Variant(alone, whole, np.array(numbers)))
     return found
@@ -110,7 +116,7 @@ def _with_runs(scenario: Scenario, runs: int | None) -> Scenario:
 def _with_points(alone: Scenario, points: pd.DataFrame) -> Scenario:
     world, sets = alone.world, alone.world.parameters
     swept = {stand_in(str(k)): v.to_numpy(np.float64).repeat(len(sets)) for k, v in points.items()}
-    labels = np.array([f"for {described(one)}" for one in points.to_dict("records")], object)
+    labels = np.array([f"(at {described(one)})" for one in points.to_dict("records")], object)
     repeated = replace(
         sets,
         labels=labels.repeat(len(sets)),

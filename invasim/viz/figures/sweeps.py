@@ -148,7 +148,14 @@ def _indices(responses: Responses, objectives: list[int]) -> Plate:
             axes, own = next(panels), rows.loc[name, responses.names[alternative]].loc[keys]
             errors = {"xerr": own[f"{main}_error"].fillna(0), "error_kw": {"linewidth": 0.8}}
             axes.barh(places, own[main], 0.7, color=SKY, ecolor=INK, **errors)
-            axes.plot(own[part], places, "D", color=BLUE, markersize=4, clip_on=False)
+            axes.plot(
+                own[part].clip(0, widest * 1.15),
+                places,
+                "D",
+                color=BLUE,
+                markersize=4,
+                clip_on=False,
+            )
             axes.set_yticks(places, [shortened(short_key(key), 26) * (not column) for key in keys])
             axes.set(xlim=(0, widest * 1.15), ylim=(-0.6, len(keys) - 0.4), xlabel=shortened(name))
             axes.set_title(shortened(responses.names[alternative], 24), loc="left", y=1, pad=4)

@@ -25,7 +25,7 @@ _WORK_OF_AN_AGENT = 300
 _HEADROOM = 10
 _FAINT = 0.25  # of a state
 
-_THRESHOLDS = (100, 30, 10, 3, 1, 0)
+_THRESHOLDS = (30, 10, 3, 1, 0)
 _MOST_AGENTS = 3000  # for a step in about half a second
 _SAMPLED = 1000  # sites in a step
 

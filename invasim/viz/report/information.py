@@ -13,8 +13,8 @@ from invasim.viz.wording import in_prose
 
 _MOST_NAMED = 3
 _CAPTION = (
-    "The mean gain from learning the truth before choosing, in the objective's own units. No study "
-    "is worth more. Noise inflates each figure, so beneath it is the gain on runs that the choice "
+    "The mean gain from learning these values before choosing, in the objective's own units. No study "
+    "of them is worth more. Noise inflates each figure, so beneath it is the gain on runs that the choice "
     "had not seen, which errs low. The file information.csv has every parameter."
 )
 
@@ -23,9 +23,10 @@ def information_section(results: Results) -> Section:
     title = "Value of information"
     if INFORMATION not in results.record["derived"]:
         return Section(title, [])
+    what = "varied keys" if "sweep" in results.record else "parameters"
     if not (table := value_of_information(results))["value"].any():
-        return Section(title, ["Knowing the parameters would change no choice."])
-    words = ("objective", "among", "best now", "knowing all", "most worth knowing")
+        return Section(title, [f"Knowing the {what} would change no choice."])
+    words = ("objective", "among", "best now", f"knowing all the {what}", "most worth knowing")
     return Section(title, [Table(list(map(Cell, words)), list(_lines(results, table)), _CAPTION)])
 
 

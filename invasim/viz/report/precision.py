@@ -19,5 +19,5 @@ def precision_findings(record: Mapping[str, Any]) -> Iterator[Finding]:
     if facts["is_reached"]:
         yield Finding(f"With {runs}, the Monte Carlo error is within {wanted}.")
     else:
-        advice = f"Raise --max-runs above {facts['max_runs']:,}, or ask for less."
+        advice = f"It stops at {facts['max_runs']:,}. Raise --max-runs, or ask for less."
         yield Finding(f"{runs} did not bring the Monte Carlo error within {wanted}.", [advice])

@@ -19,15 +19,19 @@ _DESIGNS = {
     "sobol": "A Sobol sample",
     "morris": "Morris's paths",
 }
+_INTERVALS = (
+    " Lines are 95% intervals for the choice of points. They leave out the luck of the runs, which "
+    "all points share and more replicates would lessen."
+)
 _CAPTIONS = {
     "responses": "Means against up to four of the keys that matter most, averaged over the others, "
-    "for up to six alternatives. Sampled values are in bins. A band is the 95% Monte Carlo error.",
+    "for up to six alternatives. Sampled values are in bins. Any band is the 95% Monte Carlo error.",
     "heat_maps": "Means against the two keys that matter most, averaged over any others.",
     "winners": "The alternative with the best mean on each objective. Small gaps may be noise.",
     "sobol": "The share of the variance among points that is due to each key: by itself (first "
-    "order), and with its interactions (total). Lines are 95% intervals.",
+    "order), and with its interactions (total)." + _INTERVALS,
     "morris": "How far the mean moves, as if over the key's whole range. A large SD means that the "
-    "effect is curved, or depends on other keys. Lines are 95% intervals.",
+    "effect is curved, or depends on other keys." + _INTERVALS,
 }
 _MOST_LINES = 200
 _WORTH_NAMING = 0.05  # of the leading key's index
@@ -132,7 +136,8 @@ def _who_is_best(responses: Responses, objective: int) -> Iterator[str]:
     shares = np.bincount(best[best >= 0], minlength=len(responses.names)) / len(best)
     order = [number for number in np.argsort(-shares, kind="stable") if shares[number]]
     named = [f"“{responses.names[number]}” at {shares[number]:.0%}" for number in order]
-    yield f"The best mean is that of {series(named, 4)} of the points."
+    ties = f" At {np.mean(best < 0):.0%} there is a tie." * bool((best < 0).any())
+    yield f"The best mean is that of {series(named, 4)} of the points.{ties}"
 
 
 def _amount(value: float, objective: dict[str, str]) -> str:
