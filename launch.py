@@ -19,7 +19,7 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 STAMP = ENVIRONMENT / "installed-from"
 OLDEST_PYTHON = (3, 11)
 COMPILE_KERNELS = """
-import invasim
+import invasim, invasim.viz.printing, invasim.viz.report.run_report
 for example, engine in (("methow", "counts"), ("tegu", "expected"), ("gravity", "hybrid")):
     scenario = invasim.load_scenario(example)
     model = invasim.InvasionModel(scenario, engine=engine)
@@ -39,6 +39,7 @@ def install() -> None:
     if not PYTHON.exists() or not STAMP.exists():
         venv.create(ENVIRONMENT, with_pip=True)
     pip = ["-m", "pip", "install", "--quiet", "--no-deps"]
+    pip += ["--no-compile"] * (not sys.dont_write_bytecode)  # most modules are never imported
     for step in ([*pip, "-r", str(pins)], [*pip, "-e", str(ROOT)], ["-c", COMPILE_KERNELS]):
         done = subprocess.run([str(PYTHON), *step], capture_output=True, text=True, check=False)
         if done.returncode:

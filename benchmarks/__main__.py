@@ -13,6 +13,7 @@ NAMES = (
     "scaling",
     "engines",
     "raster",
+    "rivers",
     "eradication",
     "planning",
     "monitoring",

@@ -1,5 +1,7 @@
-"""Remake the README's pictures: .venv/bin/python -m scripts.screenshots"""
+"""Remake the docs' pictures: .venv/bin/python -m scripts.screenshots"""
 
+import re
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -29,6 +31,13 @@ def main() -> None:
         report = Tab(browser, Path(folder, "out", "report.html").as_uri())
         report.page.set_viewport_size({"width": 1040, "height": 1130})
         save(report, "report")
+
+        finds = re.findall(r"```csv\n(.*?)```", (PICTURES.parent / "tutorial.md").read_text(), re.S)
+        (records := Path(folder, "finds.csv")).write_text(finds[0])
+        draft = Path(folder, "river.toml")
+        invasim.new(landscape="bundled:methow.gpkg", records=records, out=draft)
+        invasim.check(draft, out=Path(folder, "checked"))
+        shutil.copy(Path(folder, "checked", "map.png"), PICTURES / "check.png")
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ app.command("view")(watching.view_command)
 app.command("animate")(watching.animate_command)
 app.command("check")(starting.check_command)
 app.command("new")(starting.new_command)
+app.command("schema")(starting.schema_command)
 app.command("examples")(starting.examples_command)
 
 

@@ -23,6 +23,8 @@ from invasim.cli.options import (
 from invasim.errors import unknown
 from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files, examples
 
+Coordinate = Annotated[str | None, typer.Option(metavar="COLUMN", help="In a table of points.")]
+
 
 def check_command(
     source: Source = DEFAULT_EXAMPLE,
@@ -49,8 +51,21 @@ def check_command(
 
 def new_command(
     source: Annotated[
-        str, typer.Argument(metavar="SOURCE", help="A PVAInvadR parameter file, or an example.")
-    ],
+        str | None, typer.Argument(metavar="[SOURCE]", help="An example, or a PVAInvadR file.")
+    ] = None,
+    landscape: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Or a map: lines, polygons, points or a raster."),
+    ] = None,
+    records: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Where the invader has been found.")
+    ] = None,
+    layer: Annotated[str | None, typer.Option(help="Of a map that has several.")] = None,
+    crs: Annotated[
+        str | None, typer.Option(help="If the map has none, such as EPSG:26911.")
+    ] = None,
+    x: Coordinate = None,
+    y: Coordinate = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="By default, the source's name and .toml.")
     ] = None,
@@ -59,7 +74,18 @@ def new_command(
     """Start a commented scenario file of your own."""
     from invasim.commands.new import new
 
-    typer.echo(f"The scenario is {new(source, out=out, force=force)}")
+    path = new(
+        source, landscape=landscape, records=records, layer=layer, crs=crs, x=x, y=y, out=out,
+        force=force,
+    )  # fmt: skip
+    typer.echo(f"The scenario is {path}. Edit it, then try: invasim check {path} --out checked")
+
+
+def schema_command() -> None:
+    """Print a JSON Schema of scenario files, for an editor to complete their keys."""
+    from invasim.commands.new import schema_text
+
+    typer.echo(schema_text(), nl=False)
 
 
 def examples_command(

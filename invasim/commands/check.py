@@ -11,12 +11,15 @@ from invasim.arrays import Floats
 from invasim.errors import counted, listing
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.folders import OutputFolder
+from invasim.experiments.maps import map_table
 from invasim.experiments.preflight import first_step
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.experiments.spreadsheets import write_csv
+from invasim.gis_data.vectors import write_layers
 from invasim.landscapes.river import River
 
 _FILES = ("sites.csv", "links.csv", "map.png", "check.json")
+_SEGMENTS = "segments.gpkg"
 _CELLS_AVERAGED = 1_000_000  # an area that differs among parameter sets is the mean of the first
 
 
@@ -52,6 +55,7 @@ def check(
         for column, name in (("area_m2", "area"), ("length_m", "length"))
     }
     pairs = landscape.links if isinstance(landscape, River) else np.empty((0, 2), np.int64)
+    origin = landscape.origin if isinstance(landscape, River) else None
     inspection = Inspection(
         sites=pd.DataFrame({"site": landscape.labels}).assign(
             **{column: np.broadcast_to(size, len(landscape)) for column, size in sizes.items()}
@@ -65,14 +69,19 @@ def check(
         from invasim.viz.figures.site_map import site_map  # brings in matplotlib, which is slow
 
         # Every check has one fingerprint: it is cheap to repeat, so a later one may replace it.
+        files = (*[_SEGMENTS] * bool(origin), *_FILES)
         folder = OutputFolder(
-            Path(out), _FILES, "check", set(scenario.inputs.hashes.values()), force
+            Path(out), files, "check", set(scenario.inputs.hashes.values()), force
         )
+        records = [layer.points for layer in world.layers.values() if layer.points]
         with folder.writing() as staging:
             write_csv(inspection.sites, staging / "sites.csv")
             write_csv(inspection.links, staging / "links.csv")
-            site_map(landscape, start > 0, scenario.name).savefig(staging / "map.png")
-            record = {"fingerprint": "check", "summary": inspection.summary}
+            site_map(landscape, start > 0, records, scenario.name).savefig(staging / "map.png")
+            if origin:
+                lines = {"chief_line": origin.river.labels[origin.chief_lines]}
+                write_layers({"segments": map_table(landscape, lines)}, staging / _SEGMENTS)
+            record = {"fingerprint": "check", "tables": files[:-1], "summary": inspection.summary}
             (staging / "check.json").write_text(json.dumps(record, indent=2) + "\n")
     return inspection
 

@@ -25,8 +25,9 @@ from invasim.experiments.plain_occupancy import plain_scenario
 from invasim.experiments.provenance import fingerprinted, versions
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.experiments.visits import Visits
-from invasim.gis_data.files import file_hash
-from invasim.gis_data.tables import Table, read_table
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.sheets import read_table
+from invasim.gis_data.tables import Table
 
 _POINTS = 4096
 
@@ -50,7 +51,7 @@ def estimate_occupancy(
         raise unknown("priority", priority, get_args(Order))
     if priority and scenario is None:
         raise InputError("a priority goes by the map, so it needs a scenario.")
-    table, is_mapped = _read(visits), scenario is not None
+    (table, inputs), is_mapped = _read(visits), scenario is not None
     source, sites = plain_scenario(table) if scenario is None else (scenario, [])
     scenario = as_scenario(source)
     landscape, beliefs = scenario.world.landscape, scenario.beliefs
@@ -66,9 +67,9 @@ def estimate_occupancy(
     map_id = scenario.document["landscape"].get("id")
     read = Visits(table, model, list(landscape.labels) if is_mapped else sites, map_id)
     tables, facts = occupancy_estimates(read, priority, confidence)
-    record = _record("occupancy", scenario.name, visits, scenario.inputs.hashes)
+    record = _record("occupancy", scenario.name, inputs.hashes | scenario.inputs.hashes)
     remarks = [read.reading, not is_mapped and scenario.document.get("description")]
-    notes = [*scenario.notes, *filter(None, remarks)]
+    notes = [*scenario.notes, *inputs.notes, *filter(None, remarks)]
     record |= facts | {"scenario": scenario.document, "is_mapped": is_mapped, "notes": notes}
     estimates = Estimates(tables, fingerprinted(record), landscape if is_mapped else None)
     return estimates if out is None else save_estimates(estimates, out, force=force)
@@ -89,11 +90,14 @@ def estimate_removal(
 
     The other arguments name its columns. Each combination of those `by` is a closed population.
     """
-    table = _read(catches)
+    table, inputs = _read(catches)
     columns = CatchColumns.of(table, catch, effort, time, gear, [by] if isinstance(by, str) else by)
     tables = removal_estimates(catch_series(table, columns))
-    record = _record("removal", f"Removals in {table.name}", catches, {})
-    record |= {"parameters": list(tables.get("parameter_sets", ())), "notes": [str(columns)]}
+    record = _record("removal", f"Removals in {table.name}", inputs.hashes)
+    record |= {
+        "parameters": list(tables.get("parameter_sets", ())),
+        "notes": [*inputs.notes, str(columns)],
+    }
     estimates = Estimates(tables, fingerprinted(record))
     return estimates if out is None else save_estimates(estimates, out, force=force)
 
@@ -114,17 +118,18 @@ def folder_for(estimates: Estimates, out: Path, force: bool = False) -> OutputFo
     )
 
 
-def _read(location: Location) -> Table:
-    if not Path(location).is_file():
+def _read(location: Location) -> tuple[Table, Inputs]:
+    if not Path(location).is_file() and "#" not in Path(location).name:
         raise InputError(f'there is no file "{location}".')
-    return read_table(Path(location))
+    inputs = Inputs(Path(location).parent)
+    return read_table(Path(location).name, inputs), inputs
 
 
-def _record(kind: str, name: str, file: Location, hashes: dict[str, str]) -> dict[str, Any]:
+def _record(kind: str, name: str, hashes: dict[str, str]) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "name": name,
-        "input_hashes": {Path(file).name: file_hash(Path(file)), **hashes},
+        "input_hashes": hashes,
         "versions": versions(),
     }

@@ -66,8 +66,8 @@ def describe_plans(scenario: Scenario, only: Names, engine: Engine | None) -> di
     """As much of the record as is known before the plans are found."""
     if not scenario.plans:
         raise InputError(
-            f"{scenario.label} has no [[plans]]. docs/planning.md shows how to ask for one, and "
-            "the examples tegu, sericea and island have some."
+            f"{scenario.label} has no [[plans]]. docs/reference/planning.md shows how to ask for "
+            "one, and the examples tegu, sericea and island have some."
         )
     wanted = as_names(only)
     with located("--only"):

@@ -19,7 +19,7 @@ def objective_of(record: dict[str, Any], measure: str) -> str | None:
 
 
 def eradication_table(results: Results) -> pd.DataFrame:
-    """One row for each alternative. docs/eradication.md lists the columns.
+    """One row for each alternative. docs/reference/eradication.md lists the columns.
 
     The scenario needs an objective with the measure "eradicated".
     """

@@ -17,7 +17,7 @@ from invasim.experiments.schema import validated
 
 
 class Ranking(NamedTuple):
-    """What `rank` returns. docs/ranking.md lists the columns."""
+    """What `rank` returns. docs/reference/ranking.md lists the columns."""
 
     table: pd.DataFrame
     winners: pd.DataFrame

@@ -44,12 +44,12 @@ def require_few_enough(alternatives: int) -> None:
         )
 
 
-class _ForOwners(Incentives):
+class ForOwners(Incentives):
     owners: dict[str, Conduct] = Field(default_factory=dict)
 
 
 def read_alternative(keys: dict[str, Any]) -> Alternative:
-    own = ("name", "group", "strategy", *_ForOwners.model_fields)
+    own = ("name", "group", "strategy", *ForOwners.model_fields)
     settings = {key: value for key, value in keys.items() if key not in own}
     implied = implied_strategy(settings) if settings else "no_action"
     kind = STRATEGIES.get(keys.get("strategy", implied))
@@ -57,7 +57,7 @@ def read_alternative(keys: dict[str, Any]) -> Alternative:
         if key not in kind.model_fields:
             raise unknown("key", key, [*own, *kind.model_fields])
     strategy = kind.model_validate(settings)
-    terms = _ForOwners.model_validate({k: keys[k] for k in _ForOwners.model_fields if k in keys})
+    terms = ForOwners.model_validate({k: keys[k] for k in ForOwners.model_fields if k in keys})
     incentives = Incentives(bounty=terms.bounty, cost_share=terms.cost_share)
     name, level = filled_in(keys, "name"), strategy.effort_level
     alternative = Alternative(name, strategy, level, keys, incentives, terms.owners)

@@ -1,6 +1,5 @@
 """A user's table of catch and effort, added up by period and gear."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from invasim.errors import InputError
+from invasim.gis_data.dates import read_dates
+from invasim.gis_data.numbers import looks_numeric
 from invasim.gis_data.tables import Table
 from invasim.settings.calendar import month_named
 
@@ -113,15 +114,10 @@ def _require_no_wrap(table: Table, column: str, rows: pd.DataFrame) -> None:
 def _times(table: Table, column: str) -> list[Any]:
     """Values that sort into the order of time."""
     cells = table.text(column)
-    if all(re.fullmatch(r"\d{4}-\d\d-\d\d.*", cell) for cell in cells):
-        dates = pd.to_datetime([cell[:10] for cell in cells], format="ISO8601", errors="coerce")
-        table.require(dates.notna(), f'"{column}" is not a real date')
-        return cells
-    if table.values(column).dtype.kind != "U":
+    if all(map(looks_numeric, cells)):
         return [int(n) if n.is_integer() else n for n in table.numbers(column).tolist()]
-    months = [month_named(cell) for cell in cells]
-    table.require(
-        np.array([month is not None for month in months]),
-        f'"{column}" must be a number, a month, or a date such as 2024-06-30',
-    )
-    return [(month or 0) + 1 for month in months]
+    if None not in (months := [month_named(cell) for cell in cells]):
+        return [(month or 0) + 1 for month in months]
+    dates = read_dates(table, column)
+    table.require(~np.isnat(dates), f'"{column}" is blank')
+    return dates.astype(str).tolist()

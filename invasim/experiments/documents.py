@@ -1,5 +1,6 @@
 """A scenario as plain data: reading it, naming its keys, and overriding them."""
 
+import datetime
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -11,16 +12,33 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from invasim.errors import InputError, located, unknown
-from invasim.gis_data.files import read_text
+from invasim.gis_data.text import read_text
 
 Document: TypeAlias = dict[str, Any]
 
 
-def read_document(path: Path) -> Document:
+MAX_BYTES = 5_000_000
+
+_SLIPS = {
+    "[\u201c\u201d\u2018\u2019]": "Use straight quotation marks.",
+    "\xa0": "It has a no-break space, as a word processor makes. Use a plain one.",
+    r"=\s*-?\d+,\d": "Write numbers like 1234.5.",
+    r"=\s*-?\.\d": "Write 0.5, and not .5.",
+    r'"[^"]*\\': "Write a path with / and not \\.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true or false in lower case.",
+    r"=\s*[A-Za-z]": "Text and expressions go in quotes.",
+}
+
+
+def read_document(path: Path, notes: list[str]) -> Document:
+    text = read_text(path, notes, MAX_BYTES)
     try:
-        return tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}.") from None
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        advice = (advice for slip, advice in _SLIPS.items() if re.search(slip, line))
+        raise InputError(f"this is not valid TOML: {error}. {next(advice, '')}".strip()) from None
 
 
 def plain(value: Any) -> Any:
@@ -31,7 +49,7 @@ def plain(value: Any) -> Any:
         return [plain(inner) for inner in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if isinstance(value, Path):
+    if isinstance(value, Path | datetime.date):
         return str(value)
     if value is None or isinstance(value, str | int | float):
         return value

@@ -13,8 +13,9 @@ from invasim.errors import InputError
 from invasim.experiments.documents import Document, overridden
 from invasim.experiments.maps import map_table
 from invasim.experiments.spreadsheets import write_csv
-from invasim.gis_data.files import Inputs, read_text
+from invasim.gis_data.files import Inputs
 from invasim.gis_data.rasters import write_geotiff
+from invasim.gis_data.text import read_text
 from invasim.gis_data.vectors import write_layers
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
@@ -26,7 +27,7 @@ SETS = 200
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimates:
-    """What an estimator found. docs/monitoring.md lists the `tables`."""
+    """What an estimator found. docs/reference/monitoring.md lists the `tables`."""
 
     tables: dict[str, pd.DataFrame]
     record: dict[str, Any]
@@ -99,6 +100,7 @@ def _start(document: Document, states: list[str], sites: Path) -> dict[str, Any]
     species = document.get("species", {})
     layers = {state: f"estimated_{number}" for number, state in enumerate(states, 1)}
     source = {"file": sites.as_posix(), "id": "site"}
+    source |= {"carry": "none"} if "segment" in document.get("landscape", {}) else {}
     changes: dict[str, Any] = {
         f"layers.{name}": source | {"column": f"next_{state}"} for state, name in layers.items()
     }

@@ -13,7 +13,8 @@ from invasim.engine.streams import Streams
 from invasim.errors import InputError
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.ids import read_ids
-from invasim.gis_data.tables import Table, read_table
+from invasim.gis_data.sheets import read_table
+from invasim.gis_data.tables import Table
 from invasim.model.engines import MAX_RUNS
 from invasim.rules.world import ParameterSets
 from invasim.settings.base import Settings, of_kind
@@ -102,7 +103,7 @@ class ParameterSettings(Settings):
             count = self.sets or (DEFAULT_SETS if distributions else 1)
             labels, weights, values = np.arange(1, count + 1), np.ones(count), {}
         else:
-            table = read_table(inputs.find(self.table))
+            table = read_table(self.table, inputs)
             labels, weights, values = _labels(table), _weights(table), _columns(table)
             for name in self.names:
                 if values.pop(name, None) is not None:

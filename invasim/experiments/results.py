@@ -14,7 +14,7 @@ from invasim.experiments.maps import QUANTITIES, as_raster, read_maps, write_map
 from invasim.experiments.provenance import FORMAT_VERSION
 from invasim.experiments.scenario import Location, Scenario
 from invasim.experiments.spreadsheets import read_csv, write_csv
-from invasim.gis_data.files import read_text
+from invasim.gis_data.text import read_text
 from invasim.gis_data.vectors import read_layers, write_layers
 from invasim.settings.calendar import Calendar
 
@@ -36,7 +36,7 @@ _TABLES = ("summary.csv", "runs.parquet", "timeseries.csv", "parameter_sets.csv"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """What `run` returns and `load_results` reads back. docs/results.md lists the columns."""
+    """What `run` returns. docs/reference/results.md lists the columns."""
 
     summary: pd.DataFrame
     runs: pd.DataFrame

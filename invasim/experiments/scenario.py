@@ -106,21 +106,30 @@ def load_scenario(
     label = "scenario" if path is None else str(source)
     if data is not None and not Path(data).is_dir():
         raise InputError(f'--data must be a folder, and there is none at "{data}".')
+    folder = Path(data) if data is not None else path.parent if path else Path()
+    inputs = Inputs(folder, plugin_hashes)
     with located(label):
-        written = plain(source if path is None else read_document(path))
-        document = overridden(written, overrides or {})
-        folder = Path(data) if data is not None else path.parent if path else Path()
-        inputs = Inputs(folder, plugin_hashes)
+        written = plain(source if path is None else read_document(path, inputs.notes))
+        if (advice := written.get("data_source")) and not data and path in example_files().values():
+            raise InputError(f"this example needs --data DIR. {advice}")
+        scenario = read_scenario(written, label, inputs, overrides or {})
+    return (
+        scenario if scenario.document.get("name") or not path else replace(scenario, name=path.stem)
+    )
+
+
+def read_scenario(
+    written: Document, label: str, inputs: Inputs, overrides: Mapping[str, Any]
+) -> Scenario:
+    document = overridden(written, overrides)
+    if "estimates" in document:
         with located("estimates"):
-            if "estimates" in document:
-                document = with_estimates(document, inputs, overrides or ())
-        file = validate(document)
-        inputs.source = file.data_source
-        if file.data_source and data is None and path in example_files().values():
-            raise InputError(f"this example needs --data DIR. {file.data_source}")
-        scenario = _assemble(file, document, read_world(file, inputs), inputs, label)
-        _require_new_parameters_used(file, written)
-    return scenario if file.name or not path else replace(scenario, name=path.stem)
+            document = with_estimates(document, inputs, overrides)
+    file = validate(document)
+    inputs.source = file.data_source
+    scenario = _assemble(file, document, read_world(file, inputs), inputs, label)
+    _require_new_parameters_used(file, written)
+    return scenario
 
 
 def as_scenario(given: Scenario | Source) -> Scenario:

@@ -21,7 +21,7 @@ from invasim.landscapes.grid_builder import GridSettings, RasterSettings
 from invasim.landscapes.layers.layer import LayerSettings
 from invasim.landscapes.layers.reading import layer_settings
 from invasim.landscapes.patches import PatchSettings, SiteSettings
-from invasim.landscapes.river_builder import RiverSettings
+from invasim.landscapes.rivers.settings import RiverSettings
 from invasim.landscapes.settings import LandscapeSettings
 from invasim.model.blueprint import Alternative
 from invasim.model.engines import RunSettings

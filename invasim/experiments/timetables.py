@@ -12,7 +12,8 @@ from invasim.arrays import Integers
 from invasim.errors import InputError
 from invasim.gis_data.crs import NOWHERE, transform_points
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.tables import Table, read_table
+from invasim.gis_data.sheets import read_table
+from invasim.gis_data.tables import Table
 from invasim.model.engines import MAX_RUNS
 from invasim.rules.world import World
 from invasim.settings.calendar import MAX_YEARS
@@ -26,7 +27,7 @@ def read_timetables(
     """Fill any that the strategy is or holds."""
     for *_, part in strategy.lineages():
         if isinstance(part, Timetable):
-            part.filled(_rows(read_table(inputs.find(part.timetable)), world, methods))
+            part.filled(_rows(read_table(part.timetable, inputs), world, methods))
 
 
 def _rows(table: Table, world: World, methods: Collection[str]) -> pd.DataFrame:

@@ -1,13 +1,17 @@
 """Finding a scenario's input files, and remembering what was read."""
 
 import hashlib
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from invasim.errors import InputError
 
+MAX_MAP_BYTES = 50_000_000_000
+MAX_TEXT_BYTES = 500_000_000
+
 BUNDLED_MAPS = Path(__file__).with_name("maps")
-_BUNDLED_PREFIX = "bundled:"
+BUNDLED_PREFIX = "bundled:"
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
@@ -21,22 +25,33 @@ class Inputs:
     source: str = ""
     """Where to get the files, for whoever lacks them."""
 
-    def find(self, name: str) -> Path:
-        if name.startswith(_BUNDLED_PREFIX):
-            path = BUNDLED_MAPS / name.removeprefix(_BUNDLED_PREFIX)
-        else:
-            path = (self.folder / Path(name).expanduser()).resolve()
+    def find(self, name: str, most: int = MAX_MAP_BYTES) -> Path:
+        """A file of at most so many bytes, or a folder such as a geodatabase."""
         try:
-            if not name or not path.exists():
-                raise InputError(
-                    f'there is no file "{path}". Paths are relative to the scenario file, or to '
-                    f"--data DIR. {self.source}".rstrip()
-                )
+            path = self._path_of(name)
             for part in _parts(path):
+                require_size(part.name, part.stat().st_size, most)
                 label = part.name if path.is_file() else f"{path.name}/{part.name}"
                 self.hashes[name.rstrip("/").removesuffix(path.name) + label] = file_hash(part)
-        except OSError as error:
-            raise InputError(f'cannot read "{path}": {error.strerror}.') from None
+        except (OSError, RuntimeError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f'cannot read "{name}": {reason}.') from None
+        return path
+
+    def _path_of(self, name: str) -> Path:
+        if re.match(r"\w\w+://|/vsi", name):
+            raise InputError(f'"{name}" is an address. Download it, and name the file.')
+        if not name.isprintable():
+            raise InputError(f"{name!r} is not a file's name. Write a path with / and not \\.")
+        if name.startswith(BUNDLED_PREFIX):
+            path = BUNDLED_MAPS / name.removeprefix(BUNDLED_PREFIX)
+        else:
+            path = (self.folder / Path(name.replace("\\", "/")).expanduser()).resolve()
+        if not name or not (path.is_file() or path.is_dir()):
+            raise InputError(
+                f'there is no file "{path}". Paths are relative to the scenario file, or to '
+                f"--data DIR. {self.source}".rstrip()
+            )
         return path
 
 
@@ -49,7 +64,8 @@ def _parts(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(part for part in path.iterdir() if part.is_file())
     suffixes = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ()
-    return [path, *(part for part in map(path.with_suffix, suffixes) if part.exists())]
+    beside = (path.with_suffix(s.upper() if path.suffix.isupper() else s) for s in suffixes)
+    return [path, *(part for part in beside if part.is_file())]
 
 
 def file_hash(path: Path) -> str:
@@ -57,14 +73,9 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def read_text(path: Path) -> str:
-    """The text of a file saved as UTF-8, or as UTF-16 with its byte-order mark."""
-    try:
-        content = path.read_bytes()
-        return content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+def require_size(name: str, size: int, most: int) -> None:
+    if size > most:
+        raise InputError(
+            f'"{name}" holds {size / 1e6:,.0f} MB, and the limit for its kind is {most / 1e6:,.0f} '
+            "MB. Cut it down to what the study needs."
         )
-    except OSError as error:
-        raise InputError(f'cannot read "{path}": {error.strerror}.') from None
-    except UnicodeDecodeError:
-        raise InputError(f'"{path.name}" is not UTF-8 text. Save it as UTF-8.') from None

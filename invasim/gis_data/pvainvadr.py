@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from invasim.errors import InputError
-from invasim.gis_data.files import read_text
+from invasim.gis_data.text import read_text
 
 _BLANK = ("", "NA")
 

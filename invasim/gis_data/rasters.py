@@ -20,6 +20,7 @@ from rasterio.warp import reproject
 from invasim.arrays import Floats
 from invasim.errors import InputError, listing
 from invasim.gis_data.crs import choose_crs, require_plausible, transform_points
+from invasim.gis_data.formats import require_plain_sidecars
 
 Resample: TypeAlias = Literal["nearest", "bilinear", "average", "mode", "sum", "min", "max"]
 
@@ -66,6 +67,7 @@ class RasterFile:
     def __init__(self, path: Path, crs: str | None = None, nodata: float | None = None) -> None:
         if path.suffix.lower() not in DRIVERS:
             raise InputError(f'"{path.name}" is not a raster. Give one of {listing(DRIVERS)}.')
+        require_plain_sidecars(path)
         self.path = path
         with self._open() as file:
             if file.transform.is_identity:

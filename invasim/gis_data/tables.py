@@ -1,11 +1,9 @@
-"""Users' tables: CSV files, and the attributes of a map."""
+"""A user's table, from a file or from the attributes of a map."""
 
-import csv
-import io
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,10 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, listing, series_of, unknown
-from invasim.gis_data.files import read_text
+from invasim.gis_data.numbers import Mark, marks_shown, readings
 from invasim.settings.ids import id_key
 
-_BLANKS = ["", "NA", "N/A", "NaN", "nan", "NULL"]
+_BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "<null>", "-")
+_ROWS_TO_JUDGE_BY = 1000
 
 
 @dataclass(frozen=True)
@@ -35,9 +34,9 @@ class Table:
         return Table(self.name, self.frame.iloc[positions])
 
     def find(self, names: Sequence[str]) -> str | None:
-        """The first of these columns that there is. Files often change the case of names."""
-        spellings = {name.lower(): name for name in self.columns}
-        found = (name if name in self.frame else spellings.get(name.lower()) for name in names)
+        """The first of these columns that there is. Case, spaces and underscores may differ."""
+        spellings = {_plain(name): name for name in self.columns}
+        found = (name if name in self.frame else spellings.get(_plain(name)) for name in names)
         return next(filter(None, found), None)
 
     def one_of(self, names: Sequence[str], advice: str = "") -> str:
@@ -64,8 +63,14 @@ class Table:
         """Where each cell is among some ids or names."""
         place_of = {id_key(name): place for place, name in enumerate(known)}
         cells = [id_key(cell) for cell in self.text(column)]
+        loosely = {name.casefold(): place for name, place in place_of.items()}
+        loosely = loosely if len(loosely) == len(place_of) else place_of
         # A leading apostrophe is how text is kept as text for spreadsheets.
-        places = [place_of.get(cell, place_of.get(cell.removeprefix("'"), -1)) for cell in cells]
+        loose_cells = (cell.removeprefix("'") for cell in cells)
+        places = [
+            place_of.get(cell, place_of.get(loose, loosely.get(loose.casefold(), -1)))
+            for cell, loose in zip(cells, loose_cells, strict=True)
+        ]
         if -1 in places:
             row = places.index(-1)
             error = unknown(kind or column.replace("_", " "), cells[row], list(place_of)[:100])
@@ -73,7 +78,9 @@ class Table:
         return np.array(places)
 
     def text(self, column: str) -> list[str]:
-        return ["" if pd.isna(cell) else str(cell).strip() for cell in self._column(column)]
+        cells = self._column(column)
+        cells = cells.astype(object).where(cells.notna(), "").tolist()
+        return [str(cell).replace("\xa0", " ").strip() for cell in cells]
 
     def numbers(self, column: str) -> Floats:
         """A column of numbers, with NaN for blanks."""
@@ -88,18 +95,38 @@ class Table:
     def values(self, column: str) -> NDArray[Any]:
         """A column as text if it has words and no numbers, and otherwise as numbers."""
         numbers, words = self._split(column)
-        if len(words) and np.isnan(numbers).all():
-            return np.array(self.text(column), dtype=str)
-        return self.numbers(column)
+        if not len(words) or not np.isnan(numbers).all():
+            return self.numbers(column)
+        cells = self.text(column)  # each word in its commonest spelling
+        spellings = {cell.casefold(): cell for cell, _ in reversed(Counter(cells).most_common())}
+        return np.array([spellings[cell.casefold()] for cell in cells], dtype=str)
 
     def _split(self, column: str) -> tuple[Floats, pd.Series]:
         cells = self._column(column)
         if pd.api.types.is_numeric_dtype(cells):
             return cells.to_numpy(dtype=np.float64, na_value=np.nan), cells.iloc[:0]
         text = pd.Series(self.text(column), index=cells.index, dtype=object)
-        # Not pandas' own parser, which can be off in the last digit.
-        numbers = np.array([_number(cell) for cell in text], dtype=np.float64)
-        return numbers, text[np.isnan(numbers) & ~text.isin(_BLANKS)]
+        ways = {cell: readings(cell) for cell in set(text)}
+        mark: Mark = "."
+        if doubtful := [cell for cell, own in ways.items() if len(set(own.values())) > 1]:
+            mark = self._decimal_mark(column, text, doubtful)
+        value_of = {c: own.get(mark, next(iter(own.values()), np.nan)) for c, own in ways.items()}
+        numbers = text.map(value_of).to_numpy(np.float64)
+        return numbers, text[np.isnan(numbers) & ~text.map(is_blank).to_numpy(bool)]
+
+    def _decimal_mark(self, column: str, text: pd.Series, doubtful: list[str]) -> Mark:
+        """As its column shows, or else the table. With no sign of a comma, a point is decimal."""
+        others = (str(cell) for cell in self.frame.head(_ROWS_TO_JUDGE_BY).to_numpy().ravel())
+        marks = marks_shown(text) or marks_shown(others)
+        if "," not in "".join(doubtful) and marks != {","}:
+            return "."
+        if len(marks) == 1:
+            return marks.pop()
+        row = text.index[text.isin(doubtful)][0]
+        raise InputError(
+            f'{self.name}, row {row}: in "{text[row]}" in the column "{column}", the mark could be '
+            "decimal or for thousands. Write numbers like 1234.5."
+        )
 
     def _column(self, column: str) -> pd.Series:
         if (name := self.find([column])) is None:
@@ -107,34 +134,9 @@ class Table:
         return self.frame[name]
 
 
-def _number(text: str) -> float:
-    try:
-        return np.nan if "_" in text else float(text)
-    except ValueError:
-        return np.nan
+def is_blank(cell: str) -> bool:
+    return cell.casefold() in _BLANKS
 
 
-def read_table(path: Path) -> Table:
-    """Read a CSV file with a header row. Commas, semicolons or tabs may separate the cells."""
-    text = read_text(path)
-    first_line = text.strip().partition("\n")[0]
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=max(",;\t", key=first_line.count))
-    try:
-        rows = {number: row for number, row in enumerate(reader, 1) if "".join(row).strip()}
-    except csv.Error as error:
-        raise InputError(
-            f"{path.name}, row {reader.line_num}: this is not CSV ({error})."
-        ) from None
-    if len(rows) < 2:
-        raise InputError(f"{path.name} needs a header row and at least one row of values.")
-    header = [name.strip() for name in rows.pop(min(rows))]
-    if repeated := [name for name, times in Counter(header).items() if name and times > 1]:
-        raise InputError(f"{path.name} has more than one column named {listing(repeated)}.")
-    for number, row in rows.items():
-        if len(row) != len(header):
-            raise InputError(
-                f"{path.name}, row {number}: there are {len(row)} cells, and the header has "
-                f"{len(header)}. The first row must name the columns."
-            )
-    frame = pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype=object)
-    return Table(path.name, frame[[name for name in header if name]])
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_.-]+", "", name.casefold())

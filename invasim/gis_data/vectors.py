@@ -1,7 +1,8 @@
 """Reading and writing shapefiles, GeoPackages and their kin."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,12 +18,12 @@ from pyproj import CRS
 from invasim.arrays import Integers
 from invasim.errors import InputError, listing, unknown
 from invasim.gis_data.crs import choose_crs, require_plausible
-from invasim.gis_data.files import require_plain_path
+from invasim.gis_data.formats import vetted
 from invasim.gis_data.tables import Table
 
 Geometries: TypeAlias = NDArray[Any]
 
-FORMATS = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gdb", ".zip")
+MAX_FEATURES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -37,20 +38,20 @@ class Features:
         return Features(self.geometries[positions], self.attributes.rows(positions), self.crs)
 
 
+def layer_kinds(path: Path) -> dict[str, str]:
+    """The kind of shape in each layer that has any, such as "MultiLineString"."""
+    with _opened(path) as source:
+        return {name: kind for name, kind in pyogrio.list_layers(source) if kind is not None}
+
+
 def read_features(path: Path, layer: str | None = None, crs: str | None = None) -> Features:
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f'"{path.name}" is not a vector map. Give one of {listing(FORMATS)}.')
-    require_plain_path(path)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Measured")  # Z and M values play no part
-            frame = pyogrio.read_dataframe(
-                path, layer=_choose_layer(path, layer), force_2d=True, on_invalid="fix"
+    with _opened(path) as source:
+        layer = _choose_layer(source, path, layer)
+        if (count := pyogrio.read_info(source, layer=layer)["features"]) > MAX_FEATURES:
+            raise InputError(
+                f'"{path.name}" has {count:,} shapes, and the limit is {MAX_FEATURES:,}. Clip it.'
             )
-    except (DataSourceError, DataLayerError) as error:
-        parts = " A shapefile needs its .shx beside it." if path.suffix.lower() == ".shp" else ""
-        reason = str(error).split(";")[0].split(" Set SHAPE_RESTORE_SHX")[0].rstrip(".")
-        raise InputError(f'cannot read "{path.name}" as a map: {reason}.{parts}') from None
+        frame = pyogrio.read_dataframe(source, layer=layer, force_2d=True, on_invalid="fix")
     if not hasattr(frame, "geometry") or frame.geometry.isna().all():
         raise InputError(f'"{path.name}" holds no shapes.')
     attributes = pd.DataFrame(frame.drop(columns=frame.geometry.name))
@@ -81,8 +82,20 @@ def read_layers(path: Path) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _choose_layer(path: Path, layer: str | None) -> str | None:
-    names = [name for name, shapes in pyogrio.list_layers(path) if shapes is not None]
+@contextmanager
+def _opened(path: Path) -> Iterator[str | bytes]:
+    try:
+        with vetted(path) as source, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Measured")  # Z and M values play no part
+            yield source
+    except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
+        parts = " A shapefile needs its .shx beside it." if path.suffix.lower() == ".shp" else ""
+        reason = str(error).split(";")[0].split(" Set SHAPE_RESTORE_SHX")[0].rstrip(".")
+        raise InputError(f'cannot read "{path.name}" as a map: {reason}.{parts}') from None
+
+
+def _choose_layer(source: str | bytes, path: Path, layer: str | None) -> str | None:
+    names = [name for name, shapes in pyogrio.list_layers(source) if shapes is not None]
     if layer is not None and layer not in names:
         raise InputError(f"{path.name}: {unknown('layer', layer, names)}")
     if layer is None and len(names) > 1:

@@ -12,9 +12,9 @@ from invasim.gis_data.crs import NOWHERE
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.ids import read_ids
 from invasim.gis_data.projection import in_metres, true_areas
-from invasim.gis_data.records import FeatureSource
+from invasim.gis_data.sources import FeatureSource
 from invasim.gis_data.vectors import Geometries
-from invasim.landscapes.junctions import TOUCHING
+from invasim.landscapes.rivers.junctions import TOUCHING
 from invasim.landscapes.settings import LandscapeSettings
 from invasim.landscapes.shapes import SPREAD_OUT, Shapes
 
@@ -64,7 +64,7 @@ class PatchSettings(LandscapeSettings, FeatureSource):
     id: str | None = None
 
     def read(self, inputs: Inputs) -> Patches:
-        drawn = self.features(inputs.find(self.file), inputs.notes)
+        drawn = self.features(self.file, inputs)
         kinds = {shape.geom_type for shape in drawn.geometries}
         if not (kinds <= _POLYGONS or kinds == {"Point"}):
             raise InputError(

@@ -1,12 +1,13 @@
 """A river network: each line is a site, linked to the sites that it flows into."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import networkx as nx
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
@@ -38,6 +39,38 @@ class Stretches(NamedTuple):
     lengths: Floats
 
 
+Carry: TypeAlias = Literal["mean", "sum", "min", "max"]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The lines that a river's segments were made from. `metres` is [segment, line]."""
+
+    river: "River"
+    metres: sparse.csr_array
+
+    @cached_property
+    def chief_lines(self) -> Integers:
+        return np.ravel(self.metres.argmax(axis=1))
+
+    def carried(self, values: NDArray[Any], how: Carry) -> NDArray[Any]:
+        """From [..., line] to [..., segment]. Means and sums go by length, and text by the most."""
+        if values.dtype.kind == "U":
+            return values[self.chief_lines]
+        lines, starts = self.metres.indices, self.metres.indptr[:-1]
+        if how in ("min", "max"):
+            return (np.minimum if how == "min" else np.maximum).reduceat(
+                values[..., lines], starts, -1
+            )
+        if how == "sum":
+            return (values / self.metres.sum(axis=0)) @ self.metres.T
+        least = self.carried(values, "min")  # so that a value that is the same in all stays exact
+        excess = values[..., lines] - np.repeat(least, np.diff(self.metres.indptr), -1)
+        return least + np.add.reduceat(excess * self.metres.data, starts, -1) / self.metres.sum(
+            axis=1
+        )
+
+
 @dataclass(eq=False)
 class River(Shapes):
     noun = "a river"
@@ -49,7 +82,10 @@ class River(Shapes):
     distance_to_outlet: Floats
     """Metres along the river from each site's lower end."""
     stretches: Stretches
-    repairs: list[Repair]
+    repairs: list[Repair] = field(default_factory=list)
+    left_out: Geometries = field(default_factory=lambda: np.empty(0, object))
+    """The lines that reach no outlet."""
+    origin: Origin | None = None
 
     @property
     def lengths(self) -> Floats:

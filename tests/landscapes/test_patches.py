@@ -78,6 +78,7 @@ def test_records_are_placed_and_every_one_left_out_is_counted():
     counts, notes = start(patches(), {"count": "found"}, {"found": records})
     assert counts.tolist() == [[2, 0, 1]]
     assert notes == [
+        "Left out 1 row of r.csv outside `where`.",
         "Left out 1 row of r.csv with no place.",
         "Left out 1 record of absence in r.csv.",
         "Placed 3 records of r.csv in 2 sites; 1 fell outside.",

@@ -11,7 +11,7 @@ from pyproj import Transformer
 
 from invasim import InputError
 from invasim.gis_data.files import Inputs
-from invasim.landscapes.river_builder import RiverSettings
+from invasim.landscapes.rivers.settings import RiverSettings
 from tests.support import FORK, ORIGIN, write_lines
 
 FORK_LINKS = {(1, 2), (2, 4), (3, 4), (4, 5)}
@@ -188,8 +188,9 @@ def test_the_john_day_is_repaired(reference_data):
     assert "24 to 23 (175.9 m)" in notes
 
 
-def test_the_braids_of_new_hope_creek_match_its_node_columns(reference_data):
-    river, _ = read(reference_data / "new-hope/new_hope.gpkg", id="COMID", snap=10)
+@pytest.mark.parametrize("keys", [{}, {"links": "geometry", "snap": 10}])
+def test_the_braids_of_new_hope_creek_match_its_node_columns(reference_data, keys):
+    river, _ = read(reference_data / "new-hope/new_hope.gpkg", id="COMID", **keys)
     table = river.attributes.frame
     pairs = table.merge(table, left_on="ToNode", right_on="FromNode")
     assert links(river) == set(zip(pairs["COMID_x"], pairs["COMID_y"], strict=True))

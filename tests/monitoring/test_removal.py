@@ -91,8 +91,8 @@ def test_awkward_catches_give_a_sound_result(catch, verdict):
         ({"effort": [1, None]}, 'row 3: "effort" is blank'),
         ({"effort": [1, 0]}, "row 3: there is a catch with no effort"),
         ({"catch": [1, -2]}, 'row 3: "catch" must be 0 or more'),
-        ({"period": ["2024-01-02", "2024-13-45"]}, 'row 3: "period" is not a real date'),
-        ({"period": ["1/2/2024", "3/2/2024"]}, "a date such as 2024-06-30"),
+        ({"period": ["2024-01-02", "2024-13-45"]}, 'row 3: "period" is not a date'),
+        ({"period": ["1/2/2024", "3/2/2024"]}, "could have the day or the month first"),
     ],
 )
 def test_a_bad_row_is_named(columns, message):

@@ -76,4 +76,4 @@ def test_a_bad_timetable_is_refused(row, message):
 
 
 def test_a_scenario_with_no_plans_says_where_to_look(invoke):
-    assert "docs/planning.md" in invoke("plan", "methow", status=2)
+    assert "docs/reference/planning.md" in invoke("plan", "methow", status=2)

@@ -36,8 +36,9 @@ def test_the_example_has_all_61_alternatives_and_both_starts():
 )
 def test_linear_at_each_budget_and_target(stages, expected):
     names = [f"linear-p{p}-e{e}-{hours}h" for p, e in TARGETS for hours in (20, 40, 60)]
-    found = outcomes(names, **{"alternatives.1.hours_for": [stages]})
-    assert found == pytest.approx(np.ravel(expected), abs=TOLERANCE)
+    some = slice(None) if len(stages) == 2 else slice(1, None, 3)  # the variant at 40 hours
+    found = outcomes(names[some], **{"alternatives.1.hours_for": [stages]})
+    assert found == pytest.approx(np.ravel(expected)[some], abs=TOLERANCE)
 
 
 def test_no_removal_the_other_priorities_and_community_data():

@@ -118,7 +118,7 @@ class _Survey:
 
     def _from_file(self, name: str, settings: OwnerSettings) -> _Claims:
         landscape, notes = self.world.landscape, self.inputs.notes
-        found = settings.features(self.inputs.find(settings.file or ""), notes)
+        found = settings.features(settings.file or "", self.inputs)
         source = found.attributes.name
         if (shapely.get_dimensions(found.geometries) != 2).any():
             raise InputError(f"territories are polygons, and {source} holds other shapes.")

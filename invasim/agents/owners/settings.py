@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator, field_validator, model_validator
 from invasim.agents.owners.actions import Action
 from invasim.agents.owners.payoffs import PAYOFFS
 from invasim.errors import InputError
-from invasim.gis_data.records import FeatureSource
+from invasim.gis_data.sources import FeatureSource
 from invasim.settings.base import Settings
 from invasim.settings.calendar import Months
 from invasim.settings.expressions import Formula

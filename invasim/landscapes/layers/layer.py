@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from invasim.arrays import Floats
 from invasim.errors import InputError, counted, listing
 from invasim.gis_data.files import Inputs
 from invasim.landscapes.grid import Grid
@@ -16,11 +17,20 @@ from invasim.settings.base import Settings
 Period: TypeAlias = Literal["month", "year"]
 
 
+class Points(NamedTuple):
+    """The records behind a layer, each as [record, (x, y)] on the map."""
+
+    finds: Floats
+    absences: Floats
+    outside: Floats
+
+
 @dataclass(frozen=True)
 class Layer:
     values: NDArray[Any]
     """[site], or [period, site] from January or from the run's first year."""
     by: Period | None = None
+    points: Points | None = None
 
     def at(self, month: int | None, year: int) -> NDArray[Any]:
         if self.by is None:

@@ -9,17 +9,16 @@ from pydantic import model_validator
 from scipy.spatial import KDTree
 
 from invasim.arrays import Floats
-from invasim.errors import InputError, counted
+from invasim.errors import InputError
 from invasim.gis_data.crs import parse_crs, transform_points
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.projection import reproject
-from invasim.gis_data.records import FeatureSource, presences
+from invasim.gis_data.sources import FeatureSource
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import OFF_MAP, Landscape
 from invasim.landscapes.layers.layer import Layer, LayerSettings
 from invasim.landscapes.river import River
 from invasim.landscapes.settings import Point
-from invasim.settings.units import Distance
 
 _SNAP_TO_SHAPES = 500.0
 _FAR_OFF = 1_000_000.0
@@ -34,7 +33,7 @@ class ZoneLayer(LayerSettings, FeatureSource):
     fill: float = 0
 
     def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
-        zones = self.features(inputs.find(self.file), inputs.notes)
+        zones = self.features(self.file, inputs)
         if (shapely.get_dimensions(zones.geometries) != _POLYGON).any():
             raise InputError("a zone is made of polygons. For points, use `records`.")
         inside = landscape.inside(reproject(zones.geometries, zones.crs, landscape.crs))
@@ -46,35 +45,6 @@ class ZoneLayer(LayerSettings, FeatureSource):
         if values.dtype.kind == "U":
             return Layer(np.append(values, "")[inside])
         return Layer(np.nan_to_num(np.append(values, self.fill), nan=self.fill)[inside])
-
-
-class RecordLayer(LayerSettings, FeatureSource):
-    """The number of records in each site, or the sum of their `column`."""
-
-    records: str
-    column: str | None = None
-    snap: Distance | None = None
-
-    def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
-        records = presences(self.features(inputs.find(self.records), inputs.notes), inputs.notes)
-        name = records.attributes.name
-        points = shapely.get_coordinates(shapely.point_on_surface(records.geometries))
-        points = transform_points(points, records.crs, landscape.crs)
-        sites = landscape.locate(
-            points, default_snap(landscape) if self.snap is None else self.snap
-        )
-        placed = sites != OFF_MAP
-        if not placed.any():
-            raise InputError(f"no record of {name} is in a site. Check `x`, `y`, `crs` and `snap`.")
-        amounts = records.attributes.numbers(self.column) if self.column else np.ones(len(sites))
-        if np.isnan(amounts[placed]).any():
-            row = records.attributes.frame.index[placed & np.isnan(amounts)][0]
-            raise InputError(f'{name}, row {row}: the column "{self.column}" is blank.')
-        inputs.notes.append(
-            f"Placed {counted(placed.sum(), 'record')} of {name} in "
-            f"{counted(len(np.unique(sites[placed])), 'site')}; {(~placed).sum():,} fell outside."
-        )
-        return Layer(np.bincount(sites[placed], amounts[placed], len(landscape)))
 
 
 class DistanceLayer(LayerSettings, FeatureSource):
@@ -92,7 +62,7 @@ class DistanceLayer(LayerSettings, FeatureSource):
     def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
         if isinstance(self.distance_to, list):
             return Layer(metres_from(landscape, self.distance_to, self.crs))
-        shapes = self.features(inputs.find(self.distance_to), inputs.notes)
+        shapes = self.features(self.distance_to, inputs)
         # To the nearest of many points along the shapes, which is quick for millions of cells.
         spacing = max(np.ptp(landscape.centres, axis=0).max() / 10_000, 1.0)
         metric = reproject(shapes.geometries, shapes.crs, landscape.metric_crs)

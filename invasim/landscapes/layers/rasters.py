@@ -10,7 +10,7 @@ from invasim.arrays import Floats
 from invasim.errors import InputError, listing
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.rasters import RasterFile, Resample
-from invasim.gis_data.tables import read_table
+from invasim.gis_data.sheets import read_table
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer, LayerSettings, Period, filled
@@ -109,7 +109,7 @@ class RasterLayer(LayerSettings):
 
     def _class_table(self, inputs: Inputs) -> Classes:
         if isinstance(self.classes, str):
-            table = read_table(inputs.find(self.classes))
+            table = read_table(self.classes, inputs)
             return dict(zip(table.numbers("class"), table.numbers("value"), strict=True))
         try:
             return {float(code): value for code, value in (self.classes or {}).items()}

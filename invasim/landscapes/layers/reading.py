@@ -5,20 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from invasim.errors import InputError, unknown
+from invasim.gis_data.formats import FORMATS
 from invasim.gis_data.rasters import DRIVERS
-from invasim.gis_data.vectors import FORMATS
 from invasim.landscapes.layers.layer import LayerSettings
-from invasim.landscapes.layers.places import DistanceLayer, RecordLayer, UpstreamLayer, ZoneLayer
+from invasim.landscapes.layers.places import DistanceLayer, UpstreamLayer, ZoneLayer
 from invasim.landscapes.layers.rasters import RasterLayer
+from invasim.landscapes.layers.records import RecordLayer
 from invasim.landscapes.layers.tables import TableLayer
 
-_KINDS = (TableLayer, RasterLayer, ZoneLayer, RecordLayer, DistanceLayer, UpstreamLayer)
+KINDS = (TableLayer, RasterLayer, ZoneLayer, RecordLayer, DistanceLayer, UpstreamLayer)
 
 
 def layer_settings(table: Any) -> LayerSettings:
     if not isinstance(table, Mapping):
         raise InputError('this must be a table, such as { column = "depth" }.')
-    keys = {key: None for kind in _KINDS for key in kind.model_fields}
+    keys = {key: None for kind in KINDS for key in kind.model_fields}
     for key in table.keys() - keys:
         raise unknown("key", key, keys)
     return _kind(table).model_validate(table)

@@ -9,9 +9,11 @@ from pydantic import model_validator
 from invasim.errors import InputError, counted, listing
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.ids import read_ids
-from invasim.gis_data.tables import Table, read_table
+from invasim.gis_data.sheets import read_table
+from invasim.gis_data.tables import Table
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer, LayerSettings, Period, filled
+from invasim.landscapes.river import Carry, River
 from invasim.settings.calendar import MONTHS, month_named
 
 _NO_ROW = -1
@@ -24,6 +26,7 @@ class TableLayer(LayerSettings):
     by: Period | None = None
     fill: float | None = None
     extra_rows: Literal["error", "ignore"] = "error"
+    carry: Carry | Literal["none"] = "mean"
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -36,8 +39,17 @@ class TableLayer(LayerSettings):
         return self
 
     def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
+        if not isinstance(landscape, River) or landscape.origin is None:
+            if "carry" in self.model_fields_set:
+                raise InputError("`carry` applies only on a river with a `segment` length.")
+        elif self.carry != "none":
+            layer = self._by_site(landscape.origin.river, inputs)
+            return Layer(landscape.origin.carried(layer.values, self.carry), layer.by)
+        return self._by_site(landscape, inputs)
+
+    def _by_site(self, landscape: Landscape, inputs: Inputs) -> Layer:
         if self.file is not None:
-            table = read_table(inputs.find(self.file))
+            table = read_table(self.file, inputs)
             rows = self._rows_of_sites(table, landscape, inputs)
         elif landscape.attributes is not None:
             table, rows = landscape.attributes, np.arange(len(landscape))

@@ -1,6 +1,8 @@
 """A picture of a landscape as it was understood."""
 
 import textwrap
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import shapely
@@ -16,18 +18,20 @@ from invasim.gis_data.crs import NOWHERE
 from invasim.gis_data.vectors import Geometries
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
+from invasim.landscapes.layers.layer import Points
 from invasim.landscapes.river import River
 from invasim.landscapes.shapes import Shapes
-from invasim.viz.colours import BLUE, GREEN, ORANGE, RED, YELLOW
+from invasim.viz.colours import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, YELLOW
 
 _PALE = "#CFE3F0"
 _MOST_LABELS = 80
 _MOST_ARROWS = 150
 _MOST_POINTS = 100_000
+_MARGIN_FOR_RECORDS = 0.15
 
 
-def site_map(landscape: Landscape, invaded: Flags, title: str) -> Figure:
-    """The sites, those that are invaded at the start, and a river's flow and repairs."""
+def site_map(landscape: Landscape, invaded: Flags, records: Sequence[Points], title: str) -> Figure:
+    """The sites, those invaded at the start, any records, and a river's flow and repairs."""
     west, south, east, north = landscape.outline.bounds
     width = np.clip(8 * (east - west) / max(north - south, 1e-9), 5, 11)
     figure = Figure(figsize=(width + 1, 9), dpi=130, layout="constrained")
@@ -38,6 +42,8 @@ def site_map(landscape: Landscape, invaded: Flags, title: str) -> Figure:
         _draw_patches(axes, landscape, invaded)
     else:
         _draw_grid(axes, Grid.required(landscape), invaded)
+    if records:
+        _draw_records(axes, landscape, Points(*map(np.vstack, zip(*records, strict=True))))
     if len(landscape) <= _MOST_LABELS:
         for site, point in zip(landscape.labels, landscape.points, strict=True):
             axes.annotate(
@@ -61,6 +67,25 @@ def _label_axes(axes: Axes, landscape: Landscape) -> None:
     kilometres = crs.axis_info[0].unit_conversion_factor / 1000
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value * kilometres:,.8g}"))
+
+
+def _draw_records(axes: Axes, landscape: Landscape, points: Points) -> None:
+    """Those far from the map are only counted, or it would shrink to a dot."""
+    corner, opposite = np.reshape(landscape.outline.bounds, (2, 2))
+    margin = _MARGIN_FOR_RECORDS * (opposite - corner).max()
+    styles: dict[str, dict[str, Any]] = {
+        "found": {"marker": "o", "color": INK},
+        "found absent": {"marker": "o", "facecolors": "white", "edgecolors": INK},
+        "records in no site": {"marker": "x", "color": PINK},
+    }
+    for (label, style), own in zip(styles.items(), points, strict=True):
+        near = own[((own > corner - margin) & (own < opposite + margin)).all(axis=1)]
+        if len(own):
+            beyond = f", {len(own) - len(near):,} beyond this view" * (len(near) < len(own))
+            size, label = np.clip(4000 / len(own), 4, 22), f"{label} ({len(own):,}{beyond})"
+            x, y = near[:_MOST_POINTS].T
+            axes.scatter(x, y, s=size, linewidths=0.9, zorder=6, label=label, **style)
+    axes.autoscale()
 
 
 def _draw_grid(axes: Axes, grid: Grid, invaded: Flags) -> None:
@@ -94,14 +119,19 @@ def _draw_patches(axes: Axes, patches: Shapes, invaded: Flags) -> None:
 
 
 def _draw_river(axes: Axes, river: River, invaded: Flags) -> None:
-    turned = np.isin(river.ids, [r.site for r in river.repairs if r.kind == "reversed"])
+    lines = river.origin.river if river.origin else river
+    turned = np.isin(lines.ids, [r.site for r in lines.repairs if r.kind == "reversed"])
     _draw_lines(axes, river.geometries[invaded], YELLOW, 8, "invaded at the start")
-    _draw_lines(axes, river.geometries[~turned], BLUE, 1.1, "as drawn")
-    _draw_lines(axes, river.geometries[turned], ORANGE, 1.6, "reversed")
+    _draw_lines(axes, lines.geometries[~turned], BLUE, 1.1, "as drawn")
+    _draw_lines(axes, lines.geometries[turned], ORANGE, 1.6, "reversed")
+    _draw_lines(axes, river.left_out, PINK, 2.2, f"left out ({len(river.left_out):,})")
+    if river.origin:
+        x, y = _along(river.geometries[:_MOST_POINTS], 1).T
+        axes.scatter(x, y, s=6, c=GREY, marker="s", label="segments' ends", zorder=3)
     _draw_arrows(axes, river.geometries[:: -(-len(river) // _MOST_ARROWS)])
     marks = {"junction": ("o", GREEN, "joined in mid-line"), "gap": ("X", RED, "gap closed")}
     for kind, (marker, colour, label) in marks.items():
-        if points := [repair.point for repair in river.repairs if repair.kind == kind]:
+        if points := [repair.point for repair in lines.repairs if repair.kind == kind]:
             x, y = np.array(points).T
             axes.scatter(x, y, s=45, c=colour, marker=marker, label=label, zorder=4)
     x, y = _along(river.geometries[river.outlets], 1).T

@@ -13,9 +13,9 @@ from invasim.viz.wording import in_prose
 
 _MOST_NAMED = 3
 _CAPTION = (
-    "The mean gain from learning these values before choosing, in the objective's own units. No study "
-    "of them is worth more. Noise inflates each figure, so beneath it is the gain on runs that the choice "
-    "had not seen, which errs low. The file information.csv has every parameter."
+    "The mean gain from learning these values before choosing, in the objective's own units. No "
+    "study of them is worth more. Noise inflates each figure, so beneath it is the gain on runs "
+    "that the choice had not seen, which errs low. The file information.csv has every parameter."
 )
 
 

@@ -25,7 +25,7 @@ _INTERVALS = (
 )
 _CAPTIONS = {
     "responses": "Means against up to four of the keys that matter most, averaged over the others, "
-    "for up to six alternatives. Sampled values are in bins. Any band is the 95% Monte Carlo error.",
+    "for up to six alternatives. Sampled values are binned. Any band is the 95% Monte Carlo error.",
     "heat_maps": "Means against the two keys that matter most, averaged over any others.",
     "winners": "The alternative with the best mean on each objective. Small gaps may be noise.",
     "sobol": "The share of the variance among points that is due to each key: by itself (first "

@@ -42,10 +42,15 @@ class Piece(NamedTuple):
     start: int
     end: int
     length: float
+    span: tuple[float, float]
+    """Metres along the line to its start and to its end."""
+
+    def turned(self) -> "Piece":
+        return Piece(self.line, self.end, self.start, self.length, (self.span[1], self.span[0]))
 
 
 class Junctions:
-    """Joins simple lines into a network. `owners` gives the site that each is a part of.
+    """Joins simple lines into a network. `owners` gives the site that each is a part of, in order.
 
     Ends that coincide are matched first. Gaps are then closed from the smallest up, and only
     between lines that are not yet connected, so snapping never makes a loop.
@@ -104,7 +109,7 @@ class Junctions:
     def _bridge_parts(self) -> None:
         """The parts of one site belong together, however far apart they are drawn."""
         for site in np.flatnonzero(np.bincount(self.owners) > 1):
-            parts = np.flatnonzero(self.owners == site)
+            parts = np.arange(*np.searchsorted(self.owners, [site, site + 1]))
             ends = np.concatenate([2 * parts, 2 * parts + 1])
             gaps = shapely.distance(self.end_points[ends, None], self.end_points[ends])
             for pair in np.argsort(gaps, axis=None, kind="stable"):
@@ -135,4 +140,5 @@ class Junctions:
             stops[stop.line].add(stop)
         for line, places in stops.items():
             for start, end in pairwise(sorted(places)):
-                yield Piece(line, self.number(start), self.number(end), end.along - start.along)
+                span = start.along, end.along
+                yield Piece(line, self.number(start), self.number(end), span[1] - span[0], span)

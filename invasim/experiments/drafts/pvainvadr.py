@@ -1,13 +1,12 @@
 """From a PVAInvadR parameter file to a commented scenario."""
 
-import json
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from invasim.errors import InputError, located
+from invasim.experiments.drafts.templates import filled
 from invasim.gis_data.pvainvadr import ParameterFile
 from invasim.rules.life_table.settings import Ages, LifeTable
 from invasim.rules.life_table.vitals import Adults
@@ -27,14 +26,8 @@ def scenario_text(file: ParameterFile, source: str) -> str:
     for_each_recruit = _for_each_recruit(file, per_year)
     fewest, most = (size / for_each_recruit for size in file.numbers("V0", 2))
     years_of_age = math.floor(file.number("A")) - math.ceil(file.number("AR")) + 1
-    templates = Environment(
-        loader=PackageLoader("invasim.experiments", ""),
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        finalize=lambda value: f"{value:.10g}" if isinstance(value, float) else value,
-    )
-    templates.filters["quoted"] = lambda text: json.dumps(text, ensure_ascii=False)
-    return templates.get_template("pvainvadr.toml.j2").render(
+    return filled(
+        "pvainvadr.toml.j2",
         source=source,
         name=file.text("species") or source,
         number=file.number,

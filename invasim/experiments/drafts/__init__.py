@@ -1,0 +1,1 @@
+"""First drafts of scenario files, with comments, for `invasim new`."""

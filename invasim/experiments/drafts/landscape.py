@@ -1,0 +1,169 @@
+"""From a user's map, and perhaps their records, to a scenario that runs."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from invasim.errors import InputError, listing
+from invasim.experiments.drafts.templates import filled
+from invasim.experiments.schema import LANDSCAPES
+from invasim.gis_data.crs import transform_points
+from invasim.gis_data.files import BUNDLED_PREFIX, Inputs
+from invasim.gis_data.formats import FORMATS
+from invasim.gis_data.ids import read_ids
+from invasim.gis_data.occurrences import species_in
+from invasim.gis_data.projection import true_areas
+from invasim.gis_data.rasters import DRIVERS, RasterFile
+from invasim.gis_data.sources import FeatureSource
+from invasim.gis_data.tables import Table
+from invasim.gis_data.vectors import Features, layer_kinds
+from invasim.landscapes.landscape import Landscape
+from invasim.landscapes.river import River
+from invasim.landscapes.rivers.by_columns import link_columns
+from invasim.landscapes.rivers.settings import RiverSettings
+
+Keys = dict[str, Any]
+
+_CELLS = 20_000  # few enough for a first run to take seconds
+_SNAPS = (1, 10, 50, 200, 500)
+_IDS = ("COMID", "NHDPlusID", "HYRIV_ID", "id", "site", "reach", "segment", "seg", "name")
+_AMOUNT = re.compile(r"dens|count(?!y|ry)|abund|catch|cpue|presen", re.IGNORECASE)
+_MOST_COLUMNS = 12
+
+
+class MapFile(NamedTuple):
+    """The map as the scenario will name it, and what the user has said of it."""
+
+    file: str
+    layer: str | None = None
+    crs: str | None = None
+    x: str | None = None
+    y: str | None = None
+
+
+def scenario_text(given: MapFile, records: str | None, inputs: Inputs, schema: str) -> str:
+    keys = {key: value for key, value in given._asdict().items() if value is not None}
+    found: Keys | None = None if records is None else {"records": records}
+    if (suffix := Path(given.file).suffix.lower()) in DRIVERS:
+        keys = {
+            "kind": "raster",
+            **keys,
+            **_of_raster(RasterFile(inputs.find(given.file), given.crs)),
+        }
+    else:
+        if suffix in FORMATS:
+            layer, points = _choose_layers(given, layer_kinds(inputs.find(given.file)))
+            keys |= {"layer": layer} if layer else {}
+            found = found or ({"records": given.file, "layer": points} if points else None)
+        source = FeatureSource.model_validate({k: v for k, v in keys.items() if k != "file"})
+        keys = _of_shapes(source.features(given.file, inputs), keys)
+    settings = {key: value for key, value in keys.items() if key != "kind"}
+    landscape = LANDSCAPES.get(keys["kind"]).model_validate(settings).read(inputs)
+    table = (
+        found and FeatureSource(layer=found.get("layer")).rows(found["records"], inputs).attributes
+    )
+    return filled(
+        "landscape.toml.j2",
+        schema=schema,
+        title=Path(given.file.removeprefix(BUNDLED_PREFIX)).stem,
+        keys=keys,
+        described=landscape.describe(),
+        columns=list(_numeric_columns(landscape.attributes, keys.get("id"))),
+        records=found,
+        amount=_amount_in(table) if table else None,
+        species=species_in(table)[:_MOST_COLUMNS] if table else [],
+        release=_middle_site(landscape),
+        spacing=float(f"{_spacing(landscape):.1g}"),
+        sizes=landscape.sizes,
+        worked=max(1, min(10, len(landscape) // 10)),
+    )
+
+
+def _choose_layers(given: MapFile, kinds: dict[str, str]) -> tuple[str | None, str | None]:
+    """For the map, unless there is no choice, and for records, if one other is of points."""
+    points = [name for name, kind in kinds.items() if "Point" in kind and name != given.layer]
+    others = [given.layer] if given.layer else [name for name in kinds if name not in points]
+    if len(kinds) < 2:
+        return given.layer, None
+    if len(others) != 1:
+        raise InputError(f"it has the layers {listing(kinds)}. Name one with --layer.")
+    return others[0], points[0] if len(points) == 1 else None
+
+
+def _of_raster(raster: RasterFile) -> Keys:
+    frame, keys = raster.frame, {"band": 1} if raster.bands > 1 else {}
+    if math.prod(frame.shape) <= 2 * _CELLS:
+        return keys
+    area = true_areas(np.array([shapely.Polygon(frame.corners)]), frame.crs)[0]
+    return keys | {"cell": f"{float(f'{math.sqrt(area / _CELLS):.2g}'):.10g} m"}
+
+
+def _of_shapes(features: Features, keys: Keys) -> Keys:
+    table = features.attributes
+    for column in filter(None, [*(table.find([name]) for name in _IDS), *table.columns[:1]]):
+        with suppress(InputError):
+            ids = read_ids(table, column)
+            if ids.dtype.kind == "i" or table.find(_IDS) == column:
+                keys |= {"id": column}
+                break
+    if (shapely.get_dimensions(features.geometries) != 1).any():
+        return {"kind": "patches", **keys}
+    return {"kind": "river", **keys, **_of_river(features, keys)}
+
+
+def _of_river(features: Features, keys: Keys) -> Keys:
+    """The least `snap` that joins all that can be joined, and the mouth if there is just one."""
+    if link_columns(features.attributes):
+        return {"disconnected": "drop"}
+    tried = []
+    for snap in _SNAPS:
+        river = RiverSettings(**keys, outlets="all", snap=snap).build(features, [])
+        tried.append((nx.number_weakly_connected_components(river.graph), snap, river))
+        if tried[-1][0] == 1:
+            break
+    pieces, snap, river = min(tried, key=lambda one: one[:2])
+    return {"snap": f"{snap} m"} | (
+        {"outlet": _mouth(river)} if pieces == 1 else {"outlets": "all"}
+    )
+
+
+def _mouth(river: River) -> list[float]:
+    end = shapely.get_coordinates(river.geometries[river.outlets[0]])[-1]
+    point = transform_points(end, river.crs, river.drawn_crs)
+    return point.round(7 if river.drawn_crs.is_geographic else 2).tolist()
+
+
+def _numeric_columns(table: Table | None, skipped: str | None) -> Iterator[str]:
+    for column in table.columns[: 4 * _MOST_COLUMNS] if table else ():
+        with suppress(InputError):
+            if table and column != skipped and np.isfinite(table.numbers(column)).all():
+                yield column
+
+
+def _amount_in(records: Table) -> str | None:
+    """A column that says how many were found, and is sometimes none."""
+    named = (one for one in _numeric_columns(records, None) if _AMOUNT.search(one))
+    return next((one for one in named if records.numbers(one).min() == 0), None)
+
+
+def _middle_site(landscape: Landscape) -> Any:
+    return landscape.ids[
+        landscape.metres_from(np.median(landscape.centres, axis=0)).argmin()
+    ].item()
+
+
+def _spacing(landscape: Landscape) -> float:
+    """About how far it is from one site to the next."""
+    if isinstance(landscape, River):
+        return float(np.median(landscape.lengths))
+    if len(landscape) < 2:
+        return 100.0
+    return max(float(np.median(KDTree(landscape.centres).query(landscape.centres, 2)[0][:, 1])), 1)

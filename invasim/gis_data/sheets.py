@@ -1,0 +1,176 @@
+"""Reading a table from a CSV file or a workbook, as people save them."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from invasim.errors import InputError, counted, listing, unknown
+from invasim.gis_data.files import MAX_TEXT_BYTES, Inputs, require_size
+from invasim.gis_data.numbers import looks_numeric
+from invasim.gis_data.tables import Table, is_blank
+from invasim.gis_data.text import decoded, read_bytes
+
+Rows: TypeAlias = dict[int, list[str]]
+"""Those that are not blank, by the numbers that a spreadsheet would show."""
+
+_ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ROWS_TO_JUDGE_BY = 200
+# GBIF does not quote, and so has stray quotation marks.
+_DIALECTS: tuple[dict[str, Any], ...] = (
+    *({"delimiter": separator} for separator in "\t;|,"),
+    {"delimiter": "\t", "quoting": csv.QUOTE_NONE},
+)
+
+
+def read_table(name: str, inputs: Inputs) -> Table:
+    """`book.xlsx#Traps` names a sheet."""
+    named = re.fullmatch(r"(.*\.xls[xm])#(.+)", name, re.IGNORECASE)
+    path, notes = inputs.find(named[1] if named else name, MAX_TEXT_BYTES), list[str]()
+    if (content := read_bytes(path)).startswith(_OLD_WORKBOOK):
+        raise InputError(f"{path.name} is an old or a locked workbook. Save it as .xlsx or CSV.")
+    if content.startswith(_ZIP):
+        rows = _sheet_rows(content, path, named[2] if named else None)
+    else:
+        rows = _text_rows(decoded(content, path.name, notes), path.name)
+    table = _table(rows, path.name, notes)
+    inputs.notes += [note for note in notes if note not in inputs.notes]
+    return table
+
+
+def _filled(rows: Iterable[list[str]]) -> Iterator[tuple[int, list[str]]]:
+    return ((number, row) for number, row in enumerate(rows, 1) if "".join(row).strip())
+
+
+def _text_rows(text: str, name: str) -> Rows:
+    dialects = _DIALECTS
+    if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own way of saying
+        dialects, text = ({"delimiter": declared[1]},), text[declared.end() - 1 :]
+    fitting = [one for one in dialects if _fit(text, one)] or [{"delimiter": "\0"}]
+    if len(fitting) > 1:
+        fitting.sort(key=lambda one: -_fit(text, one))
+    reader = csv.reader(io.StringIO(text), skipinitialspace=True, **fitting[0])
+    try:
+        return dict(_filled(reader))
+    except csv.Error as error:
+        raise InputError(f"{name}, row {reader.line_num}: this is not CSV ({error}).") from None
+
+
+def _fit(text: str, dialect: dict[str, Any]) -> int:
+    """How many rows it cuts into the usual number of cells, if it also finds their header."""
+    if dialect["delimiter"] not in text[:100_000]:
+        return 0
+    reader = csv.reader(io.StringIO(text), skipinitialspace=True, **dialect)
+    try:
+        rows = [
+            row
+            for _, row in islice(
+                _filled(reader), None if "\t" in dialect.values() else _ROWS_TO_JUDGE_BY
+            )
+        ]
+    except csv.Error:
+        return 0
+    split = [row for row in rows if len(row) > 1]
+    if 2 * len(split) < len(rows) and len(split) < 3 and len(rows[0]) == 1:
+        return 0  # a lone column, under a title
+    if not split or all(map(looks_numeric, split[0])):
+        return 0  # a lone column, with decimal commas
+    return Counter(map(len, split)).most_common(1)[0][1]
+
+
+def _sheet_rows(content: bytes, path: Path, wanted: str | None) -> Rows:
+    import openpyxl  # a slow import
+
+    try:
+        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        require_size(f"{path.name}, unpacked,", size, MAX_TEXT_BYTES)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and the like
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = {sheet.title: sheet for sheet in book.worksheets if next(_cells(sheet), None)}
+            return dict(_cells(sheets[_choose_sheet(path, list(sheets), wanted)]))
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, SyntaxError, zipfile.BadZipFile):
+        raise InputError(
+            f"{path.name} is not an .xlsx workbook. Save it as one, or as CSV."
+        ) from None
+
+
+def _choose_sheet(path: Path, titles: list[str], wanted: str | None) -> str:
+    if wanted is not None and wanted not in titles:
+        raise InputError(f"{path.name}: {unknown('sheet', wanted, titles)}")
+    if wanted is None and len(titles) != 1:
+        choice = f' Name one, as "{path.name}#{titles[0]}".' if titles else ""
+        raise InputError(f"{path.name} has the sheets {listing(titles) or 'all empty'}.{choice}")
+    return wanted or titles[0]
+
+
+def _cells(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    def written(value: Any) -> str:
+        if isinstance(value, datetime.datetime):
+            return value.isoformat().removesuffix("T00:00:00")
+        return "" if value is None else str(value)
+
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows = (list(map(written, row)) for row in sheet.iter_rows(values_only=True))
+    return ((number, _Ragged(row)) for number, row in _filled(rows))
+
+
+class _Ragged(list[str]):
+    """A workbook's row, which stops at its last value."""
+
+
+def _table(rows: Rows, name: str, notes: list[str]) -> Table:
+    if len(rows) < 2 or (first := _header_row(rows)) == max(rows):
+        raise InputError(f"{name} needs a header row and at least one row of values.")
+    if titles := [number for number in rows if number < first]:
+        notes.append(f"Passed over {counted(len(titles), 'row')} above the header of {name}.")
+    header = [cell.strip() for cell in rows[first]]
+    named = [place for place, cell in enumerate(header) if cell]
+    if repeated := [cell for cell, times in Counter(header).items() if cell and times > 1]:
+        raise InputError(f"{name} has more than one column named {listing(repeated)}.")
+    body = {number: row for number, row in rows.items() if number > first}
+    if len(body) > 1 and re.fullmatch(r"(grand )?totals?:?", body[max(body)][0].strip().lower()):
+        del body[max(body)]
+        notes.append(f"Passed over the row of totals at the foot of {name}.")
+    for number, row in body.items():
+        if isinstance(row, _Ragged):
+            row += [""] * (len(header) - len(row))
+        elif len(row) <= named[-1] or "".join(row[len(header) :]).strip():
+            raise InputError(
+                f"{name}, row {number}: there are {len(row)} cells, and the header in row {first} "
+                f"has {len(header)}."
+            )
+    cells = [[row[place] for place in named] for row in body.values()]
+    return Table(name, pd.DataFrame(cells, list(body), [header[n] for n in named], dtype=object))
+
+
+def _is_a_value(cell: str) -> bool:
+    return is_blank(cell) or looks_numeric(cell)
+
+
+def _header_row(rows: Rows) -> int:
+    """The first that names most of the columns. Titles and remarks above it have few cells."""
+    first = dict(islice(rows.items(), _ROWS_TO_JUDGE_BY))
+    sizes = {number: sum(bool(cell.strip()) for cell in row) for number, row in first.items()}
+    if (widest := max(sizes.values())) == 1:
+        numbers = [number for number, row in first.items() if _is_a_value("".join(row).strip())]
+        return max((n for n in first if n < min(numbers, default=0)), default=min(first))
+    unfit = {
+        number
+        for number, row in first.items()
+        if row[0].startswith("# ") or all(looks_numeric(cell) for cell in row if cell.strip())
+    }
+    enough = (n for n, size in sizes.items() if 2 * size > widest and n not in unfit)
+    is_from_r = not first[min(first)][0] and len(first[min(first)]) == widest  # with row names
+    return min(first) if is_from_r and sizes[min(first)] == widest - 1 else next(enough, min(first))

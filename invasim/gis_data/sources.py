@@ -1,0 +1,107 @@
+"""Shapes from a vector file, or points from a table with coordinates, and choosing among them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from invasim.arrays import Flags
+from invasim.errors import InputError, counted, listing, located, unknown
+from invasim.gis_data.crs import choose_crs, require_plausible
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.formats import FORMATS
+from invasim.gis_data.sheets import read_table
+from invasim.gis_data.tables import Table
+from invasim.gis_data.vectors import Features, read_features
+from invasim.settings.base import Settings
+from invasim.settings.ids import id_key
+
+_LONGITUDES = ("decimalLongitude", "longitude", "long", "lon", "lng")
+_LATITUDES = ("decimalLatitude", "latitude", "lat")
+
+
+class FeatureSource(Settings):
+    """The keys that read shapes from a vector file, or points from a table."""
+
+    layer: str | None = None
+    crs: str | None = None
+    x: str | None = None
+    y: str | None = None
+    where: dict[str, Any] | None = None
+
+    def features(self, name: str, inputs: Inputs) -> Features:
+        """Those that pass `where`, and have a place."""
+        return placed(self.rows(name, inputs), inputs.notes)
+
+    def rows(self, name: str, inputs: Inputs) -> Features:
+        """Those that pass `where`."""
+        if Path(name).suffix.lower() not in FORMATS:
+            found = self._points(read_table(name, inputs))
+        elif self.x or self.y:
+            raise InputError("`x` and `y` apply only to a table.")
+        else:
+            found = read_features(inputs.find(name), self.layer, self.crs)
+        return kept(found, matching(found.attributes, self.where), "outside `where`", inputs.notes)
+
+    def _points(self, table: Table) -> Features:
+        if self.layer:
+            raise InputError('`layer` does not apply to a table. A sheet is "book.xlsx#Sheet".')
+        x, y = self.x or table.find(_LONGITUDES), self.y or table.find(_LATITUDES)
+        if x is None or y is None:
+            raise InputError(
+                f"name the coordinates of {table.name} with `x` and `y`. Its columns are "
+                f"{listing(table.columns, most=40)}."
+            )
+        in_degrees = table.find([x]) == table.find(_LONGITUDES) and table.find([y]) == table.find(
+            _LATITUDES
+        )
+        crs = choose_crs(table.name, None, self.crs or ("EPSG:4326" if in_degrees else None))
+        points = np.column_stack([table.numbers(x), table.numbers(y)])
+        has_place = np.isfinite(points).all(axis=1)
+        if has_place.any():
+            require_plausible(table.name, crs, points[has_place])
+        shapes = shapely.points(np.nan_to_num(points))
+        shapes[~has_place] = None
+        return Features(shapes, table, crs)
+
+
+def kept(features: Features, is_wanted: Flags, reason: str, notes: list[str]) -> Features:
+    """The others are counted in a note."""
+    name = features.attributes.name
+    if not is_wanted.any():
+        raise InputError(f"no row of {name} is left, without those {reason}.")
+    if not is_wanted.all():
+        notes.append(f"Left out {counted((~is_wanted).sum(), 'row')} of {name} {reason}.")
+    return features.rows(np.flatnonzero(is_wanted))
+
+
+def placed(features: Features, notes: list[str]) -> Features:
+    is_lost = shapely.is_missing(features.geometries) | shapely.is_empty(features.geometries)
+    return kept(features, ~is_lost, "with no place", notes)
+
+
+def matching(table: Table, wanted: Mapping[str, Any] | None) -> Flags:
+    """By column: a value, a list of them, or a table of `min` and `max`."""
+    keep = np.ones(len(table.frame), dtype=bool)
+    for column, choices in (wanted or {}).items():
+        with located(f"where.{column}"):
+            if isinstance(choices, Mapping):
+                keep &= _between(table, column, choices)
+                continue
+            cells = np.array([id_key(cell).casefold() for cell in table.text(column)])
+            values = choices if isinstance(choices, list) else [choices]
+            keys = [id_key(value).casefold() for value in values]
+            for value, key in zip(values, keys, strict=True):
+                if key not in cells:
+                    raise unknown("value", value, dict.fromkeys(table.text(column)))
+            keep &= np.isin(cells, keys)
+    return keep
+
+
+def _between(table: Table, column: str, ends: Mapping[str, Any]) -> Flags:
+    if not ends or ends.keys() - {"min", "max"} or {*map(type, ends.values())} - {int, float}:
+        raise InputError("a range is written like { min = 3 } or { min = 3, max = 5 }.")
+    numbers = table.numbers(column)
+    return (numbers >= ends.get("min", -np.inf)) & (numbers <= ends.get("max", np.inf))

@@ -1,0 +1,1 @@
+"""From a file of raw lines to a River, with every repair reported."""

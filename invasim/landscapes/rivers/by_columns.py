@@ -1,0 +1,96 @@
+"""Taking a drainage from the link columns of NHDPlus, HydroRIVERS or the user's own file."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from invasim.arrays import Integers
+from invasim.errors import InputError
+from invasim.gis_data.ids import read_ids
+from invasim.gis_data.tables import Table, is_blank
+from invasim.gis_data.vectors import Features, Geometries
+from invasim.landscapes.rivers.drainage import Drainage
+from invasim.landscapes.rivers.flow import draining_to, sinks
+from invasim.landscapes.rivers.junctions import Piece
+from invasim.landscapes.rivers.outlet import Outlets, line_named, metres_to
+from invasim.settings.ids import id_key
+
+_KNOWN = (
+    ("FromNode", "ToNode"),
+    ("HYRIV_ID", "NEXT_DOWN"),
+    ("COMID", "toCOMID"),
+    ("Hydroseq", "DnHydroseq"),
+)
+_NO_NODE = -1
+
+
+def link_columns(table: Table) -> list[str] | None:
+    """A pair that is known, and not left empty."""
+    for pair in _KNOWN:
+        found = [name for column in pair if (name := table.find([column]))]
+        if len(found) == 2 and not all(map(_is_unset, table.text(found[1]))):
+            return found
+    return None
+
+
+def by_columns(
+    features: Features, ids: NDArray[Any], outlets: Outlets, columns: list[str]
+) -> Drainage:
+    """The `columns` number each line's two ends, or else give its id and that of the next."""
+    uppers, lowers = _nodes(features.attributes, columns)
+    points, owners = shapely.get_coordinates(features.geometries, return_index=True)
+    lines = shapely.linestrings(points, indices=owners)
+    is_reversed, pieces = _are_drawn_upstream(lines, uppers, lowers), []
+    for line, length in enumerate(shapely.length(lines).tolist()):
+        if uppers[line] != _NO_NODE:
+            span = (length, 0.0) if is_reversed[line] else (0.0, length)
+            pieces.append(Piece(line, int(uppers[line]), int(lowers[line]), length, span))
+    if outlets is None or outlets == "all":
+        mouths = sorted(sinks(pieces))
+    else:
+        ends = shapely.get_point(lines, np.where(is_reversed, 0, -1))
+        named = (
+            metres_to(ends, one).argmin()
+            if isinstance(one, shapely.Point)
+            else line_named(ids, one)
+            for one in outlets
+        )
+        mouths = [int(lowers[line]) for line in named]
+    if not (pieces := sorted(draining_to(mouths, pieces))):
+        raise InputError(
+            f'by {" and ".join(columns)}, no line leads to an outlet. Set links = "geometry".'
+        )
+    return Drainage(lines, np.arange(len(lines)), pieces, mouths)
+
+
+def _is_unset(cell: str) -> bool:
+    return is_blank(cell) or id_key(cell) in ("0", "-9999", "-9998")
+
+
+def _nodes(table: Table, columns: list[str]) -> tuple[Integers, Integers]:
+    """A line's id serves to number its upper end. Each that leads nowhere has its own lower end."""
+    own, below = ([id_key(cell) for cell in table.text(column)] for column in columns)
+    if len(set(own)) < len(own) and not _are_nodes(columns):
+        read_ids(table.rows([n for n, cell in enumerate(own) if not _is_unset(cell)]), columns[0])
+    known = set(own) if len(set(own)) == len(own) else {one for one in own if not _is_unset(one)}
+    below = [f" {n}" if _is_unset(one) and one not in known else one for n, one in enumerate(below)]
+    below = [f" {n}" if one == own[n] else one for n, one in enumerate(below)]
+    uppers, lowers = pd.factorize(np.array([*own, *below], object))[0].reshape(2, -1)
+    return np.where([one in known and not is_blank(one) for one in own], uppers, _NO_NODE), lowers
+
+
+def _are_nodes(columns: list[str]) -> bool:
+    return "node" in columns[0].lower()
+
+
+def _are_drawn_upstream(lines: Geometries, uppers: Integers, lowers: Integers) -> Any:
+    """Whether its first point is the nearer to the line below, or its last to a line above."""
+    starting, ending = np.full((2, 2 * len(lines) + 1), _NO_NODE)
+    starting[uppers] = ending[lowers] = np.arange(len(lines))
+    below, above = starting[lowers], ending[uppers]
+    others = np.array([*lines, None])[np.where(below == _NO_NODE, above, below)]
+    first, last = (shapely.distance(shapely.get_point(lines, end), others) for end in (0, -1))
+    return np.where(below == _NO_NODE, last < first, first < last)

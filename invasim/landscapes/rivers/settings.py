@@ -1,0 +1,157 @@
+"""The `[landscape]` table of a river, and reading the river that it names."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pydantic import Field, PlainValidator, model_validator
+
+from invasim.arrays import Flags
+from invasim.errors import InputError, counted, listing
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.ids import read_ids
+from invasim.gis_data.projection import in_metres, reproject, true_lengths
+from invasim.gis_data.sources import kept, matching
+from invasim.gis_data.vectors import Features, read_features
+from invasim.landscapes.river import River
+from invasim.landscapes.rivers.by_columns import by_columns, link_columns
+from invasim.landscapes.rivers.by_geometry import by_geometry
+from invasim.landscapes.rivers.drainage import Drainage
+from invasim.landscapes.rivers.outlet import Outlets
+from invasim.landscapes.rivers.remarks import describe_copies, describe_repairs, describe_strays
+from invasim.landscapes.rivers.segments import in_segments
+from invasim.landscapes.settings import LandscapeSettings
+from invasim.settings.ids import id_key
+from invasim.settings.units import Distance
+
+
+def _outlet(written: Any) -> Any:
+    match written:
+        case [int() | float(), int() | float()] | int() | float() | str() | None:
+            return written
+    raise InputError("this must be a line's id, or a point written [x, y].")
+
+
+def _outlets(written: Any) -> Any:
+    if isinstance(written, list) and written:
+        return [_outlet(one) for one in written]
+    if written in (None, "all"):
+        return written
+    raise InputError('this must be "all", or a list of lines\' ids or of points written [x, y].')
+
+
+def _links(written: Any) -> Any:
+    match written:
+        case "auto" | "geometry" | [str(), str()]:
+            return written
+    raise InputError('this must be "auto", "geometry", or two columns such as ["id", "next"].')
+
+
+class RiverSettings(LandscapeSettings):
+    """`kind = "river"`"""
+
+    file: str
+    layer: str | None = None
+    crs: str | None = None
+    id: str | None = None
+    where: dict[str, Any] | None = None
+    links: Annotated[Any, PlainValidator(_links)] = "auto"
+    outlet: Annotated[Any, PlainValidator(_outlet)] = None
+    outlets: Annotated[Any, PlainValidator(_outlets)] = None
+    snap: Distance = 1.0
+    disconnected: Literal["error", "drop"] = "error"
+    segment: Annotated[Distance, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.outlet is not None and self.outlets is not None:
+            raise InputError("give `outlet` or `outlets`, not both.")
+        return self
+
+    def read(self, inputs: Inputs) -> River:
+        return self.build(read_features(inputs.find(self.file), self.layer, self.crs), inputs.notes)
+
+    def build(self, drawn: Features, notes: list[str]) -> River:
+        features, ids, unused = self._lines(drawn, notes)
+        drainage = self._drainage(features, ids, self._outlets(drawn, features), notes)
+        river = drainage.river(features, ids, true_lengths(features.geometries, features.crs))
+        river.dropped_ids += unused
+        river.drawn_crs, river.id_column = drawn.crs, self.id
+        notes += describe_repairs(river.repairs)
+        if len(river.outlets) > 1:
+            place = "the mouth" if len(drainage.mouths) == 1 else f"{len(drainage.mouths):,} mouths"
+            notes.append(f"Several lines end at {place}: {listing(river.ids[river.outlets])}.")
+        if self.segment is None:
+            return river
+        cut = in_segments(river, drainage, self.segment)
+        notes.append(
+            f"Cut and merged {counted(len(river), 'line')} into {counted(len(cut), 'segment')}, of "
+            f"{cut.lengths.min():,.0f} to {cut.lengths.max():,.0f} m. These have new ids, from 1."
+        )
+        return cut
+
+    def _lines(self, drawn: Features, notes: list[str]) -> tuple[Features, NDArray[Any], list[Any]]:
+        """Sorted by id, so that the order of rows never changes a result. And the others' ids."""
+        table = drawn.attributes
+        is_wanted = matching(table, self.where)
+        chosen = kept(drawn, is_wanted, "outside `where`", notes)
+        ids = (
+            read_ids(chosen.attributes, self.id)
+            if self.id
+            else chosen.attributes.frame.index.to_numpy()
+        )
+        unused = np.array(table.text(self.id) if self.id else table.frame.index)[~is_wanted]
+        has_length = _are_lines(chosen)
+        if blank := ids[~has_length].tolist():
+            notes.append(f"Left out {counted(len(blank), 'empty line')}: {listing(blank)}.")
+        order = np.flatnonzero(has_length)[np.argsort(ids[has_length], kind="stable")]
+        features = in_metres(chosen.rows(order), notes)
+        shapes = shapely.line_merge(features.geometries, directed=True)
+        merged = Features(shapes, features.attributes, features.crs)
+        return merged, ids[order], [*blank, *map(id_key, unused)]
+
+    def _outlets(self, drawn: Features, features: Features) -> Outlets:
+        given = self.outlets if self.outlet is None else [self.outlet]
+        if not isinstance(given, list):
+            return given
+        return [
+            reproject(shapely.points([one]), drawn.crs, features.crs)[0]
+            if isinstance(one, list)
+            else one
+            for one in given
+        ]
+
+    def _drainage(
+        self, features: Features, ids: NDArray[Any], outlets: Outlets, notes: list[str]
+    ) -> Drainage:
+        columns = link_columns(features.attributes) if self.links == "auto" else self.links
+        if isinstance(columns, list):
+            if "snap" in self.model_fields_set:
+                raise InputError(
+                    f"`snap` does not apply, since {listing(columns)} give the links. To go by "
+                    'where the lines meet, set links = "geometry".'
+                )
+            notes.append(f"Linked the lines by {' and '.join(columns)}.")
+            drainage, fix = by_columns(features, ids, outlets, columns), "Add to the `outlets`"
+        else:
+            notes += describe_copies(features.geometries, ids)
+            drainage = by_geometry(features.geometries, ids, outlets, self.snap)
+            fix = f"Raise `snap` (now {self.snap:g} m) to join them"
+        if not (is_reached := drainage.reaches(len(ids))).all():
+            strays = describe_strays(features.geometries, ids, is_reached)
+            if self.disconnected == "error":
+                raise InputError(f'{strays} {fix}, or set disconnected = "drop" to leave them out.')
+            notes.append(f"Left out: {strays}")
+        return drainage
+
+
+def _are_lines(features: Features) -> Flags:
+    name = features.attributes.name
+    kinds = {shape.geom_type for shape in features.geometries if shape is not None}
+    if others := kinds - {"LineString", "MultiLineString"}:
+        raise InputError(f"a river is made of lines, and {name} holds {listing(sorted(others))}s.")
+    has_length = shapely.length(features.geometries) > 0
+    if not has_length.any():
+        raise InputError(f"every line in {name} is empty.")
+    return has_length
