@@ -18,8 +18,12 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = ENVIRONMENT / "installed-from"
 OLDEST_PYTHON = (3, 11)
-COMPILE_KERNELS = """
-import invasim, invasim.viz.printing, invasim.viz.report.run_report
+# pip would compile every module on one core, the packages' own tests included.
+WARM_UP = """
+import subprocess, sys, sysconfig
+folders = ["invasim", sysconfig.get_path("purelib")]
+subprocess.run([sys.executable, "-m", "compileall", "-qq", "-j0", "-x", r"\\Wtests\\W", *folders])
+import invasim
 for example, engine in (("methow", "counts"), ("tegu", "expected"), ("gravity", "hybrid")):
     scenario = invasim.load_scenario(example)
     model = invasim.InvasionModel(scenario, engine=engine)
@@ -38,10 +42,11 @@ def install() -> None:
     print("Installing invasim into .venv. This takes a few minutes, once.", file=sys.stderr)
     if not PYTHON.exists() or not STAMP.exists():
         venv.create(ENVIRONMENT, with_pip=True)
-    pip = ["-m", "pip", "install", "--quiet", "--no-deps"]
-    pip += ["--no-compile"] * (not sys.dont_write_bytecode)  # most modules are never imported
-    for step in ([*pip, "-r", str(pins)], [*pip, "-e", str(ROOT)], ["-c", COMPILE_KERNELS]):
-        done = subprocess.run([str(PYTHON), *step], capture_output=True, text=True, check=False)
+    pip = ["-m", "pip", "install", "--quiet", "--no-deps", "--no-compile"]
+    for step in ([*pip, "-r", str(pins)], [*pip, "-e", str(ROOT)], ["-c", WARM_UP]):
+        done = subprocess.run(
+            [str(PYTHON), *step], cwd=ROOT, capture_output=True, text=True, check=False
+        )
         if done.returncode:
             sys.exit(f"{done.stdout}{done.stderr}The installation failed. Run this again to retry.")
     STAMP.write_text(digest)

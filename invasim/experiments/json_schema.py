@@ -45,7 +45,6 @@ def json_schema() -> Schema:
     }
     tables["alternatives"]["items"] = _listable("strategy", STRATEGIES, ForOwners)
     tables["alternatives"]["items"]["properties"]["target"] = _or_a_list(_suggesting(TARGETS))
-    tables["alternatives"]["items"]["properties"]["gears"] = _or_a_list({"type": "string"})
     tables["plans"]["items"] = _listable("optimiser", OPTIMISERS)
     tables["alternatives"]["items"] |= {  # a user's own strategy has keys of its own
         "if": {"not": {"required": ["strategy"]}},
@@ -60,11 +59,17 @@ def _of_table(kind: type[Settings], *others: str) -> Schema:
     keys = {
         key: _of_type(Annotated[(f.annotation, None, *f.metadata)]) for key, f in fields.items()
     }
+    decorators = kind.__pydantic_decorators__
+    for one in decorators.field_validators.values():
+        keys |= {key: {} for key in one.info.fields if one.info.mode == "before"}
+    has_short_form = [one.info.mode for one in decorators.model_validators.values()].count(
+        "before"
+    ) > 1
     for key, field in fields.items():
         if type(field.default) in _PLAIN:
             keys[key]["default"] = field.default
     return {
-        "type": "object",
+        **({} if has_short_form else {"type": "object"}),
         "description": inspect.cleandoc(kind.__doc__ or "").partition("\n\n")[0],
         "properties": {key: {} for key in others} | keys,
         "required": [key for key, field in fields.items() if field.is_required()],
