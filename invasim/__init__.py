@@ -31,7 +31,7 @@ _HOMES = {
     "Step": "rules.step",
     "Strategy": "agents.strategies",
     "animate": "commands.animate",
-    "catchability": "rules.selectivity",
+    "catchability": "estimation.catch_rates",
     "check": "commands.check",
     "consequence_table": "decisions.consequences",
     "eradication_table": "decisions.eradication",
@@ -47,7 +47,7 @@ _HOMES = {
     "paired_differences": "decisions.precision",
     "payoff": "agents.owners.payoffs",
     "plan": "commands.plan",
-    "print_consequences": "viz.terminal",
+    "print_consequences": "viz.consequences",
     "print_game": "viz.printing",
     "print_plans": "viz.printing",
     "proof_of_absence": "estimation.absence",
@@ -94,6 +94,7 @@ if TYPE_CHECKING:
     from invasim.engine.population import Population as Population
     from invasim.errors import InputError as InputError
     from invasim.estimation.absence import proof_of_absence as proof_of_absence
+    from invasim.estimation.catch_rates import catchability as catchability
     from invasim.experiments.examples import examples as examples
     from invasim.experiments.outcomes import Measure as Measure
     from invasim.experiments.outcomes import Outcome as Outcome
@@ -104,19 +105,18 @@ if TYPE_CHECKING:
     from invasim.model.invasion import InvasionModel as InvasionModel
     from invasim.rules.dispersal.shapes import kernel as kernel
     from invasim.rules.rule import Rule as Rule
-    from invasim.rules.selectivity import catchability as catchability
     from invasim.rules.step import Step as Step
     from invasim.settings.rates import Expression as Expression
     from invasim.settings.rates import NonNegative as NonNegative
     from invasim.settings.rates import PerStage as PerStage
     from invasim.settings.rates import Probability as Probability
     from invasim.settings.stages import Stages as Stages
+    from invasim.viz.consequences import print_consequences as print_consequences
     from invasim.viz.figures.gallery import figures as figures
     from invasim.viz.printing import print_estimates as print_estimates
     from invasim.viz.printing import print_game as print_game
     from invasim.viz.printing import print_plans as print_plans
     from invasim.viz.printing import print_sweep as print_sweep
-    from invasim.viz.terminal import print_consequences as print_consequences
 
 
 def __getattr__(name: str) -> Any:

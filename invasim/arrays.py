@@ -1,4 +1,4 @@
-"""Array types, named for their axes. In a rate, an axis of length 1 stands for all its entries."""
+"""Array types and small helpers In a rate, an axis of length 1 stands for all its entries."""
 
 from typing import Any, TypeAlias, TypeVar
 
@@ -55,3 +55,8 @@ def best_of(values: Floats, axis: int = -1) -> Flags:
 
 def exceeds(first: Floats, second: Floats) -> Flags:
     return first - second > _TIE * np.maximum(np.abs(first), np.abs(second))
+
+
+def some_of(is_open: Flags, luck: Floats, number: int) -> Flags:
+    """In each run, that many of the open sites: those with the lowest draws."""
+    return is_open & (np.where(is_open, luck, np.inf).argsort(axis=1).argsort(axis=1) < number)

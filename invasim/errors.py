@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import SupportsInt
+from typing import SupportsInt, TypeAlias
 
 
 class InputError(ValueError):
@@ -27,6 +27,13 @@ class located:  # noqa: N801
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         if isinstance(error, InputError):
             raise type(error)(f"{self._where}: {error}") from None
+
+
+Names: TypeAlias = Iterable[str] | str | None
+
+
+def as_names(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -3,12 +3,30 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from invasim.cli import main
+from invasim.engine.threads import using_threads
 from tests.support import FORK, write_lines
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
+
+
+SLOWEST = ("test_browser", "test_plans", "test_cluster", "test_docs", "test_flowering_rush")
+
+
+def pytest_collection_modifyitems(items):
+    """Files run side by side, so a slow one that came last would leave the other cores idle."""
+    items.sort(key=lambda item: item.path.stem not in SLOWEST)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _on_one_core():
+    """Unless a test asks for more, since other tests are using the rest."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with using_threads(1), threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,7 @@ from invasim.rules.step import Step
 
 @dataclass(frozen=True)
 class Knowledge:
-    """A batch's true state, or what a survey found. Each method returns [replicate, site]."""
+    """A batch's true state, or what a survey found. Its arrays are [replicate, site]."""
 
     _population: Population
     _step: Step

@@ -60,7 +60,7 @@ class Programme:
 
     def is_due(self, step: Step) -> bool:
         """As each season opens, and at the start if a run begins in mid-season."""
-        in_year = step.index % self._steps_per_year
+        in_year = step.of_year
         if isinstance(strategy := self._lineage[-1], Timetable):
             return strategy.is_due(in_year)
         return in_year == self._opening or (step.index == self.start and in_year in self._season)

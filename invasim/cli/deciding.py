@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from invasim.cli.options import (
-    PATIENCE,
     Assignments,
     Data,
     Engine,
@@ -31,6 +30,7 @@ from invasim.cli.options import (
 )
 from invasim.errors import InputError
 from invasim.experiments.examples import DEFAULT_EXAMPLE
+from invasim.experiments.workers import PATIENCE
 
 if TYPE_CHECKING:
     from invasim.experiments.deciding import Scores
@@ -55,8 +55,8 @@ def run_command(
 ) -> None:
     """Compare the alternatives of a scenario."""
     from invasim.commands.run import run
+    from invasim.viz.consequences import print_consequences
     from invasim.viz.printing import print_eradication, print_precision
-    from invasim.viz.terminal import print_consequences
 
     scenario = load(
         source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed

@@ -10,8 +10,6 @@ from invasim.errors import InputError
 if TYPE_CHECKING:
     from invasim.experiments.scenario import Location, Scenario
 
-PATIENCE = 30.0
-
 Source = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled example's name.")
 ]

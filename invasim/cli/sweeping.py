@@ -7,6 +7,7 @@ import typer
 
 from invasim.cli import options
 from invasim.errors import InputError, first_repeated
+from invasim.experiments.workers import PATIENCE
 
 _NUMBERS_AND_COLONS = re.compile(r"[-+.\deE_ ]+(:[-+.\deE_ ]+){1,2}")
 
@@ -42,7 +43,7 @@ def sweep_command(
     max_runs: options.MaxRuns = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
-    patience: options.Patience = options.PATIENCE,
+    patience: options.Patience = PATIENCE,
     plugins: options.Plugins = None,
     force: options.Force = False,
 ) -> None:

@@ -1,1 +1,1 @@
-"""The commands as Python functions. The command line only calls these."""
+"""The commands as Python functions."""

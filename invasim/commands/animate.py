@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from invasim.commands.plan import with_plans
+from invasim.commands.choosing import with_plans
 from invasim.errors import InputError, located
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.folders import output_file
@@ -22,7 +22,7 @@ def animate(
 
     By default that is the scenario's own name, in this folder. `force` lets it replace a file.
     """
-    scenario = with_plans(as_scenario(scenario), alternative)
+    scenario = with_plans(as_scenario(scenario), alternative, progress=progress)
     path = Path(f"{Path(scenario.label).stem}.gif" if out is None else out)
     if path.suffix.lower() != ".gif":
         raise InputError(f'--out must be a file name that ends in .gif, not "{path}".')

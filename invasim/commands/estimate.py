@@ -9,7 +9,7 @@ from invasim.agents.monitoring.routes import Order
 from invasim.commands.saving import REPORT
 from invasim.decisions.depletion import removal_estimates
 from invasim.decisions.occupancy import occupancy_estimates
-from invasim.errors import InputError, located, unknown
+from invasim.errors import InputError, as_names, located, unknown
 from invasim.estimation.absence import require_chance
 from invasim.estimation.occupancy import MAX_CELLS
 from invasim.experiments.catches import CatchColumns, catch_series
@@ -91,7 +91,7 @@ def estimate_removal(
     The other arguments name its columns. Each combination of those `by` is a closed population.
     """
     table, inputs = _read(catches)
-    columns = CatchColumns.of(table, catch, effort, time, gear, [by] if isinstance(by, str) else by)
+    columns = CatchColumns.of(table, catch, effort, time, gear, as_names(by))
     tables = removal_estimates(catch_series(table, columns))
     record = _record("removal", f"Removals in {table.name}", inputs.hashes)
     record |= {

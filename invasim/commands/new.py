@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from contextlib import ExitStack
 from pathlib import Path
@@ -44,11 +45,16 @@ def new(
     stem = Path(str(source or landscape).removeprefix(BUNDLED_PREFIX).partition("#")[0]).stem
     if (path := Path(f"{stem}.toml" if out is None else out)).suffix.lower() != ".toml":
         raise InputError(f'--out must be a file name that ends in .toml, not "{path}".')
+    if records is not None and not Path(str(records).partition("#")[0]).exists():
+        raise InputError(f'there is no file "{records}".')
     if landscape is not None:
         given = from_map.MapFile(_seen_from(path, landscape), layer, crs, x, y)
         with located(landscape):
             found = None if records is None else _seen_from(path, records)
-            text = from_map.scenario_text(given, found, Inputs(path.parent), SCHEMA)
+            try:
+                text = from_map.scenario_text(given, found, Inputs(path.parent), SCHEMA)
+            except InputError as error:  # here those keys are options
+                raise InputError(re.sub(r"`(x|y|crs)`|(crs) =", r"--\1\2", str(error))) from None
             _require_sound(text, path.parent)
         files = {path: text.encode(), path.with_name(SCHEMA): schema_text().encode()}
     else:

@@ -1,20 +1,15 @@
 """Finding a scenario's plans, and trying them in the simulator beside its alternatives."""
 
-from collections.abc import Collection
-from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 from invasim.commands.saving import carry_out
-from invasim.errors import InputError, located, unknown
+from invasim.errors import InputError, Names, as_names, located, unknown
 from invasim.experiments.effort_maps import effort_files
 from invasim.experiments.provenance import describe_run, fingerprinted
 from invasim.experiments.resources import Resources
 from invasim.experiments.results import Results, extended
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario, varied
 from invasim.model.engines import Engine
-from invasim.viz.terminal import progress_bar
-
-Names: TypeAlias = Collection[str] | str | None
 
 _SHARE_FOR_PLANNING = 0.7
 
@@ -89,31 +84,8 @@ def describe_plans(scenario: Scenario, only: Names, engine: Engine | None) -> di
     return fingerprinted(record)
 
 
-def with_plans(scenario: Scenario, names: Names, workers: int | None = None) -> Scenario:
-    """Any of these that is one of its plans is found, and becomes an alternative."""
-    wanted = [n for n in as_names(names) if n in scenario.plans and n not in scenario.alternatives]
-    if not wanted:
-        return scenario
-    with progress_bar(shown=True) as report:
-        from invasim.decisions.planning.solving import Planner, with_answers
-        from invasim.engine.threads import using_threads
-
-        with using_threads(workers):
-            answers = Planner(scenario, wanted).answers(report)
-    for name, answer in answers.items():
-        if answer.alternative is None:
-            raise InputError(f'there is no plan "{name}" ({answer.status}). {answer.notes[0]}')
-    return with_answers(scenario, answers)
-
-
-def as_names(names: Names) -> list[str]:
-    return [names] if isinstance(names, str) else list(names or ())
-
-
 def _trial(scenario: Scenario, engine: Engine | None, *, same_runs: bool) -> Scenario:
     changes: dict[str, Any] = {"run.replicates": scenario.replicates} if same_runs else {}
     if engine is None and scenario.run.engine != "expected":
         return scenario
-    trial = varied(scenario, changes | {"run.engine": engine or "counts"})
-    notes = list(dict.fromkeys([*scenario.notes, *trial.notes]))
-    return replace(trial, inputs=replace(trial.inputs, notes=notes))
+    return varied(scenario, changes | {"run.engine": engine or "counts"})

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from invasim.commands.plan import Names, with_plans
+from invasim.commands.choosing import with_plans
 from invasim.commands.saving import carry_out
 from invasim.decisions.sensitivity import COLUMNS, movable, moved, rank_changes
-from invasim.errors import InputError, located
+from invasim.errors import InputError, Names, as_names, located
 from invasim.experiments.provenance import describe_run, fingerprinted
 from invasim.experiments.resources import Resources
 from invasim.experiments.results import Results, extended
@@ -32,7 +32,7 @@ def sensitivity(
 
     The results are the first run's, with the changes in `tables["ranks"]`.
     """
-    scenario = with_plans(as_scenario(scenario), only, workers)
+    scenario = with_plans(as_scenario(scenario), only, workers, progress=progress)
     names = scenario.chosen(only)
     record = describe_sensitivity(scenario, names, by, parameters)
     moves = list(product(record["sensitivity"]["parameters"], record["sensitivity"]["by"]))
@@ -50,7 +50,7 @@ def sensitivity(
             try:
                 after = run(moved(scenario, name, share), number, name)
             except InputError as error:
-                refused.append(f"{name} could not be changed by {share:+.0%}. {error}")
+                refused.append(f"{name} could not be changed by {100 * share:+.4g}%. {error}")
             else:
                 tables.append(rank_changes(results, after, name, share))
         ranks = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
@@ -74,9 +74,7 @@ def describe_sensitivity(
     with located(scenario.label):
         wanted = {
             "by": shares,
-            "parameters": movable(
-                scenario, [parameters] if isinstance(parameters, str) else parameters
-            ),
+            "parameters": movable(scenario, as_names(parameters)),
         }
     record = describe_run(scenario, names)
     return fingerprinted(

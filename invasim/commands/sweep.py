@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from invasim.commands.plan import Names
-from invasim.commands.run import to_target
+from invasim.commands.refining import to_target
 from invasim.commands.saving import carry_out
 from invasim.decisions.stopping import Margins, Target
 from invasim.decisions.sweeps.layout import lay_out
-from invasim.errors import InputError, located
+from invasim.errors import InputError, Names, located
 from invasim.experiments.documents import overridden
 from invasim.experiments.parameters import ParameterSettings
-from invasim.experiments.resources import PATIENCE, Resources
+from invasim.experiments.resources import Resources
 from invasim.experiments.results import Results
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.experiments.schema import validate
 from invasim.experiments.sweep_settings import Design
+from invasim.experiments.workers import PATIENCE
 from invasim.viz.terminal import announce
 from invasim.viz.wording import size_of_sweep
 

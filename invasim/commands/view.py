@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from invasim.commands.plan import Names, as_names, with_plans
-from invasim.errors import located
+from invasim.commands.choosing import with_plans
+from invasim.errors import Names, as_names, located
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.scenario import Scenario, Source, as_scenario
 from invasim.viz.terminal import progress_bar
@@ -27,8 +27,11 @@ def view(
     It opens on an `alternative`, and offers all or `only` some. A `basemap` is fetched from
     OpenStreetMap, which then learns what place you are looking at.
     """
-    scenario = with_plans(as_scenario(scenario), [*as_names(only), *as_names(alternative)])
-    offered = {name: scenario.alternatives[name] for name in scenario.chosen(only)}
+    named = [*as_names(only), *as_names(alternative)]
+    scenario = with_plans(as_scenario(scenario), named)
+    offered = {
+        name: scenario.alternatives[name] for name in scenario.chosen(named if only else only)
+    }
     scenario = replace(scenario, alternatives=offered)
     with ExitStack() as stack:
         listener = None if _in_notebook() else stack.enter_context(listen(port))

@@ -16,11 +16,11 @@ from invasim.estimation.occupancy import OccupancyModel
 from invasim.estimation.records import NOTHING, Past, Records
 from invasim.estimation.updating import Belief, ImpossibleRecordsError, updated
 from invasim.experiments.estimates import SETS
+from invasim.experiments.statistics import QUANTILES
 from invasim.experiments.visits import Visits
 from invasim.rules.automaton import states_of
 from invasim.rules.surveys import found_with
 
-_LEVELS = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 _DRAWS = 4000
 
 
@@ -88,11 +88,11 @@ def _next_season(model: OccupancyModel, states: Floats, draws: Floats, year: int
 
 
 def _parameters(model: OccupancyModel, belief: Belief, draws: Floats) -> pd.DataFrame:
-    scores = ndtri(np.array(list(_LEVELS.values())))[:, None] * np.ones(draws.shape[1])
+    scores = ndtri(np.array(list(QUANTILES.values())))[:, None] * np.ones(draws.shape[1])
     spreads = np.sqrt(belief.covariance[0].diagonal())
     ends, before = (model.prior.values(s) for s in (belief.mean + spreads * scores, scores))
     columns = {"parameter": model.prior.names, "mean": belief.values[0], "sd": draws.std(axis=0)}
-    columns |= dict(zip(_LEVELS, ends, strict=True))
+    columns |= dict(zip(QUANTILES, ends, strict=True))
     priors = {"prior_q025": before[0], "prior_q975": before[-1], "narrowing": 1 - spreads}
     return pd.DataFrame(columns | priors)
 

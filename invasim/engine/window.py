@@ -110,8 +110,7 @@ class Window:
     def _editing_a_copy(self, map_wide: NDArray[Any]) -> Iterator[NDArray[Any]]:
         sites, part = self.sites, self.select(map_wide)
         yield part
-        if part is not map_wide:
-            map_wide[:, sites] = part
+        map_wide[:, sites] = part
 
     def _list_sites(self) -> None:
         self._is_stale = False

@@ -19,11 +19,10 @@ from invasim.estimation.occupancy import OccupancyModel
 from invasim.estimation.records import NO_VISIT, NOTHING, Look, Past
 from invasim.rules.automaton import CellularAutomaton, Change
 from invasim.rules.effort import with_odds_shifted
-from invasim.rules.methods import Management
+from invasim.rules.management import Management, management_turn
 from invasim.rules.step import Step
 from invasim.rules.surveys import Survey, found_with
-from invasim.settings.base import values_in
-from invasim.settings.rates import Expression, PerStage
+from invasim.settings.rates import Expression, PerStage, expressions_in, rates_in
 
 _EVERYTHING = 0  # the row of a move that leaves nothing behind
 
@@ -136,11 +135,9 @@ class Likelihood:
         return np.concatenate([1 - invaded.sum(axis=2, keepdims=True), invaded], axis=2)
 
     def _add_changes(self, rule: CellularAutomaton, step: int, neighbours: Surroundings) -> None:
-        place, is_late = self._model.states.index, False
-        for earlier in self._model.schedule:
-            if earlier is rule or isinstance(earlier, Management):
-                is_late = earlier is rule  # then the work that counts is the step before's
-                break
+        place, schedule = self._model.states.index, self._model.schedule
+        # A rule that comes before management meets the work of the step before.
+        is_late = any(earlier is rule for earlier in list(schedule)[: management_turn(schedule)])
         waiting = set()
         for turn, change in enumerate(rule.changes, 1):
             # All change at once, so arrivals wait aside if their new state has yet to be left.
@@ -154,7 +151,9 @@ class Likelihood:
             self._add(place(change.source), target, name, shares, change, step, effort)
             for number, arrival in enumerate(splits):
                 shares = partial(_not_yet_placed, list(change.to.values())[number:])
-                self._add(self._spare, arrival, (id(change), number), shares, change.to, step)
+                self._add(
+                    self._spare, arrival, (id(change), "split", number), shares, change.to, step
+                )
             self._moves += [(self._spare, last)] * bool(splits)
         self._moves += [(self._states + state, state) for state in sorted(map(place, waiting))]
 
@@ -184,7 +183,7 @@ class Likelihood:
     def _add_looks(self, looks: Sequence[Look]) -> None:
         for step, name, effort, seen in looks:
             survey = self._model.surveys[name]
-            rates = [survey.detection, survey.by_log_effort, survey.mistakes]
+            rates = survey.detection_keys
             for state in range(self._states):
                 shares = partial(_recorded, survey, state)
                 self._add(state, self._spare + 1, (name, state), shares, rates, step, effort, seen)
@@ -195,7 +194,7 @@ class Likelihood:
         effort: BySite | None = None, seen: BySite | None = None,
     ) -> None:  # fmt: skip
         scope = self._typical.scope
-        used = [rate for _, rate in values_in(rates) if isinstance(rate, Expression | PerStage)]
+        used = rates_in(rates)
         causes, calendar = set().union(*map(scope.world.varies_with, used)), self._model.calendar
         key = (
             name,
@@ -239,8 +238,7 @@ def _in_full(values: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 def _reads_sites(rate: Expression | PerStage[Expression], step: Step) -> bool:
-    parts = rate.rates if isinstance(rate, PerStage) else [rate]
-    return any(step.evaluate(part).shape[1] > 1 for part in parts)
+    return any(step.evaluate(part).shape[1] > 1 for part in expressions_in(rate))
 
 
 def _distinct(columns: list[BySite], is_skipped: BySite) -> tuple[Integers, list[BySite]]:

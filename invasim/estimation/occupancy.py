@@ -12,14 +12,13 @@ from invasim.errors import InputError
 from invasim.estimation.priors import Prior
 from invasim.estimation.settings import BeliefSettings
 from invasim.rules.automaton import EMPTY, CellularAutomaton, Change
-from invasim.rules.methods import Management
+from invasim.rules.management import Management
 from invasim.rules.rule import Schedule
 from invasim.rules.scope import Scope
 from invasim.rules.step import Step
 from invasim.rules.surveys import Survey
 from invasim.rules.world import ParameterSets, World
-from invasim.settings.base import values_in
-from invasim.settings.rates import Expression, PerStage, names_in
+from invasim.settings.rates import names_in, rates_in
 
 MAX_PARAMETERS = 60
 MAX_STATES = 10
@@ -43,8 +42,8 @@ class OccupancyModel:
         self.landscape, self.calendar = world.landscape, world.calendar
         self.states = [EMPTY, *world.life_cycle.names]
         self._require_suitable()
-        used = [list(schedule), [*map(_of_detection, surveys.values())], settings]
-        rates = (rate for _, rate in values_in(used) if isinstance(rate, Expression | PerStage))
+        used = [list(schedule), [one.detection_keys for one in surveys.values()], settings]
+        rates = rates_in(used)
         needed = {
             inner for rate in rates for name in names_in(rate) for inner in _read(name, world)
         }
@@ -89,10 +88,6 @@ class OccupancyModel:
                     "the occupancy estimator cannot follow `each` or `at_least` in a change of "
                     "state. Use `by_neighbours`."
                 )
-
-
-def _of_detection(survey: Survey) -> list[object]:
-    return [survey.detection, survey.by_log_effort, survey.mistakes]
 
 
 def _read(name: str, world: World) -> Iterator[str]:

@@ -28,7 +28,7 @@ from invasim.model.invasion import InvasionModel
 _RUNS_IN_A_BATCH = 60_000
 _RECORDS_IN_A_BATCH = 1_200_000  # runs x steps
 _RUNS_IN_A_BATCH_OF_AGENTS = 8
-_FEWEST_IN_A_CHUNK = 8  # each chunk carries its own copy of the maps
+_RUNS_IN_A_SMALL_CHUNK = 8  # each chunk carries its own copy of the maps
 
 
 def runs_in_a_batch(scenario: Scenario) -> int:
@@ -74,7 +74,10 @@ class Study:
 
     def chunks(self, course: Course, baselines: Mapping[str, Floats]) -> Iterator[Chunk]:
         scenario = self.scenarios[course.scenario]
-        size, replicates = max(runs_in_a_batch(scenario), _FEWEST_IN_A_CHUNK), scenario.replicates
+        size, replicates = (
+            max(runs_in_a_batch(scenario), _RUNS_IN_A_SMALL_CHUNK),
+            scenario.replicates,
+        )
         for runs in in_parts(range(scenario.runs), size):
             sets = slice(runs[0] // replicates, runs[-1] // replicates + 1)
             yield Chunk(course, runs, {name: means[sets] for name, means in baselines.items()})

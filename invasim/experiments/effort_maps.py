@@ -26,7 +26,7 @@ def first_case(results: Results, table: str) -> pd.DataFrame:
     if "replicate" in rows:
         runs = rows[["parameter_set", "replicate"]]
         rows = rows[(runs == runs.iloc[0]).all(axis=1)]
-    sites = results.maps.loc[results.maps["alternative"] == results.alternatives[0], "site"]
+    sites = results.sites["site"]
     places = pd.Index(sites.map(id_key) if sites.dtype.kind != "i" else sites)
     own = rows["site"].map(id_key) if sites.dtype.kind != "i" else rows["site"]
     return rows.assign(place=places.get_indexer(own))
@@ -44,7 +44,7 @@ def write_effort_maps(results: Results, folder: Path) -> None:
     plans = results.tables["plans"]
     for table, file in plans.loc[plans["map"] != "", ["table", "map"]].itertuples(index=False):
         efforts = by_year(results, table)
-        sites = results.maps[results.maps["alternative"] == results.alternatives[0]]
+        sites = results.sites
         if not results.record["grid"]:
             shapes = sites.geometry.to_numpy()[efforts.pop("place")]
             layer = geopandas.GeoDataFrame(efforts, geometry=shapes, crs=sites.crs)

@@ -12,10 +12,10 @@ import pandas as pd
 from invasim.errors import InputError
 from invasim.experiments.documents import Document, overridden
 from invasim.experiments.maps import map_table
+from invasim.experiments.records import read_record
 from invasim.experiments.spreadsheets import write_csv
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.rasters import write_geotiff
-from invasim.gis_data.text import read_text
 from invasim.gis_data.vectors import write_layers
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
@@ -87,12 +87,9 @@ def _read_record(folder: Path, name: str) -> dict[str, Any]:
     if not (folder / RECORD).is_file():
         raise InputError(f'"{name}" is not a folder that `invasim estimate` wrote.')
     try:
-        record = json.loads(read_text(folder / RECORD))
-        if record["format_version"] > FORMAT_VERSION:
-            raise InputError("a later version of invasim wrote them. Upgrade to read them")
+        return read_record(folder / RECORD, FORMAT_VERSION)
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f'cannot read the estimates in "{name}": {error}.') from None
-    return record
 
 
 def _start(document: Document, states: list[str], sites: Path) -> dict[str, Any]:

@@ -227,10 +227,13 @@ class Occupied(Extent):
         return f"share of sites {self._invaded} at the end{self._where}"
 
     def value(self, outcome: Outcome) -> ByRun:
-        sites = np.count_nonzero(outcome.evaluate(self.within), axis=1)
-        if not sites.all():
-            raise InputError("no site is `within`.")
-        return self.invaded(outcome).sum(axis=1) / sites
+        return self.invaded(outcome).sum(axis=1) / _sites_within(self.within, outcome)
+
+
+def _sites_within(zone: Zone, outcome: Outcome) -> ByRun:
+    if not (sites := np.count_nonzero(outcome.evaluate(zone), axis=1)).all():
+        raise InputError("no site is `within`.")
+    return sites
 
 
 class AreaInvaded(Extent):
@@ -259,7 +262,7 @@ class MeanState(Measure):
 
     def value(self, outcome: Outcome) -> ByRun:
         is_within = outcome.evaluate(self.within) != 0
-        return sum_in_order(outcome.states() * is_within) / is_within.sum(axis=1)
+        return sum_in_order(outcome.states() * is_within) / _sites_within(self.within, outcome)
 
 
 class TimeToReach(Extent):

@@ -22,7 +22,15 @@ from invasim.rules.surveys import SurveyName
 from invasim.rules.world import World
 from invasim.settings.base import KeyPath, Settings, Value, values_in
 from invasim.settings.calendar import Months, Years
-from invasim.settings.rates import Expression, PerStage, Rate, Zone, expressions_in, names_in
+from invasim.settings.rates import (
+    Expression,
+    PerStage,
+    Rate,
+    Zone,
+    expressions_in,
+    names_in,
+    rates_in,
+)
 from invasim.settings.stages import ALL_STAGES, Stages
 
 _CELLS_AT_ONCE = 1_000_000
@@ -93,8 +101,8 @@ def first_step(world: World, sets: Integers) -> Step:
 
 def names_used(file: ScenarioFile) -> set[str]:
     """The parameters and layers that the scenario's expressions read."""
-    values = (value for _, table in _tables(file) for _, value in values_in(table))
-    names = {name for v in values if isinstance(v, Expression | PerStage) for name in names_in(v)}
+    rates = rates_in([table for _, table in _tables(file)])
+    names = {name for rate in rates for name in names_in(rate)}
     return names.union(*(owner.payoff.names for owner in file.owners.values() if owner.payoff))
 
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from invasim.experiments.journal import Journal
+from invasim.experiments.workers import PATIENCE
 
 Progress: TypeAlias = Callable[[str, float], None]
-"""Told the alternative that is running, and the share of all the work that is done."""
-
-PATIENCE = 30.0
+"""Told what is under way, and the share of all the work that is done."""
 
 
 def _unwatched(name: str, done: float) -> None:

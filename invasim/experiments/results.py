@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from invasim.errors import InputError, unknown
 from invasim.experiments.maps import QUANTITIES, as_raster, read_maps, write_maps
 from invasim.experiments.provenance import FORMAT_VERSION
+from invasim.experiments.records import read_record
 from invasim.experiments.scenario import Location, Scenario
 from invasim.experiments.spreadsheets import read_csv, write_csv
-from invasim.gis_data.text import read_text
 from invasim.gis_data.vectors import read_layers, write_layers
 from invasim.settings.calendar import Calendar
 
@@ -57,6 +57,11 @@ class Results:
     @property
     def calendar(self) -> Calendar:
         return Calendar.model_validate(self.record["scenario"]["time"])
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """The rows of `maps` for one alternative."""
+        return self.maps[self.maps["alternative"] == self.alternatives[0]]
 
     def require_no_sweep(self) -> None:
         if "sweep" in self.record:
@@ -126,14 +131,12 @@ def write_results(results: Results, folder: Path) -> None:
 
 
 def load_results(folder: Location) -> Results:
-    """Read back a folder that `invasim run` wrote."""
+    """Read back a folder of results."""
     folder = Path(folder)
     if not (folder / RECORD).is_file():
         raise InputError(f'"{folder}" holds no results: it has no {RECORD}.')
     try:
-        record = json.loads(read_text(folder / RECORD))
-        if record["format_version"] > FORMAT_VERSION:
-            raise InputError("a later version of invasim wrote them. Upgrade to read them")
+        record = read_record(folder / RECORD, FORMAT_VERSION)
         runs = pd.read_parquet(folder / "runs.parquet")
         text_labels = [] if runs["parameter_set"].dtype.kind == "i" else ["parameter_set"]
         names = ["alternative", *record.get("sweep", {}).get("text_keys", [])]

@@ -12,7 +12,7 @@ import numpy as np
 from invasim.agents.programme import require_fitting_survey
 from invasim.arrays import Floats, Integers
 from invasim.engine.individuals import require_agents
-from invasim.errors import InputError, located, unknown
+from invasim.errors import InputError, Names, as_names, located, unknown
 from invasim.experiments.alternatives import read_alternative
 from invasim.experiments.deciding import GameSettings
 from invasim.experiments.documents import Document, overridden, plain, read_document
@@ -78,12 +78,12 @@ class Scenario(Blueprint):
         weights = self.world.parameters.weights
         return weights[runs // self.replicates] / weights.max()
 
-    def chosen(self, only: Iterable[str] | str | None) -> list[str]:
+    def chosen(self, only: Names) -> list[str]:
         """The names of these alternatives, or of all, in the scenario's order."""
         if only is None:
             return list(self.alternatives)
         with located("--only"):
-            wanted = {self.alternative(n).name for n in ([only] if isinstance(only, str) else only)}
+            wanted = {self.alternative(n).name for n in as_names(only)}
             if not wanted:
                 raise InputError("name at least one alternative.")
         return [name for name in self.alternatives if name in wanted]
@@ -138,7 +138,9 @@ def as_scenario(given: Scenario | Source) -> Scenario:
 
 def varied(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     """With other values for some dotted keys."""
-    return rebuilt(scenario, overridden(scenario.document, overrides))
+    other = rebuilt(scenario, overridden(scenario.document, overrides))
+    notes = list(dict.fromkeys([*scenario.notes, *other.notes]))
+    return replace(other, inputs=replace(other.inputs, notes=notes))
 
 
 def rebuilt(scenario: Scenario, document: Document) -> Scenario:

@@ -27,7 +27,8 @@ from invasim.model.blueprint import Alternative
 from invasim.model.engines import RunSettings
 from invasim.rules.catalogue import RULES
 from invasim.rules.life_table.rules import Recruitment, SurvivalAndAgeing
-from invasim.rules.methods import Management, Method
+from invasim.rules.management import Management
+from invasim.rules.methods import Method
 from invasim.rules.rule import Rule
 from invasim.rules.surveys import Survey
 from invasim.rules.world import Noise

@@ -4,21 +4,18 @@ from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
-from pyproj import CRS
 
 from invasim.agents.strategies import Strategy
 from invasim.agents.timetable import ANY, COLUMNS, Timetable
 from invasim.arrays import Integers
 from invasim.errors import InputError
-from invasim.gis_data.crs import NOWHERE, transform_points
+from invasim.gis_data.crs import LONGITUDE_LATITUDE, NOWHERE, transform_points
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.sheets import read_table
 from invasim.gis_data.tables import Table
 from invasim.model.engines import MAX_RUNS
 from invasim.rules.world import World
 from invasim.settings.calendar import MAX_YEARS
-
-_DEGREES = CRS.from_epsg(4326)
 
 
 def read_timetables(
@@ -73,6 +70,8 @@ def for_the_field(rows: pd.DataFrame, world: World) -> pd.DataFrame:
     columns["effort"] = rows["effort"].to_numpy()
     columns["x"], columns["y"] = landscape.points[sites].T.round(6) + 0.0
     if landscape.crs != NOWHERE:
-        degrees = transform_points(landscape.points[sites], landscape.crs, _DEGREES).round(6)
+        degrees = transform_points(
+            landscape.points[sites], landscape.crs, LONGITUDE_LATITUDE
+        ).round(6)
         columns["longitude"], columns["latitude"] = degrees.T
     return pd.DataFrame(columns)

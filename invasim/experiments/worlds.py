@@ -1,13 +1,15 @@
 """Reading the data that a scenario file names."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from invasim.errors import InputError, located
+from invasim.experiments.preflight import names_used
 from invasim.experiments.schema import ScenarioFile
 from invasim.gis_data.files import Inputs
 from invasim.landscapes.layers.layer import Layer
 from invasim.rules.life_table.settings import Ages
-from invasim.rules.world import World
+from invasim.rules.world import BUILT_IN, World
 
 MAX_SITE_STAGES = 40_000_000
 
@@ -33,6 +35,16 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
             layers[name] = mapped.layers[name] if mapped else settings.read(landscape, inputs)
     with located("parameters"):
         parameters = file.parameters.read(inputs, file.run.seed)
+    if file.parameters.table:  # its columns may differ in case from the names that rates use
+        wanted = names_used(file) - {
+            *parameters.values,
+            *file.parameters.names,
+            *layers,
+            *file.noise,
+        }
+        spellings = {name.lower(): name for name in wanted - {*BUILT_IN, "area", "length"}}
+        values = {spellings.pop(name.lower(), name): one for name, one in parameters.values.items()}
+        parameters = replace(parameters, values=values)
     definitions = file.parameters.definitions
     _require_distinct(
         layers=layers, noise=file.noise, parameters=[*parameters.values, *definitions]

@@ -12,16 +12,28 @@ from invasim.arrays import Flags
 from invasim.errors import InputError, counted, listing, unknown
 from invasim.gis_data.dates import read_dates
 from invasim.gis_data.files import Inputs
+from invasim.gis_data.numbers import readings
 from invasim.gis_data.sources import FeatureSource, kept, placed
-from invasim.gis_data.tables import Table
+from invasim.gis_data.tables import Table, plain_name
 from invasim.gis_data.vectors import Features
+from invasim.settings.calendar import month_named
+from invasim.settings.ids import id_key
 
-_NAMES = ("species", "SciName", "scientificName", "ComName", "commonName", "vernacularName")
+_SCIENTIFIC = ("species", "SciName", "scientificName")
+_NAMES = (*_SCIENTIFIC, "ComName", "commonName", "vernacularName")
 _DATES = ("eventDate", "ObsDate", "observationDate", "observed_on", "date")
-_STATUSES = ("occurrenceStatus", "OccStatus", "Status")
-_ABSENT = ("absent", "negative", "undetected", "not detected", "eradicated", "extirpated", "failed")
+_STATUSES = ("occurrenceStatus", "OccStatus", "Status", "present", "presence", "detected", "found")
+_ABSENT = re.compile(
+    r"absen(t|ce)|negative|(un|not|non)(detect(ed)?|found|present|seen)|no?|none|false|0+"
+    r"|eradicated|extirpated|failed"
+)
+_PRESENT = re.compile(
+    r"|presen(t|ce)|positive|detected|found|seen|y(es)?|true|\d+|treated|established|collected"
+    r"|stocked|unknown|na"
+)
+_COUNTS = ("individualCount", "organismQuantity", "count")
 _DATUMS = ("geodeticDatum", "Datum")
-_LIKE_WGS84 = ("", "WGS84", "NAD83", "EPSG:4326")
+_LIKE_WGS84 = re.compile(r"|na|unknown|(wgs|nad)(19)?8[34]|epsg:(4326|4269)")
 
 
 def _period(written: Any) -> Any:
@@ -62,18 +74,18 @@ class OccurrenceSource(FeatureSource):
             raise InputError("`date` and `day_first` apply only with `since` or `until`.")
         records = placed(records, notes)
         _warn_of_datums(records, notes)
-        return Occurrences(records, _absences(records.attributes))
+        return Occurrences(records, _absences(records.attributes, notes))
 
     def _of_species(self, table: Table) -> Flags:
         """By a scientific or a common name. An authority or a subspecies may follow the first."""
         table.one_of(_NAMES, "Or choose by any column, with `where`.")
         columns = [table.text(found) for name in _NAMES if (found := table.find([name]))]
-        cells, is_wanted = (
-            np.char.add(np.char.lower(columns), " "),
-            np.zeros(len(table.frame), bool),
-        )
+        cells, is_wanted = np.char.lower(columns), np.zeros(len(table.frame), bool)
+        scientific = sum(bool(table.find([name])) for name in _SCIENTIFIC)
         for species in [self.species] if isinstance(self.species, str) else self.species or ():
-            matches = np.char.startswith(cells, f"{species.strip().lower()} ").any(axis=0)
+            name = species.strip().lower()
+            matches = (cells == name).any(axis=0)
+            matches |= np.char.startswith(cells[:scientific], f"{name} ").any(axis=0)
             if not matches.any():
                 raise unknown("species", species, filter(None, np.unique(columns)))
             is_wanted |= matches
@@ -97,10 +109,10 @@ class OccurrenceSource(FeatureSource):
         if self.date or (column and not table.find(["year"])):
             return dates
         years = table.numbers(table.one_of(["year"], "Or name its dates' column, with `date`."))
-        months, days = (
-            np.nan_to_num(table.numbers(part) - 1).clip(0) if table.find([part]) else 0 * years
-            for part in ("month", "day")
-        )
+        table.require(~(years < 1000), 'the "year" must be written in full')
+        named = table.text("month") if table.find(["month"]) else [""] * len(years)
+        months = np.array([month_named(id_key(cell)) or 0 for cell in named])
+        days = np.nan_to_num(table.numbers("day") - 1).clip(0) if table.find(["day"]) else 0 * years
         from_parts = ((years - 1970) * 12 + months).astype("m8[M]") + np.datetime64("1970-01")
         return np.where(np.isnat(dates), from_parts + days.astype("m8[D]"), dates)
 
@@ -114,21 +126,29 @@ def species_in(table: Table) -> list[str]:
     return found[np.argsort(-times, kind="stable")].tolist()
 
 
-def _absences(table: Table) -> Flags:
+def _absences(table: Table, notes: list[str]) -> Flags:
     is_absence = np.zeros(len(table.frame), dtype=bool)
     for column in filter(None, (table.find([name]) for name in _STATUSES)):
-        is_absence |= np.isin(np.char.lower(table.text(column)), _ABSENT)
-    if number := table.find(["individualCount"]):
-        is_absence |= np.isin(table.text(number), ("0", "0.0"))
+        cells = table.text(column)
+        words = {cell: plain_name(cell) for cell in dict.fromkeys(cells)}
+        is_absence |= [bool(_ABSENT.fullmatch(words[cell])) for cell in cells]
+        known = _ABSENT, _PRESENT
+        if odd := [c for c, word in words.items() if not any(one.fullmatch(word) for one in known)]:
+            notes.append(
+                f'Warning: in {table.name}, a "{column}" of {listing(odd)} is taken as a find. If '
+                "it is not, choose the rows with `where`."
+            )
+    for column in filter(None, (table.find([name]) for name in _COUNTS)):
+        is_absence |= [0 in readings(cell).values() for cell in table.text(column)]
     return is_absence
 
 
 def _warn_of_datums(records: Features, notes: list[str]) -> None:
-    if column := (table := records.attributes).find(_DATUMS):
-        datums = np.char.upper(np.char.replace(table.text(column), " ", ""))
-        if len(others := datums[~np.isin(datums, _LIKE_WGS84)]):
-            notes.append(
-                f"Warning: {counted(len(others), 'record')} in {table.name} give the datum "
-                f"{listing(np.unique(others))}, and were placed as if in {records.crs.name}. They "
-                "may be 100 m out."
-            )
+    table = records.attributes
+    datums = table.text(column) if (column := table.find(_DATUMS)) else []
+    if others := [datum for datum in datums if not _LIKE_WGS84.fullmatch(plain_name(datum))]:
+        notes.append(
+            f"Warning: {counted(len(others), 'record')} in {table.name} give the datum "
+            f"{listing(sorted(set(others)))}, and were placed as if in {records.crs.name}. They "
+            "may be 100 m out."
+        )

@@ -16,7 +16,7 @@ import pandas as pd
 
 from invasim.errors import InputError, counted, listing, unknown
 from invasim.gis_data.files import MAX_TEXT_BYTES, Inputs, require_size
-from invasim.gis_data.numbers import looks_numeric
+from invasim.gis_data.numbers import looks_numeric, readings
 from invasim.gis_data.tables import Table, is_blank
 from invasim.gis_data.text import decoded, read_bytes
 
@@ -25,6 +25,7 @@ Rows: TypeAlias = dict[int, list[str]]
 
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _ROWS_TO_JUDGE_BY = 200
+_FOOTER = re.compile(r"\s*((grand )?totals?:?|(source|note)s?:.*)\s*", re.IGNORECASE)
 # GBIF does not quote, and so has stray quotation marks.
 _DIALECTS: tuple[dict[str, Any], ...] = (
     *({"delimiter": separator} for separator in "\t;|,"),
@@ -39,10 +40,10 @@ def read_table(name: str, inputs: Inputs) -> Table:
     if (content := read_bytes(path)).startswith(_OLD_WORKBOOK):
         raise InputError(f"{path.name} is an old or a locked workbook. Save it as .xlsx or CSV.")
     if content.startswith(_ZIP):
-        rows = _sheet_rows(content, path, named[2] if named else None)
+        rows, separator = _sheet_rows(content, path, named[2] if named else None), ","
     else:
-        rows = _text_rows(decoded(content, path.name, notes), path.name)
-    table = _table(rows, path.name, notes)
+        rows, separator = _text_rows(decoded(content, path.name, notes), path.name)
+    table = Table(path.name, _frame(rows, path.name, notes), separator)
     inputs.notes += [note for note in notes if note not in inputs.notes]
     return table
 
@@ -51,7 +52,7 @@ def _filled(rows: Iterable[list[str]]) -> Iterator[tuple[int, list[str]]]:
     return ((number, row) for number, row in enumerate(rows, 1) if "".join(row).strip())
 
 
-def _text_rows(text: str, name: str) -> Rows:
+def _text_rows(text: str, name: str) -> tuple[Rows, str]:
     dialects = _DIALECTS
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own way of saying
         dialects, text = ({"delimiter": declared[1]},), text[declared.end() - 1 :]
@@ -60,9 +61,14 @@ def _text_rows(text: str, name: str) -> Rows:
         fitting.sort(key=lambda one: -_fit(text, one))
     reader = csv.reader(io.StringIO(text), skipinitialspace=True, **fitting[0])
     try:
-        return dict(_filled(reader))
+        rows, separator = dict(_filled(reader)), fitting[0]["delimiter"]
     except csv.Error as error:
         raise InputError(f"{name}, row {reader.line_num}: this is not CSV ({error}).") from None
+    for number, row in rows.items() if '"' in text else ():
+        hidden = (line for cell in row if "\n" in cell for line in cell.split("\n")[1:])
+        if any(line.count(separator) >= max(len(row) - 1, 1) for line in hidden):
+            raise InputError(f"{name}, row {number}: a quotation mark here takes in later rows.")
+    return rows, separator
 
 
 def _fit(text: str, dialect: dict[str, Any]) -> int:
@@ -119,7 +125,8 @@ def _cells(sheet: Any) -> Iterator[tuple[int, list[str]]]:
     def written(value: Any) -> str:
         if isinstance(value, datetime.datetime):
             return value.isoformat().removesuffix("T00:00:00")
-        return "" if value is None else str(value)
+        text = "" if value is None else str(value)
+        return text + "0" * (isinstance(value, float) and len(readings(text)) > 1)  # not thousands
 
     sheet.reset_dimensions()  # some programs state them wrongly
     rows = (list(map(written, row)) for row in sheet.iter_rows(values_only=True))
@@ -130,7 +137,7 @@ class _Ragged(list[str]):
     """A workbook's row, which stops at its last value."""
 
 
-def _table(rows: Rows, name: str, notes: list[str]) -> Table:
+def _frame(rows: Rows, name: str, notes: list[str]) -> pd.DataFrame:
     if len(rows) < 2 or (first := _header_row(rows)) == max(rows):
         raise InputError(f"{name} needs a header row and at least one row of values.")
     if titles := [number for number in rows if number < first]:
@@ -140,9 +147,9 @@ def _table(rows: Rows, name: str, notes: list[str]) -> Table:
     if repeated := [cell for cell, times in Counter(header).items() if cell and times > 1]:
         raise InputError(f"{name} has more than one column named {listing(repeated)}.")
     body = {number: row for number, row in rows.items() if number > first}
-    if len(body) > 1 and re.fullmatch(r"(grand )?totals?:?", body[max(body)][0].strip().lower()):
+    while len(body) > 1 and _FOOTER.fullmatch(word := next(filter(str.strip, body[max(body)]))):
         del body[max(body)]
-        notes.append(f"Passed over the row of totals at the foot of {name}.")
+        notes.append(f"Passed over the row “{word}” at the foot of {name}.")
     for number, row in body.items():
         if isinstance(row, _Ragged):
             row += [""] * (len(header) - len(row))
@@ -152,7 +159,7 @@ def _table(rows: Rows, name: str, notes: list[str]) -> Table:
                 f"has {len(header)}."
             )
     cells = [[row[place] for place in named] for row in body.values()]
-    return Table(name, pd.DataFrame(cells, list(body), [header[n] for n in named], dtype=object))
+    return pd.DataFrame(cells, list(body), [header[n] for n in named], dtype=object)
 
 
 def _is_a_value(cell: str) -> bool:
@@ -171,6 +178,9 @@ def _header_row(rows: Rows) -> int:
         for number, row in first.items()
         if row[0].startswith("# ") or all(looks_numeric(cell) for cell in row if cell.strip())
     }
-    enough = (n for n, size in sizes.items() if 2 * size > widest and n not in unfit)
+    enough = [n for n, size in sizes.items() if 2 * size > widest and n not in unfit]
+    worded = [n for n in enough if not any(_is_a_value(cell.strip()) for cell in first[n])]
+    if len(worded) == 2 and worded == enough[:2] and worded[1] < max(first):
+        enough = enough[1:]  # a title in two cells, above a narrow table of numbers
     is_from_r = not first[min(first)][0] and len(first[min(first)]) == widest  # with row names
-    return min(first) if is_from_r and sizes[min(first)] == widest - 1 else next(enough, min(first))
+    return min(first) if is_from_r and sizes[min(first)] == widest - 1 else min(enough or first)

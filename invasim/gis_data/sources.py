@@ -60,6 +60,12 @@ class FeatureSource(Settings):
         crs = choose_crs(table.name, None, self.crs or ("EPSG:4326" if in_degrees else None))
         points = np.column_stack([table.numbers(x), table.numbers(y)])
         has_place = np.isfinite(points).all(axis=1)
+        if crs.is_geographic:
+            has_place &= points.any(axis=1)  # (0, 0) is how some databases write no place
+            if (is_wrong := np.abs(points[:, 1]) > 90).sum() < has_place.sum() / 2:
+                table.require(
+                    ~is_wrong, "this is no latitude. It may be swapped with the longitude"
+                )
         if has_place.any():
             require_plausible(table.name, crs, points[has_place])
         shapes = shapely.points(np.nan_to_num(points))

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,18 +25,20 @@ class Table:
 
     name: str
     frame: pd.DataFrame
+    separator: str = ","
+    """Semicolons hint at decimal commas."""
 
     @property
     def columns(self) -> list[str]:
         return list(self.frame.columns)
 
     def rows(self, positions: Sequence[int] | NDArray[Any]) -> "Table":
-        return Table(self.name, self.frame.iloc[positions])
+        return replace(self, frame=self.frame.iloc[positions])
 
     def find(self, names: Sequence[str]) -> str | None:
         """The first of these columns that there is. Case, spaces and underscores may differ."""
-        spellings = {_plain(name): name for name in self.columns}
-        found = (name if name in self.frame else spellings.get(_plain(name)) for name in names)
+        spellings = {plain_name(name): name for name in self.columns}
+        found = (name if name in self.frame else spellings.get(plain_name(name)) for name in names)
         return next(filter(None, found), None)
 
     def one_of(self, names: Sequence[str], advice: str = "") -> str:
@@ -115,11 +117,11 @@ class Table:
         return numbers, text[np.isnan(numbers) & ~text.map(is_blank).to_numpy(bool)]
 
     def _decimal_mark(self, column: str, text: pd.Series, doubtful: list[str]) -> Mark:
-        """As its column shows, or else the table. With no sign of a comma, a point is decimal."""
+        """As its column shows, or else the table. In a file of commas, a point is decimal."""
         others = (str(cell) for cell in self.frame.head(_ROWS_TO_JUDGE_BY).to_numpy().ravel())
-        marks = marks_shown(text) or marks_shown(others)
-        if "," not in "".join(doubtful) and marks != {","}:
-            return "."
+        marks = (own := marks_shown(text)) or marks_shown(others)
+        if not own and "," not in "".join(doubtful) and self.separator != ";":
+            marks = set() if self.separator != "," and marks == {","} else {"."}
         if len(marks) == 1:
             return marks.pop()
         row = text.index[text.isin(doubtful)][0]
@@ -138,5 +140,5 @@ def is_blank(cell: str) -> bool:
     return cell.casefold() in _BLANKS
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return re.sub(r"[\s_.-]+", "", name.casefold())

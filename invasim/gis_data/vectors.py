@@ -16,7 +16,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
 from invasim.arrays import Integers
-from invasim.errors import InputError, listing, unknown
+from invasim.errors import InputError, counted, listing, unknown
 from invasim.gis_data.crs import choose_crs, require_plausible
 from invasim.gis_data.formats import vetted
 from invasim.gis_data.tables import Table
@@ -36,6 +36,14 @@ class Features:
 
     def rows(self, positions: Integers) -> "Features":
         return Features(self.geometries[positions], self.attributes.rows(positions), self.crs)
+
+    def without_copies(self, notes: list[str]) -> "Features":
+        _, distinct = np.unique(shapely.to_wkb(shapely.normalize(self.geometries)), True)
+        if copies := len(self.geometries) - len(distinct):
+            notes.append(
+                f"Left out {counted(copies, 'duplicate polygon')} of {self.attributes.name}."
+            )
+        return self.rows(np.sort(distinct))
 
 
 def layer_kinds(path: Path) -> dict[str, str]:

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from invasim.arrays import Floats, Integers
-from invasim.errors import InputError, counted, listing
+from invasim.errors import InputError, listing
 from invasim.gis_data.crs import NOWHERE
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.ids import read_ids
@@ -71,10 +71,7 @@ class PatchSettings(LandscapeSettings, FeatureSource):
                 f"patches are all polygons or all points, and {drawn.attributes.name} holds "
                 f"{listing(sorted(kinds))}."
             )
-        _, distinct = np.unique(shapely.to_wkb(shapely.normalize(drawn.geometries)), True)
-        if kinds <= _POLYGONS and (copies := len(drawn.geometries) - len(distinct)):
-            inputs.notes.append(f"Left out {counted(copies, 'duplicate polygon')}.")
-            drawn = drawn.rows(np.sort(distinct))
+        drawn = drawn.without_copies(inputs.notes) if kinds <= _POLYGONS else drawn
         table = drawn.attributes
         ids = read_ids(table, self.id) if self.id else np.arange(1, len(table.frame) + 1)
         order = np.argsort(ids, kind="stable")

@@ -39,7 +39,7 @@ class Stretches(NamedTuple):
     lengths: Floats
 
 
-Carry: TypeAlias = Literal["mean", "sum", "min", "max"]
+Carry: TypeAlias = Literal["mean", "sum", "min", "max", "mode"]
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class Origin:
 
     def carried(self, values: NDArray[Any], how: Carry) -> NDArray[Any]:
         """From [..., line] to [..., segment]. Means and sums go by length, and text by the most."""
-        if values.dtype.kind == "U":
-            return values[self.chief_lines]
+        if values.dtype.kind == "U" or how == "mode":
+            return values[..., self.chief_lines]
         lines, starts = self.metres.indices, self.metres.indptr[:-1]
         if how in ("min", "max"):
             return (np.minimum if how == "min" else np.maximum).reduceat(

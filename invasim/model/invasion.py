@@ -96,7 +96,7 @@ class InvasionModel(mesa.Model):
     def step(self) -> None:
         """Apply the rules from top to bottom, then let individuals act, then collect data."""
         self.now.index = self.steps - 1
-        if self.community and self.now.index % self.blueprint.world.calendar.steps_per_year == 0:
+        if self.community and self.now.of_year == 0:
             self.community.choose()
         self.blueprint.schedule.apply(self.population, self.now, after=self._tell_watchers)
         with located(f"step {self.steps}"):

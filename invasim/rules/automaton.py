@@ -15,7 +15,8 @@ from invasim.errors import InputError, unknown
 from invasim.landscapes.landscape import OFF_MAP
 from invasim.rules.arrivals import where_positive
 from invasim.rules.effort import with_odds_shifted
-from invasim.rules.methods import Management, MethodName
+from invasim.rules.management import Management
+from invasim.rules.methods import MethodName
 from invasim.rules.neighbourhood import Neighbourhood
 from invasim.rules.rule import LocalRule, Rule
 from invasim.rules.step import Step

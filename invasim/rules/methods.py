@@ -1,4 +1,4 @@
-"""Methods of control, and the point in a step at which managers use them."""
+"""Methods of control."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from invasim.arrays import BySite, Rates
-from invasim.engine.population import Population
 from invasim.errors import InputError, unknown
 from invasim.rules.effort import diminished
 from invasim.rules.life_table.vitals import ages_of
-from invasim.rules.rule import LocalRule, Schedule
+from invasim.rules.management import management_turn
+from invasim.rules.rule import Schedule
 from invasim.rules.scope import Scope, Written
 from invasim.rules.selectivity import Curve, read_selectivity
 from invasim.rules.step import Step
@@ -27,20 +27,6 @@ _ONE_EFFECT = (
     "give one of `probability`, `quota`, `cuts` and, for a gear, `catchability` or `stanzas`."
 )
 _OF_ANY_METHOD = {"stages", "months", "cost", "fixed_cost", "access"}
-
-
-class Management(LocalRule):
-    """Managers choose their sites if a season is opening, and do this step's work."""
-
-    @model_validator(mode="after")
-    def _no_months(self) -> Self:
-        if self.months:
-            raise InputError("`months` does not apply here. Give it under each of the [methods].")
-        return self
-
-    def apply(self, population: Population, step: Step) -> None:
-        for manager in step.managers:
-            manager.act(population, step)
 
 
 @dataclass(frozen=True)
@@ -154,7 +140,7 @@ class Method(Settings):
         label, _ = self.cuts.resolve(schedule)
         rules = list(schedule)
         place = next(i for i, rule in enumerate(rules) if rule.label == label)
-        is_late = any(isinstance(rule, Management) for rule in rules[place:])
+        is_late = place < management_turn(schedule)
         in_force = (step + is_late for step in calendar.season(self.months))
         if not any(calendar.is_in(step, rules[place].months) for step in in_force):
             raise InputError(

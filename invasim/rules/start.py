@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, get_args
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from invasim.arrays import Counts, Integers, Rates
+from invasim.arrays import Counts, Integers, Rates, some_of
 from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
@@ -19,13 +19,13 @@ from invasim.landscapes.settings import Point
 from invasim.rules.arrivals import where_positive
 from invasim.rules.life_table.start import Start, starting_weights
 from invasim.rules.life_table.vitals import with_eggs
-from invasim.rules.projection import stable_shares
 from invasim.rules.rule import Schedule
 from invasim.rules.scope import Scope
+from invasim.rules.stable_stages import stable_shares
 from invasim.rules.step import Step
 from invasim.rules.world import World
-from invasim.settings.base import Settings, values_in
-from invasim.settings.rates import Expression, NonNegative, PerStage, Probability
+from invasim.settings.base import Settings
+from invasim.settings.rates import NonNegative, PerStage, Probability, rates_in
 from invasim.settings.stages import Stages
 
 STABLE = "stable"
@@ -78,10 +78,9 @@ class Initial(Settings):
             raise InputError(f'stages = "{self.stages}" applies only with a `life_table`.')
 
     def is_random(self, world: World) -> bool:
-        """Whether it differs among replicates even on the expected engine."""
-        rates = (rate for _, rate in values_in(self) if isinstance(rate, Expression | PerStage))
+        """Whether its places or its counts differ among replicates, even on the expected engine."""
         is_of_some = self.sites is not None and self.sites < len(world.landscape)
-        return is_of_some or any("noise" in world.varies_with(rate) for rate in rates)
+        return is_of_some or any("noise" in world.varies_with(rate) for rate in rates_in(self))
 
     def warnings(self, step: Step) -> Iterator[str]:
         shape = (len(step.scope.sets), len(step.landscape), 1)
@@ -104,8 +103,7 @@ class Initial(Settings):
             chance = step.map_wide(self.chance)
             return count * (step.uniform() < chance if by_chance else chance)
         if self.sites is not None:
-            luck = np.where(count > 0, step.uniform(), 2)
-            return count * (luck.argsort(axis=1).argsort(axis=1) < self.sites)
+            return count * some_of(count > 0, step.uniform(), self.sites)
         return count
 
     def populate(self, population: Population, schedule: Schedule, step: Step, seed: int) -> None:

@@ -52,6 +52,11 @@ class Step:
         return self.scope.world.calendar.year(self.index)
 
     @property
+    def of_year(self) -> int:
+        """Its place in its year, from 0."""
+        return self.index % self.scope.world.calendar.steps_per_year
+
+    @property
     def month(self) -> int | None:
         """0 for January, or None if steps are years."""
         return self.scope.world.calendar.month(self.index)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 from scipy.special import logit
 
-from invasim.arrays import BySite, Counts, Flags, Floats, Rates
+from invasim.arrays import BySite, Counts, Flags, Floats, Rates, some_of
 from invasim.engine.counts import CountPopulation
 from invasim.engine.dispersal import ROUNDING
 from invasim.engine.expected import ExpectedPopulation
@@ -71,6 +71,11 @@ class Survey(Settings):
             )
         return self
 
+    @property
+    def detection_keys(self) -> list[object]:
+        """Those that decide what is recorded."""
+        return [self.detection, self.by_log_effort, self.mistakes]
+
     def check(self, step: Step) -> None:
         if self.confusion(step.evaluate, step.scope.world.life_cycle).min() < -ROUNDING:
             raise InputError("the chances of a stage's `mistakes` add up to more than 1.")
@@ -101,8 +106,7 @@ class Survey(Settings):
             return is_open
         streams, step.has_drawn = step.streams.branch("sites surveyed"), True
         streams.enter(step.year, name)
-        luck = np.where(is_open, streams.uniforms(step.sites), 2)
-        return is_open & (luck.argsort(axis=1).argsort(axis=1) < self.sites)
+        return some_of(is_open, streams.uniforms(step.sites), self.sites)
 
     def sightings(
         self, name: str, population: Population, effort: BySite, step: Step, *, pooled: bool = False

@@ -43,7 +43,7 @@ class Months(Value):
 
     @classmethod
     def parse(cls, written: Any) -> Self:
-        if written == "off-season":
+        if written in ("off-season", ["off-season"]):
             return cls(off_season=True)
         numbers, steps = [], []
         for name in written if isinstance(written, list) else [written]:
@@ -52,7 +52,7 @@ class Months(Value):
             elif (number := month_named(name)) is not None:
                 numbers.append(number)
             else:
-                raise unknown("month", name, MONTHS, 'Or write "step 1" or "off-season".')
+                raise unknown("month", name, MONTHS, 'Or write "step 1", or "off-season" alone.')
         if not numbers and not steps:
             raise InputError("name at least one month, or leave the key out for all of them.")
         return cls(tuple(numbers), tuple(steps))

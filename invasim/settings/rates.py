@@ -9,7 +9,7 @@ from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from invasim.errors import InputError
-from invasim.settings.base import Value
+from invasim.settings.base import Value, values_in
 from invasim.settings.expressions import Formula
 from invasim.settings.stages import LifeCycle
 from invasim.settings.units import without_unit
@@ -153,3 +153,7 @@ def expressions_in(rate: Rate) -> tuple[Expression, ...]:
 
 def names_in(rate: Rate) -> set[str]:
     return {name for expression in expressions_in(rate) for name in expression.formula.names}
+
+
+def rates_in(settings: object) -> list[Rate]:
+    return [value for _, value in values_in(settings) if isinstance(value, Expression | PerStage)]

@@ -1,1 +1,1 @@
-"""Tables and figures."""
+"""Terminal tables, figures, the report, the viewer and animations."""

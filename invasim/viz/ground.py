@@ -52,7 +52,7 @@ class Ground(ABC):
 
     @staticmethod
     def of_results(results: Results) -> "Ground":
-        sites = results.maps[results.maps["alternative"] == results.alternatives[0]]
+        sites = results.sites
         if results.record["grid"]:
             return CellGround.of(grid_frame(results.record), sites["site"].to_numpy() - 1)
         return ShapeGround.of(sites.geometry.to_numpy(), sites.crs)

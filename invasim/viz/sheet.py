@@ -13,7 +13,7 @@ from invasim.decisions.eradication import eradication_table
 from invasim.decisions.precision import Estimate, Precision
 from invasim.errors import counted
 from invasim.experiments.results import Results, spending
-from invasim.viz.wording import PERCENT, Scale, figure, in_prose, percent
+from invasim.viz.wording import PERCENT, Scale, figure, in_prose, percent, shortened
 
 Statistic = Literal["mean", "worst"]
 
@@ -53,6 +53,9 @@ class Row:
     group: str
     is_action: bool
 
+    def label(self, width: int = 28) -> str:
+        return f"{self.number}  {shortened(self.name, width)}"
+
 
 class Sheet:
     def __init__(self, results: Results) -> None:
@@ -72,6 +75,7 @@ class Sheet:
         self.no_action = next((row for row in self.rows if not row.is_action), None)
         self.has_rivals = any(len(rows) > 1 for rows in self.groups.values())
         self.is_priced = any(objective.unit == "cost" for objective in self.objectives)
+        self.is_mapped = len(results.maps) > len(self.rows)  # one site makes no map
         self._leaders: dict[tuple[str, Objective, str], list[Row]] = {}
 
     @property

@@ -41,6 +41,12 @@ def test_link_columns_are_followed_whatever_the_geometry(columns, keys):
     assert river.distance_to_outlet.tolist() == pytest.approx([3000, 2000, 2000, 1000, 0])
 
 
+def test_a_link_to_no_line_or_to_a_distant_one_gets_a_warning():
+    notes = build(FORK.lines, {"into": [5, 99, 4, 5, 0]}, links=["id", "into"])[1]
+    assert "they do not touch: 1." in notes
+    assert "so are outlets: 2." in notes
+
+
 def test_with_link_columns_an_outlet_cuts_out_its_basin_and_a_circle_is_refused():
     columns = {"HYRIV_ID": [1, 2, 3, 4, 5], "NEXT_DOWN": [2, 4, 4, 5, 0]}
     river, notes = build(APART, columns, outlet=4, disconnected="drop")

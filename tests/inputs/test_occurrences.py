@@ -102,3 +102,17 @@ def test_a_column_may_be_averaged_and_rows_chosen_by_a_range():
         2020,
         0,
     ]
+
+
+@pytest.mark.parametrize(
+    ("column", "word"),
+    [("status", "Not_Detected"), ("present", "no"), ("count", "0,0"), ("status", "meh")],
+)
+def test_an_absence_in_a_table_of_ones_own_is_no_find_and_an_odd_word_is_named(column, word):
+    def own(place, name, date, is_there):
+        return {"lat": place[1], "lon": place[0], column: "" if is_there else word}
+
+    counts, notes = found(own)
+    assert (sum(counts), "meh is taken as a find" in notes) == (
+        (6, True) if word == "meh" else (5, False)
+    )

@@ -24,7 +24,8 @@ def test_from_the_full_john_day_basin_to_a_report(reference_data, invoke):
     edited = re.sub(r'# (segment = "5 km"|layer_1)', r"\1", draft.read_text())
     draft.write_text(edited.replace("5 * length", "layer_1 * length"))
     checked = invoke("check", draft, "--out", "checked")
-    assert "4,279.5 km" in checked
+    assert "6 lines not connected to the outlet" in checked
+    assert "9 found none" in checked
     assert "Placed 44 records" in checked
     assert "abundance" in invoke("run", draft)
     assert Path("results/full_basin/report.html").exists()

@@ -109,7 +109,9 @@ def test_a_workbook_gives_the_same_and_asks_which_of_several_sheets():
         ("x;y\n1,234;0,5\n", [1.234]),
         ("x;y\n1,234;0.5\n", [1234]),
         ("x;y\n1.234;0,5\n", [1234]),
-        ("x,y\n1.234,5\n", [1.234]),
+        ('x,y\n1.234,"6,7"\n', [1.234]),
+        ("Habitat, by us\nid,x\n1,2\n", [2]),
+        ("id,x\n1,2\nSource: us,\n", [2]),
     ],
 )
 def test_a_doubtful_mark_is_settled_by_the_rest_of_the_table(text, values):
@@ -120,6 +122,8 @@ def test_a_doubtful_mark_is_settled_by_the_rest_of_the_table(text, values):
     ("content", "message"),
     [
         ("x;y\n1,234;5\n", 'row 2: in "1,234" in the column "x", the mark could be decimal or for'),
+        ("x;y\n1.000;5\n950;6\n", 'in "1.000" in the column "x", the mark could be'),
+        ('x,y,z\n1,2,"big\n3,4,a\n', "row 2: a quotation mark here takes in later rows"),
         ("x,y\n1,5,2,5\n", "row 2: there are 4 cells"),
         ("x,y\n15%,2\n", '"15%" in the column "x" is not a number'),
         ("x,y\n", "at least one row of values"),
@@ -176,7 +180,7 @@ def test_the_order_of_day_and_month_is_never_guessed():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_scenario_file_may_be_in_any_encoding_with_windows_paths(encoding):
     Path("in").mkdir()
-    Path("in/sets.csv").write_text("brood;Weight\n2,5;1\n")
+    Path("in/sets.csv").write_text("BROOD;Weight\n2,5;1\n")
     path = Path(write_scenario(invasion(parameters={"table": "in\\sets.csv", "catch": 0.1})))
     path.write_bytes(f'name = "Río"\n{path.read_text()}'.replace("\n", "\r\n").encode(encoding))
     scenario = invasim.load_scenario(path)

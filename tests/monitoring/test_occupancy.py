@@ -97,6 +97,19 @@ def test_changes_between_one_years_looks_and_the_next_are_learned(order):
     assert learner.states[..., 1].mean() == pytest.approx(model.population.counts.mean(), rel=0.05)
 
 
+def test_colonists_are_shared_among_states_in_the_first_year_too():
+    arrival = {"from": "empty", "to": {"low": 0.9, "high": 0.1}, "chance": 0.4, "by_neighbours": 1}
+    tables = document(
+        landscape=grid(1, 3, 100),
+        species={"stages": ["low", "high"], "initial": {"count": 0}},
+        beliefs={"start": 0},
+        surveys={"look": {"detection": 0.5}},
+        rules=[{"rule": "cellular_automaton", "changes": [arrival]}, {"rule": "management"}],
+    )
+    sites = invasim.estimate_occupancy(saved([(1, 1, 0)], "site year seen"), tables).tables["sites"]
+    assert sites.filter(like="chance_").iloc[2].tolist() == pytest.approx([0.6, 0.36, 0.04])
+
+
 def test_the_chance_that_it_is_gone_allows_for_the_rates_that_sites_share():
     prior = {"distribution": "beta", "shape1": 1, "shape2": 1}
     tables = document(

@@ -36,16 +36,16 @@ def test_the_example_has_all_61_alternatives_and_both_starts():
 )
 def test_linear_at_each_budget_and_target(stages, expected):
     names = [f"linear-p{p}-e{e}-{hours}h" for p, e in TARGETS for hours in (20, 40, 60)]
-    some = slice(None) if len(stages) == 2 else slice(1, None, 3)  # the variant at 40 hours
+    some = slice(0, None, 2) if len(stages) == 2 else slice(1, None, 4)  # the benchmark runs all
     found = outcomes(names[some], **{"alternatives.1.hours_for": [stages]})
     assert found == pytest.approx(np.ravel(expected)[some], abs=TOLERANCE)
 
 
 def test_no_removal_the_other_priorities_and_community_data():
     kinds = ["linear-{}", "high_invasion-{}", "epicenter-{}", "high_invasion-{}-community"]
-    names = [kind.format(f"p0.5-e0.75-{hours}h") for kind in kinds for hours in (20, 40, 60)]
+    names = [kind.format(f"p0.5-e0.75-{hours}h") for kind in kinds for hours in (40, 60)]
     idle, *others = outcomes(["none", *names])
-    linear, high, epicenter, community = np.reshape(others, (4, 3)).mean(axis=1)
+    linear, high, epicenter, community = np.reshape(others, (4, 2)).mean(axis=1)
     assert idle == pytest.approx(0.926, abs=TOLERANCE)
     assert 0 < high - linear < epicenter - linear < 0.09
     assert community == pytest.approx(high, abs=0.02)

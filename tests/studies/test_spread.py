@@ -69,7 +69,7 @@ def test_scotch_thistle_spreads_over_zion(reference_data):
         SCENARIOS / "zion.toml", data=reference_data / "zion", overrides={"run.replicates": 1}
     )
     assert "Placed 607 records" in scenario.notes[-1]
-    assert "NAD27" in scenario.notes[0]
+    assert "NAD27" in " ".join(scenario.notes)
     results, layers = invasim.run(scenario, out="out"), scenario.world.layers
     left, defended = (results.raster(name).ravel() for name in scenario.alternatives)
     park = layers["park"].values > 0

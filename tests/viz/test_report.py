@@ -7,6 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import invasim
+from invasim.engine import threads
+from invasim.viz.figures.gallery import drawings
 from invasim.viz.report.document import Finding, Line, Report, Section, Table
 from invasim.viz.report.findings import findings
 from invasim.viz.report.run_report import run_report
@@ -136,6 +138,14 @@ def test_figures_hold_the_results_and_leave_matplotlib_alone():
     assert dict(matplotlib.rcParams) == settings
     with pytest.raises(invasim.InputError, match='Did you mean "trap"'):
         invasim.figures(results, only=["trapp"])
+
+
+def test_figures_drawn_on_several_cores_are_the_same(monkeypatch):
+    sheet = Sheet(invasim.run(invasion()))
+    alone = drawings(sheet)
+    monkeypatch.setattr(threads, "CORES", 2)
+    with threads.using_threads(2):
+        assert drawings(sheet) == alone
 
 
 def test_a_saved_run_gives_the_same_report():

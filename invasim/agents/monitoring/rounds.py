@@ -59,7 +59,7 @@ class Round(Programme):
                 "a patrol acts on what it happens to find, so it cannot run on the expected "
                 "engine, nor be foreseen by landowners who look ahead."
             )
-        self.campaigns, in_year = {}, step.index % self._steps_per_year
+        self.campaigns, in_year = {}, step.of_year
         is_working = all(strategy.works_in(step.year) for strategy in self._lineage)
         if not in_year:
             self.records.append(Records(step.year))

@@ -122,10 +122,7 @@ class _Survey:
         source = found.attributes.name
         if (shapely.get_dimensions(found.geometries) != 2).any():
             raise InputError(f"territories are polygons, and {source} holds other shapes.")
-        _, distinct = np.unique(shapely.to_wkb(shapely.normalize(found.geometries)), True)
-        if copies := len(found.geometries) - len(distinct):
-            notes.append(f"Left out {counted(copies, 'duplicate polygon')} of {source}.")
-            found = found.rows(np.sort(distinct))
+        found = found.without_copies(notes)
         table = found.attributes
         cells = table.text(settings.id) if settings.id else table.frame.index
         names, labels = _numbered(name, [id_key(cell) for cell in cells])

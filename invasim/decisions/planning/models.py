@@ -21,7 +21,7 @@ from invasim.experiments.measures import Linear
 from invasim.experiments.scenario import Scenario
 from invasim.rules.campaign import Campaign
 from invasim.rules.crew import Crew, Task
-from invasim.rules.methods import Management
+from invasim.rules.management import management_turn
 from invasim.rules.scope import Scope, Written
 from invasim.rules.step import Actor, Step
 
@@ -88,7 +88,7 @@ class Models:
     @property
     def turn(self) -> int:
         """The place of management among the rules."""
-        return [isinstance(rule, Management) for rule in self.scenario.schedule].index(True)
+        return management_turn(self.scenario.schedule)
 
     @cached_property
     def streams(self) -> Streams:

@@ -142,12 +142,12 @@ def _named(answer: Answer, request: Request) -> Answer:
 
 def _merged(answers: list[Answer], weights: np.ndarray) -> Answer:
     """Of cases that each have their own plan."""
-    late = [one for one in answers if one.status == "time limit"]
+    worst = max(answers, key=lambda one: (one.status == "time limit", one.status == "approximate"))
     return Answer(
-        status=(late or answers)[0].status,
+        status=worst.status,
         objective=float(weights @ [one.objective for one in answers]),
         gap=max(one.gap for one in answers),
         rows=pd.concat([one.rows for one in answers]),
-        notes=answers[0].notes,
+        notes=worst.notes,
         figures={n: weights @ [one.figures[n] for one in answers] for n in answers[0].figures},
     )

@@ -1,13 +1,12 @@
 """A sweep that is checked and ready to run."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 from invasim.decisions.sweeps.designs import DEFAULT_SAMPLES, Sample
 from invasim.decisions.sweeps.keys import spreads_of
 from invasim.decisions.sweeps.variants import Variant, variants
-from invasim.errors import InputError, located
+from invasim.errors import InputError, Names, as_names, located
 from invasim.experiments.documents import overridden
 from invasim.experiments.provenance import INFORMATION, describe_run, fingerprinted
 from invasim.experiments.scenario import Scenario
@@ -38,7 +37,7 @@ class Layout:
         return len(self.sample.points) <= MOST_WITH_SERIES
 
 
-def lay_out(scenario: Scenario, only: Collection[str] | str | None) -> Layout:
+def lay_out(scenario: Scenario, only: Names) -> Layout:
     """Every point is checked here, before any is run."""
     settings = validate(scenario.document).sweep
     with located(f"{scenario.label}: sweep"):
@@ -58,7 +57,7 @@ def lay_out(scenario: Scenario, only: Collection[str] | str | None) -> Layout:
             raise InputError(
                 f"{other.label}: every point needs the same alternatives and objectives."
             )
-    for name in {*([only] if isinstance(only, str) else only or ())} & scenario.plans.keys():
+    for name in set(as_names(only)) & scenario.plans.keys():
         raise InputError(f'"{name}" is a plan. To sweep it, save it and name it as a `timetable`.')
     names = first.chosen(only)
     record = _record(scenario, sample, built, names)

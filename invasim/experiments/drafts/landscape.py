@@ -34,9 +34,22 @@ Keys = dict[str, Any]
 
 _CELLS = 20_000  # few enough for a first run to take seconds
 _SNAPS = (1, 10, 50, 200, 500)
-_IDS = ("COMID", "NHDPlusID", "HYRIV_ID", "id", "site", "reach", "segment", "seg", "name")
-_AMOUNT = re.compile(r"dens|count(?!y|ry)|abund|catch|cpue|presen", re.IGNORECASE)
+_IDS = (
+    "COMID",
+    "NHDPlusID",
+    "HYRIV_ID",
+    "id",
+    "fid",
+    "site",
+    "site_id",
+    "reach",
+    "segment",
+    "seg",
+    "name",
+)
+_AMOUNT = re.compile(r"^(density|abundance|catch|cpue)", re.IGNORECASE)
 _MOST_COLUMNS = 12
+_NEARLY_ALL = 0.95
 
 
 class MapFile(NamedTuple):
@@ -67,9 +80,14 @@ def scenario_text(given: MapFile, records: str | None, inputs: Inputs, schema: s
         keys = _of_shapes(source.features(given.file, inputs), keys)
     settings = {key: value for key, value in keys.items() if key != "kind"}
     landscape = LANDSCAPES.get(keys["kind"]).model_validate(settings).read(inputs)
-    table = (
-        found and FeatureSource(layer=found.get("layer")).rows(found["records"], inputs).attributes
-    )
+    table, trouble = None, ""
+    try:
+        if found:
+            table = (
+                FeatureSource(layer=found.get("layer")).rows(found["records"], inputs).attributes
+            )
+    except InputError as error:
+        trouble = " ".join(str(error).split())
     return filled(
         "landscape.toml.j2",
         schema=schema,
@@ -78,6 +96,7 @@ def scenario_text(given: MapFile, records: str | None, inputs: Inputs, schema: s
         described=landscape.describe(),
         columns=list(_numeric_columns(landscape.attributes, keys.get("id"))),
         records=found,
+        trouble=trouble,
         amount=_amount_in(table) if table else None,
         species=species_in(table)[:_MOST_COLUMNS] if table else [],
         release=_middle_site(landscape),
@@ -108,19 +127,18 @@ def _of_raster(raster: RasterFile) -> Keys:
 
 def _of_shapes(features: Features, keys: Keys) -> Keys:
     table = features.attributes
-    for column in filter(None, [*(table.find([name]) for name in _IDS), *table.columns[:1]]):
+    for column in filter(None, (table.find([name]) for name in _IDS)):
         with suppress(InputError):
-            ids = read_ids(table, column)
-            if ids.dtype.kind == "i" or table.find(_IDS) == column:
-                keys |= {"id": column}
-                break
+            read_ids(table, column)
+            keys |= {"id": column}
+            break
     if (shapely.get_dimensions(features.geometries) != 1).any():
         return {"kind": "patches", **keys}
     return {"kind": "river", **keys, **_of_river(features, keys)}
 
 
 def _of_river(features: Features, keys: Keys) -> Keys:
-    """The least `snap` that joins all that can be joined, and the mouth if there is just one."""
+    """The least `snap` that joins the most, and the mouth if one drains nearly all."""
     if link_columns(features.attributes):
         return {"disconnected": "drop"}
     tried = []
@@ -130,13 +148,16 @@ def _of_river(features: Features, keys: Keys) -> Keys:
         if tried[-1][0] == 1:
             break
     pieces, snap, river = min(tried, key=lambda one: one[:2])
-    return {"snap": f"{snap} m"} | (
-        {"outlet": _mouth(river)} if pieces == 1 else {"outlets": "all"}
-    )
+    basins = [np.isin(river.ids, list(one)) for one in nx.weakly_connected_components(river.graph)]
+    main = max(basins, key=lambda basin: river.lengths[basin].sum())
+    if river.lengths[main].sum() < _NEARLY_ALL * river.lengths.sum():
+        return {"snap": f"{snap} m", "outlets": "all"}
+    keys = {"snap": f"{snap} m", "outlet": _mouth(river, river.outlets[main[river.outlets]][0])}
+    return keys | ({"disconnected": "drop"} if pieces > 1 else {})
 
 
-def _mouth(river: River) -> list[float]:
-    end = shapely.get_coordinates(river.geometries[river.outlets[0]])[-1]
+def _mouth(river: River, outlet: int) -> list[float]:
+    end = shapely.get_coordinates(river.geometries[outlet])[-1]
     point = transform_points(end, river.crs, river.drawn_crs)
     return point.round(7 if river.drawn_crs.is_geographic else 2).tolist()
 

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from invasim.arrays import Floats
@@ -110,7 +111,10 @@ class RasterLayer(LayerSettings):
     def _class_table(self, inputs: Inputs) -> Classes:
         if isinstance(self.classes, str):
             table = read_table(self.classes, inputs)
-            return dict(zip(table.numbers("class"), table.numbers("value"), strict=True))
+            codes, values = table.numbers("class"), table.numbers("value")
+            table.require(~np.isnan(codes + values), 'give both a "class" and a "value"')
+            table.require(~pd.Series(codes).duplicated(), "this class is given twice")
+            return dict(zip(codes, values, strict=True))
         try:
             return {float(code): value for code, value in (self.classes or {}).items()}
         except ValueError:

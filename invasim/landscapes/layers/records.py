@@ -47,8 +47,9 @@ class RecordLayer(LayerSettings, OccurrenceSource):
             raise InputError(
                 f"no record of {table.name} is in a site. Check `x`, `y`, `crs` and `snap`."
             )
-        is_used = is_wanted & (sites != OFF_MAP)
         amounts = table.numbers(self.column) if self.column else np.ones(len(sites))
+        is_wanted |= amounts == 0  # it counts towards a mean
+        is_used = is_wanted & (sites != OFF_MAP)
         table.require(~(is_used & np.isnan(amounts)), f'the column "{self.column}" is blank')
         if not is_wanted.all():
             kind = "presence" if self.absences else "absence"
@@ -60,9 +61,13 @@ class RecordLayer(LayerSettings, OccurrenceSource):
             f"{counted(len(np.unique(sites[is_used])), 'site')}; "
             f"{(is_wanted & ~is_used).sum():,} fell outside."
         )
+        if empty := np.count_nonzero(is_used & (amounts == 0)):
+            inputs.notes.append(f'Of those, {empty:,} found none, by "{self.column}".')
         by_site = pd.Series(amounts[is_used]).groupby(sites[is_used]).agg(self.combine)
         is_find, is_in = ~is_absence & (amounts != 0), sites != OFF_MAP
-        shown = Points(points[is_in & is_find], points[is_in & ~is_find], points[~is_in])
+        shown = Points(
+            points[is_in & is_find], points[is_in & ~is_find], points[is_wanted & ~is_in]
+        )
         return Layer(
             by_site.reindex(range(len(landscape)), fill_value=0.0).to_numpy(), points=shown
         )

@@ -44,6 +44,11 @@ class TableLayer(LayerSettings):
                 raise InputError("`carry` applies only on a river with a `segment` length.")
         elif self.carry != "none":
             layer = self._by_site(landscape.origin.river, inputs)
+            name, how = (
+                self.file or self.column,
+                "mode" if layer.values.dtype.kind == "U" else self.carry,
+            )
+            inputs.notes.append(f"Carried {name} from the map's lines to the segments, by {how}.")
             return Layer(landscape.origin.carried(layer.values, self.carry), layer.by)
         return self._by_site(landscape, inputs)
 
@@ -66,7 +71,11 @@ class TableLayer(LayerSettings):
         return filled(Layer(values, self.by), self.fill, table.name, landscape, inputs.notes)
 
     def _rows_of_sites(self, table: Table, landscape: Landscape, inputs: Inputs) -> NDArray[Any]:
-        row_of = {str(site): row for row, site in enumerate(read_ids(table, self.id or ""))}
+        ids, sites = read_ids(table, self.id or "").astype(str), landscape.ids.astype(str)
+        spellings = {site.casefold(): site for site in sites}
+        if len(spellings) == len(sites) and len(set(np.char.lower(ids))) == len(ids):
+            ids = np.array([spellings.get(site.casefold(), site) for site in ids])
+        row_of = {str(site): row for row, site in enumerate(ids)}
         rows = np.array([row_of.pop(str(site), _NO_ROW) for site in landscape.ids])
         dropped = set(map(str, landscape.dropped_ids))
         extra = [site for site in row_of if site not in dropped]

@@ -7,9 +7,8 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from invasim.arrays import Integers
-from invasim.errors import InputError
-from invasim.gis_data.ids import read_ids
+from invasim.arrays import Flags, Floats, Integers
+from invasim.errors import InputError, listing
 from invasim.gis_data.tables import Table, is_blank
 from invasim.gis_data.vectors import Features, Geometries
 from invasim.landscapes.rivers.drainage import Drainage
@@ -25,6 +24,7 @@ _KNOWN = (
     ("Hydroseq", "DnHydroseq"),
 )
 _NO_NODE = -1
+_NOTABLE_GAP = 200.0  # metres
 
 
 def link_columns(table: Table) -> list[str] | None:
@@ -37,19 +37,29 @@ def link_columns(table: Table) -> list[str] | None:
 
 
 def by_columns(
-    features: Features, ids: NDArray[Any], outlets: Outlets, columns: list[str]
+    features: Features, ids: NDArray[Any], outlets: Outlets, columns: list[str], notes: list[str]
 ) -> Drainage:
     """The `columns` number each line's two ends, or else give its id and that of the next."""
     uppers, lowers = _nodes(features.attributes, columns)
     points, owners = shapely.get_coordinates(features.geometries, return_index=True)
     lines = shapely.linestrings(points, indices=owners)
-    is_reversed, pieces = _are_drawn_upstream(lines, uppers, lowers), []
+    (is_reversed, gaps), pieces = _drawn_upstream_and_gaps(lines, uppers, lowers), []
+    if len(far := ids[gaps > _NOTABLE_GAP]):
+        notes.append(f"Warning: these are linked to a line that they do not touch: {listing(far)}.")
     for line, length in enumerate(shapely.length(lines).tolist()):
         if uppers[line] != _NO_NODE:
             span = (length, 0.0) if is_reversed[line] else (0.0, length)
             pieces.append(Piece(line, int(uppers[line]), int(lowers[line]), length, span))
     if outlets is None or outlets == "all":
         mouths = sorted(sinks(pieces))
+        is_cut = np.isin(lowers, mouths) & ~np.array(
+            [*map(_is_unset, features.attributes.text(columns[1]))]
+        )
+        if len(mouths) > 1 and is_cut.any():
+            notes.append(
+                f"Warning: by {columns[1]}, these lead to a line that is not on the map or is "
+                f"outside `where`, and so are outlets: {listing(ids[is_cut])}."
+            )
     else:
         ends = shapely.get_point(lines, np.where(is_reversed, 0, -1))
         named = (
@@ -73,8 +83,6 @@ def _is_unset(cell: str) -> bool:
 def _nodes(table: Table, columns: list[str]) -> tuple[Integers, Integers]:
     """A line's id serves to number its upper end. Each that leads nowhere has its own lower end."""
     own, below = ([id_key(cell) for cell in table.text(column)] for column in columns)
-    if len(set(own)) < len(own) and not _are_nodes(columns):
-        read_ids(table.rows([n for n, cell in enumerate(own) if not _is_unset(cell)]), columns[0])
     known = set(own) if len(set(own)) == len(own) else {one for one in own if not _is_unset(one)}
     below = [f" {n}" if _is_unset(one) and one not in known else one for n, one in enumerate(below)]
     below = [f" {n}" if one == own[n] else one for n, one in enumerate(below)]
@@ -82,15 +90,16 @@ def _nodes(table: Table, columns: list[str]) -> tuple[Integers, Integers]:
     return np.where([one in known and not is_blank(one) for one in own], uppers, _NO_NODE), lowers
 
 
-def _are_nodes(columns: list[str]) -> bool:
-    return "node" in columns[0].lower()
-
-
-def _are_drawn_upstream(lines: Geometries, uppers: Integers, lowers: Integers) -> Any:
+def _drawn_upstream_and_gaps(
+    lines: Geometries, uppers: Integers, lowers: Integers
+) -> tuple[Flags, Floats]:
     """Whether its first point is the nearer to the line below, or its last to a line above."""
     starting, ending = np.full((2, 2 * len(lines) + 1), _NO_NODE)
     starting[uppers] = ending[lowers] = np.arange(len(lines))
     below, above = starting[lowers], ending[uppers]
     others = np.array([*lines, None])[np.where(below == _NO_NODE, above, below)]
     first, last = (shapely.distance(shapely.get_point(lines, end), others) for end in (0, -1))
-    return np.where(below == _NO_NODE, last < first, first < last)
+    is_last = below == _NO_NODE
+    return np.where(is_last, last < first, first < last), np.where(
+        is_last, 0, np.minimum(first, last)
+    )

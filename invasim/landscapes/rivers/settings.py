@@ -133,7 +133,10 @@ class RiverSettings(LandscapeSettings):
                     'where the lines meet, set links = "geometry".'
                 )
             notes.append(f"Linked the lines by {' and '.join(columns)}.")
-            drainage, fix = by_columns(features, ids, outlets, columns), "Add to the `outlets`"
+            drainage, fix = (
+                by_columns(features, ids, outlets, columns, notes),
+                "Look for a circle in those columns, add `outlets`",
+            )
         else:
             notes += describe_copies(features.geometries, ids)
             drainage = by_geometry(features.geometries, ids, outlets, self.snap)

@@ -26,7 +26,7 @@ def kernel(function: Shape) -> Shape:
     It returns the share that travel beyond `distance`, which is in multiples of the rule's `scale`.
     It may also take `shape`, and `along_line`, which is true on a river.
     """
-    KERNELS.add(function.__name__, function)
+    KERNELS.add(function.__name__.lower(), function)
     return function
 
 

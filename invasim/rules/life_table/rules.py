@@ -36,7 +36,9 @@ class Recruitment(_EveryStep):
         ]
         population.spawn(shown(Adults.of(step).eggs_by_stage), into=_EGGS)
         cannibals = population.weighted(shown(young.are_cannibals))
-        luck = step.evaluate(table.variation) * step.normal(by_site=table.variation_by_site)
+        variation, had_drawn = step.evaluate(table.variation), step.has_drawn
+        luck = variation * step.normal(by_site=table.variation_by_site)
+        step.has_drawn = had_drawn or bool(variation.any())
         for stanza, hazard in zip(young.stanzas.values(), hazards, strict=True):
             mortality = shown(stanza.base) + shown(stanza.per_cannibal) * cannibals
             mean_alive = chances_of(mortality) / mortality

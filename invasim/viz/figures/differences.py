@@ -30,7 +30,7 @@ def differences(sheet: Sheet) -> Plate | None:
     for axes, objective in zip(panels, objectives, strict=True):
         _draw(axes, sheet, objective, dict(zip(rows, heights, strict=True)))
         axes.set(ylim=(heights.max() + 0.7, -0.7), yticks=[])
-    names = [f"{row.number}  {shortened(row.name, 26)}" for row in rows]
+    names = [row.label(26) for row in rows]
     panels[0].set_yticks(heights, names, size=8.5, color=INK, parse_math=False)
     plate.supxlabel("difference from the best mean, with its 95% confidence interval", size=9)
     plate.key(

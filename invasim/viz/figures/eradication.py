@@ -6,7 +6,6 @@ from itertools import product
 from invasim.viz.colours import BLUE, GREEN, INK, ORANGE, PINK, RED
 from invasim.viz.figures.plate import WIDTH, Plate, ticks
 from invasim.viz.sheet import Row, Sheet
-from invasim.viz.wording import shortened
 
 _STYLES = [(c, d) for d, c in product(("-", "--", ":"), (BLUE, RED, GREEN, PINK, ORANGE, INK))]
 
@@ -21,7 +20,7 @@ def eradication_curves(sheet: Sheet, rows: Sequence[Row] | None) -> Plate | None
     plate = Plate((WIDTH, 4.2))
     (axes,) = plate.panels(1, 1, top=0.15, bottom=0.55, right=3.1)
     for row, (colour, dashes) in zip(shown, _STYLES, strict=False):
-        track, label = tracks[row.name], f"{row.number}  {shortened(row.name, 34)}"
+        track, label = tracks[row.name], row.label(34)
         axes.plot(track["years"], track["mean"], dashes, color=colour, label=label)
     axes.set(xlim=(0, series["years"].max()), ylim=(0, 1.02))
     axes.set(xlabel="years from the start", ylabel="chance that none is left")

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from invasim.decisions.eradication import objective_of
 from invasim.engine.threads import threads
-from invasim.errors import InputError, unknown
+from invasim.errors import InputError, as_names, unknown
 from invasim.experiments.results import Results
 from invasim.experiments.workers.forks import Forks, can_fork
 from invasim.experiments.workers.pool import Tell, one_by_one
@@ -38,7 +38,7 @@ def figures(results: Results, *, only: Iterable[str] | str | None = None) -> dic
     if only is None:
         return drawn(sheet)
     by_name = {row.name: row for row in sheet.rows}
-    if not (names := [only] if isinstance(only, str) else list(dict.fromkeys(only))):
+    if not (names := list(dict.fromkeys(as_names(only)))):
         raise InputError("name at least one alternative.")
     for name in names:
         if name not in by_name:
@@ -71,7 +71,7 @@ def _drawers(sheet: Sheet, chosen: list[Row] | None) -> list[Drawer]:
     drawers: list[Drawer] = [
         lambda: {"abundance": trajectories(sheet, rows, *_abundance(sheet.results))},
     ]
-    if len(sheet.results.maps) > len(sheet.rows):  # one site makes no map
+    if sheet.is_mapped:
         atlas = Atlas(sheet, rows)
         drawers += [
             lambda: {"occupied": trajectories(sheet, rows, "occupied", "sites invaded")},

@@ -12,7 +12,6 @@ from invasim.viz.figures.painting import Painter, swatches
 from invasim.viz.figures.plate import WIDTH, Plate, columns_for
 from invasim.viz.ground import Ground, ShapeGround
 from invasim.viz.sheet import Row, Sheet
-from invasim.viz.wording import shortened
 
 CHANCES = Classes((5, 25, 50, 75, 95), suffix="%")
 _TALLEST_PANEL = 3.6
@@ -90,7 +89,7 @@ def owner_maps(sheet: Sheet, rows: Sequence[Row]) -> Plate:
 
 
 def titles_of(rows: Iterable[Row]) -> list[str]:
-    return [f"{row.number}  {shortened(row.name, 22)}" for row in rows]
+    return [row.label(22) for row in rows]
 
 
 def map_panels(

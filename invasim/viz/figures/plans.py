@@ -23,7 +23,7 @@ def plan_figures(sheet: Sheet, most: int) -> dict[str, Plate | None]:
     plans = sheet.results.tables["plans"].set_index("plan")
     tables = {row: plans.loc[row.name, "table"] for row in sheet.rows if row.name in plans.index}
     tables = dict(list(tables.items())[:most])
-    is_mapped = len(sheet.results.maps) > len(sheet.rows)
+    is_mapped = sheet.is_mapped
     return {
         "plan_maps": _maps(sheet, tables) if tables and is_mapped else None,
         "plan_efforts": _through_time(sheet, tables) if tables else None,
@@ -66,7 +66,7 @@ def _through_time(sheet: Sheet, tables: dict[Row, str]) -> Plate | None:
             axes.stairs(totals, edges, color=colour, linestyle=dashes, linewidth=1.5, baseline=None)
         axes.set(xlim=(0, time.years), ylim=(0, 1.08 * axes.dataLim.y1 or 1))
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=steps == 1))
-        axes.set_title(f"{row.number}  {shortened(row.name, 24)}", loc="left", y=1, pad=4)
+        axes.set_title(row.label(24), loc="left", y=1, pad=4)
         axes.grid(axis="y")
     plate.supxlabel("years from the start", size=9)
     plate.supylabel("effort, over all sites", size=9, x=0.005)

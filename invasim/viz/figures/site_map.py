@@ -85,7 +85,6 @@ def _draw_records(axes: Axes, landscape: Landscape, points: Points) -> None:
             size, label = np.clip(4000 / len(own), 4, 22), f"{label} ({len(own):,}{beyond})"
             x, y = near[:_MOST_POINTS].T
             axes.scatter(x, y, s=size, linewidths=0.9, zorder=6, label=label, **style)
-    axes.autoscale()
 
 
 def _draw_grid(axes: Axes, grid: Grid, invaded: Flags) -> None:

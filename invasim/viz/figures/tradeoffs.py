@@ -53,7 +53,7 @@ def tradeoffs(sheet: Sheet) -> Plate | None:
         _draw(axes, sheet, across, up, styles)
     for index, row in enumerate(named):
         place = 0.03 + index % 4 * 0.24, (key_height - 0.19 * (index // 4)) / plate.get_figheight()
-        plate.text(*place, f"{row.number}  {shortened(row.name)}", size=8.5, va="top")
+        plate.text(*place, row.label(), size=8.5, va="top")
     groups = list(styles.items()) if 1 < len(styles) <= len(_STYLES) else []
     entries = [(_marker(*style), shortened(group, 20)) for group, style in groups]
     plate.key([*entries, (_marker(GREY, "o", face="white"), "hollow if dominated")])

@@ -48,7 +48,7 @@ def trajectories(sheet: Sheet, rows: Sequence[Row], quantity: str, label: str) -
         axes.yaxis.set_major_formatter(ticks(share=is_share))
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
         axes.set(xlim=(0, track["years"].max()), ylim=limits)
-        axes.set_title(f"{row.number}  {shortened(row.name, 24)}", loc="left", y=1, pad=4)
+        axes.set_title(row.label(24), loc="left", y=1, pad=4)
         axes.grid(axis="y")
         axes.tick_params(labelleft=index % columns == 0)
     plate.supxlabel("years from the start", size=9)

@@ -12,9 +12,9 @@ from invasim.experiments.parameters import Levels, ParameterSettings
 from invasim.experiments.preflight import names_used
 from invasim.experiments.scenario import Scenario, alternative_in, varied
 from invasim.experiments.schema import validate
-from invasim.settings.base import Settings, of_kind, values_in
+from invasim.settings.base import Settings, of_kind
 from invasim.settings.distributions import DISTRIBUTIONS
-from invasim.settings.rates import Expression, PerStage, Probability, Zone, expressions_in
+from invasim.settings.rates import Expression, PerStage, Probability, Zone, expressions_in, rates_in
 
 Topic = Literal["Management", "Parameters", "Other rates"]
 
@@ -104,7 +104,7 @@ def _of_parameters(scenario: Scenario, parameter_set: int) -> Iterator[Dial]:
     file, drawn = validate(scenario.document), scenario.world.parameters.values
     written, used = scenario.document.get("parameters", {}), names_used(file)
     tables: list[Settings] = [*file.rules, *file.methods.values()]
-    rates = (v for t in tables for _, v in values_in(t) if isinstance(v, Expression | PerStage))
+    rates = rates_in(tables)
     chances = {e.text for rate in rates for e in expressions_in(rate) if isinstance(e, Probability)}
     for name in dict.fromkeys([*written, *drawn]):
         given = written.get(name)

@@ -105,8 +105,7 @@ def _occupancy_findings(
             f"observer with an effort of {effort:.3g}."
         )
     chance = percent(gone) if gone >= 0.001 else "under 0.1%"
-    is_worth_saying = 0.001 <= gone < record["confidence"] or not last["sites_with_finds"]
-    is_open = is_worth_saying and gone < record["confidence"]
+    is_open = gone < record["confidence"] and (gone >= 0.001 or not last["sites_with_finds"])
     yield Finding(f"The chance that it is gone from every site is {chance}.", [proof] * is_open)
     if cautions := list(_cautions(tables, record)):
         yield Finding("Take care.", cautions)

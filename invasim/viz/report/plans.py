@@ -35,7 +35,7 @@ def plan_findings(sheet: Sheet) -> Iterator[Finding]:
         details += ["The table has the rest."] * (len(found) > _MOST_DETAILS)
         is_fixed = any(not np.isnan(plan.replayed) for plan in found)
         has_rules = sum(row.is_action for row in sheet.rows) > len(found)
-        details += [_FIXED] * (is_fixed and has_rules and len(sheet.results.maps) > len(sheet.rows))
+        details += [_FIXED] * (is_fixed and has_rules and sheet.is_mapped)
         luck = "with" if sheet.results.record["by_chance"] else "without"
         yield Finding(f"Tried in the simulator, {luck} chance:", details)
     if len(late := plans[plans["status"] == "time limit"]):

@@ -1,0 +1,15 @@
+"""Reading back the JSON record that stands in every output folder."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from invasim.errors import InputError
+from invasim.gis_data.text import read_text
+
+
+def read_record(path: Path, newest_format: int) -> dict[str, Any]:
+    record = json.loads(read_text(path))
+    if record["format_version"] > newest_format:
+        raise InputError("a later version of invasim wrote them. Upgrade to read them")
+    return record

@@ -1,0 +1,77 @@
+"""The stable mix of stages under a scenario's own rules."""
+
+import numpy as np
+
+from invasim.arrays import Counts, Floats, Integers, Rates
+from invasim.engine.dispersal import Dispersal
+from invasim.engine.expected import ExpectedPopulation
+from invasim.engine.population import Parents
+from invasim.engine.streams import Streams
+from invasim.rules.density import AlleeEffect
+from invasim.rules.rule import Schedule
+from invasim.rules.scope import Scope
+from invasim.rules.step import Step
+
+_TRACE = 1e-9  # a density at which crowding has no effect
+
+
+def stable_shares(schedule: Schedule, scope: Scope, streams: Streams, sites: Integers) -> Rates:
+    """Each stage's share in the long run without limits or movement, just after reproduction.
+
+    This is the dominant eigenvector of one year of the rules, at each of the given sites. If
+    nothing lasts, so that there is none, all are put in the first stage.
+    """
+
+    unlimited = Schedule(rule for rule in schedule if not isinstance(rule, AlleeEffect))
+
+    def after_a_year(start: Floats) -> _Isolated:
+        population = _Isolated(scope, streams, sites, _TRACE * start)
+        for index in range(scope.world.calendar.steps_per_year):
+            unlimited.apply(population, Step(scope, streams, population.window, index))
+        return population
+
+    stages = np.eye(len(scope.axes.stages))
+    matrices = _one_site_if_alike(np.stack([after_a_year(one).now for one in stages], axis=-1))
+    growth, vectors = np.linalg.eig(matrices / _TRACE)
+    dominant = growth.real.argmax(axis=-1)[..., None, None]
+    at_start = np.abs(np.take_along_axis(vectors, dominant, axis=-1)[..., 0])
+    bred = _one_site_if_alike(after_a_year(at_start).after_breeding)
+    total = bred.sum(axis=-1, keepdims=True)
+    return np.where(total > 0, bred / np.where(total > 0, total, 1), stages[0])
+
+
+def _one_site_if_alike(values: Floats) -> Floats:
+    return values[:, :1] if (values == values[:, :1]).all() else values
+
+
+class _Isolated(ExpectedPopulation):
+    """Sites with no arrivals, no departures and no quotas."""
+
+    def __init__(self, scope: Scope, streams: Streams, sites: Integers, start: Floats) -> None:
+        super().__init__(scope.axes, streams)
+        self.window.include(sites)
+        self._sites = sites
+        self._counts[:, sites] = start
+        self.after_breeding = self.now
+        self._first_bred = np.full((len(self._counts), len(sites)), "", dtype=object)
+
+    @property
+    def now(self) -> Floats:
+        return self._counts[:, self._sites]
+
+    def _spawn(self, parents: Parents, mean: Rates, into: int, via: Dispersal | None) -> None:
+        before = self.now
+        super()._spawn(parents, mean, into, None)
+        moment, now = self._streams.moment, self.now
+        self._first_bred[(now != before).any(axis=2) & (self._first_bred == "")] = moment
+        is_first = self._first_bred == moment  # one rule may spawn more than once
+        self.after_breeding[is_first] = now[is_first]
+
+    def _take(self, quota: Rates, stages: Integers, at_random: bool) -> Counts:
+        return np.zeros_like(self._present())
+
+    def _move(self, probability: Rates, via: Dispersal) -> None:
+        pass
+
+    def _add(self, number: Rates, poisson: bool) -> None:
+        pass
