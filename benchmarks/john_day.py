@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import pandas as pd
@@ -19,7 +20,7 @@ import invasim
 from benchmarks.john_day_numpy import run_study
 from benchmarks.measuring import machine, measure
 
-ROUNDS = 2
+ROUNDS = 3
 
 
 def with_numpy(folder: Path) -> Callable[[], pd.DataFrame]:
@@ -68,30 +69,30 @@ def share_drawing(folder: Path) -> float:
 
 
 def main(folder: Path) -> None:
-    print(f"John Day River, 21,000 runs, the best of {ROUNDS} ({machine()})")
+    print(f"John Day River, 21,000 runs, medians of {ROUNDS} rounds ({machine()})")
     contenders: dict[str, tuple[Any, ...]] = {
         "NumPy, vectorised": (with_numpy, folder),
         "invasim, all cores": (with_invasim, folder, None),
         "invasim, one core": (with_invasim, folder, 1),
         "the whole command": (as_a_command, folder),
     }
-    # In turns, so that a slow spell of the machine falls on all alike.
+    # In turns, with ratios taken within a round, so that a slow spell falls on all alike.
     rounds = [{name: measure(*work) for name, work in contenders.items()} for _ in range(ROUNDS)]
-    timings = {
-        name: min((one[name] for one in rounds), key=lambda timing: timing.seconds)
-        for name in contenders
-    }
-    baseline = timings["NumPy, vectorised"]
-    for name, timing in timings.items():
-        memory = f"{timing.peak_megabytes:6.0f} MB at peak" * (timing.value is not None)
+
+    def speed(name: str, against: str = "NumPy, vectorised") -> str:
+        ratios = [one[against].seconds / one[name].seconds for one in rounds]
+        return f"{median(ratios):.2f} x ({min(ratios):.2f} to {max(ratios):.2f})"
+
+    for name, first in rounds[0].items():
+        memory = f", {first.peak_megabytes:.0f} MB at peak" * (first.value is not None)
         print(
-            f"{name:<20}{timing.seconds:6.1f} s {baseline.seconds / timing.seconds:5.1f} x{memory}"
+            f"{name:<20}{median(one[name].seconds for one in rounds):5.1f} s, {speed(name)}{memory}"
         )
-    gain = timings["invasim, one core"].seconds / timings["invasim, all cores"].seconds
-    print(
-        f"All cores give {gain:.2f} x one. Drawing takes {share_drawing(folder):.0%} of the time."
+    print(f"All cores against one: {speed('invasim, all cores', 'invasim, one core')}")
+    print(f"Drawing takes {share_drawing(folder):.0%} of the time on one core.")
+    gaps = (
+        (rounds[0]["invasim, all cores"].value - rounds[0]["NumPy, vectorised"].value).abs().max()
     )
-    gaps = (timings["invasim, all cores"].value - baseline.value).abs().max()
     print(
         f"Largest differences in a mean: suppression {gaps['suppression'] / 1e6:.3f} million, "
         f"containment {100 * gaps['containment']:.2f} points, "
