@@ -1,4 +1,4 @@
-"""Array types and small helpers In a rate, an axis of length 1 stands for all its entries."""
+"""Array types and small helpers. In a rate, an axis of length 1 stands for all its entries."""
 
 from typing import Any, TypeAlias, TypeVar
 

@@ -1,6 +1,5 @@
 """Output folders, whose files appear whole or not at all."""
 
-import json
 import os
 import re
 import shutil
@@ -16,6 +15,7 @@ import filelock
 
 from invasim.errors import InputError, listing
 from invasim.experiments.maps import MAP_FILE
+from invasim.experiments.records import record_if_any
 from invasim.gis_data.files import file_hash, require_plain_path
 
 _LOCK, _STAGING = ".invasim-lock", ".invasim-staging"
@@ -66,10 +66,7 @@ class OutputFolder:
                 shutil.rmtree(staging, ignore_errors=True)
 
     def _record(self, folder: Path | None = None) -> dict[str, Any]:
-        try:
-            return dict(json.loads(((folder or self.path) / self.files[-1]).read_bytes()))
-        except (OSError, ValueError, TypeError):
-            return {}
+        return record_if_any((folder or self.path) / self.files[-1])
 
     def _present(self) -> list[str]:
         """The record first, and with it the maps and tables of an earlier run of another kind."""

@@ -11,6 +11,7 @@ from typing import Any
 
 from invasim.errors import series_of
 from invasim.experiments.plugins import own_code_hash
+from invasim.experiments.records import record_if_any
 from invasim.experiments.tallies import Tally
 
 UNFINISHED = "invasim-unfinished"
@@ -77,10 +78,7 @@ class Journal:
         return {**self.record, "own_code": own_code_hash(self.record.get("scenario"))}
 
     def _earlier(self) -> dict[str, Any]:
-        try:
-            return dict(json.loads((self.folder / _RECORD).read_bytes()))
-        except (OSError, ValueError, TypeError):
-            return {}
+        return record_if_any(self.folder / _RECORD)
 
 
 def _write_whole(path: Path, write: Callable[[Path], object]) -> None:

@@ -13,3 +13,11 @@ def read_record(path: Path, newest_format: int) -> dict[str, Any]:
     if record["format_version"] > newest_format:
         raise InputError("a later version of invasim wrote them. Upgrade to read them")
     return record
+
+
+def record_if_any(path: Path) -> dict[str, Any]:
+    """Empty if it is missing or damaged."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, PlainValidator
 
 from invasim.arrays import Flags
-from invasim.errors import InputError, counted, listing, unknown
+from invasim.errors import InputError, as_names, counted, listing, unknown
 from invasim.gis_data.dates import read_dates
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.numbers import readings
@@ -82,7 +82,7 @@ class OccurrenceSource(FeatureSource):
         columns = [table.text(found) for name in _NAMES if (found := table.find([name]))]
         cells, is_wanted = np.char.lower(columns), np.zeros(len(table.frame), bool)
         scientific = sum(bool(table.find([name])) for name in _SCIENTIFIC)
-        for species in [self.species] if isinstance(self.species, str) else self.species or ():
+        for species in as_names(self.species):
             name = species.strip().lower()
             matches = (cells == name).any(axis=0)
             matches |= np.char.startswith(cells[:scientific], f"{name} ").any(axis=0)
