@@ -18,11 +18,13 @@ class Measured(NamedTuple):
     value: Any
 
 
-def measure(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> Measured:
+def measure(
+    prepare: Callable[..., Callable[[], Any]], *arguments: Any, seconds_between_looks: float = 2
+) -> Measured:
     """`prepare(*arguments)` imports and warms up, and returns the work to be timed."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         future, in_forks = pool.submit(_measure_here, prepare, *arguments), 0.0
-        while wait([future], 2).not_done:
+        while wait([future], seconds_between_looks).not_done:
             in_forks = max(in_forks, _megabytes_in_forks())
     measured = future.result()
     return measured._replace(peak_megabytes=measured.peak_megabytes + in_forks)

@@ -133,6 +133,6 @@ def _folder(out: Location, record: dict[str, Any], force: bool) -> OutputFolder:
 def _holds_other_values(path: Path, results: Results) -> bool:
     """Rules defined in a notebook can change while the fingerprint does not."""
     try:
-        return not load_results(path).runs.equals(results.runs)
+        return not load_results(path).run_table.equals(results.run_table)
     except InputError:
         return False

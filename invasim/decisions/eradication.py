@@ -64,7 +64,7 @@ def _chance(precision: Precision, alternative: str, objective: str) -> dict[str,
     """Wilson's interval, which has width even at 0 and 1, or wider if drawn sets call for it."""
     chance, low, high = precision.mean(alternative, objective)
     if precision.basis != "no chance":
-        runs = precision.values(alternative, objective).shape[1] / (precision.weights**2).sum()
+        runs = precision.values(alternative, objective).replicates / (precision.weights**2).sum()
         pull = _Z**2 / runs
         middle = (chance + pull / 2) / (1 + pull)
         reach = np.sqrt(pull * max(chance * (1 - chance), 0) + pull**2 / 4) / (1 + pull)

@@ -1,6 +1,6 @@
 """The value of information: how much better the choice could be if parameters were known first."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +11,14 @@ from numpy.polynomial.legendre import legvander
 from invasim.arrays import Floats
 from invasim.decisions.consequences import groups_of, sign_of
 from invasim.errors import InputError
-from invasim.experiments.results import Results
+from invasim.experiments.results import Results, by_run
 
 COLUMNS = ("objective", "group", "best", "parameter", "value", "confirmed")
 EVERYTHING = "(all)"
 
 _FEW_SETS = 12
+_MOST_DRAWN_SETS = 100_000
+"""Of more, a random sample serves, so that memory stays flat."""
 _HIGHEST_DEGREE = 6
 _SETS_FOR_A_DEGREE = 5
 
@@ -37,9 +39,9 @@ def value_of_information(results: Results) -> pd.DataFrame:
         rivals[EVERYTHING] = np.ones(len(names), bool)
     fits, rows = dict(unknowns.fits()), []
     for objective in results.record["objectives"]:
-        losses = sign_of(objective) * unknowns.outcomes[objective["name"]]
+        losses = sign_of(objective) * unknowns.outcomes(objective["name"])
         for group, among in rivals.items():
-            best = int((unknowns.weights @ losses[:, among].mean(axis=2)).argmin())
+            best = int((unknowns.weights @ losses[:, among, 0]).argmin())
             regrets = losses[:, among] - losses[:, among][:, [best]]
             for name, fit in fits.items():
                 found = unknowns.gains(regrets, fit)
@@ -85,8 +87,9 @@ class _Curve:
 class _Unknowns:
     parameters: pd.DataFrame
     weights: Floats
-    outcomes: dict[str, Floats]
-    """By objective: [set, alternative, replicate]."""
+    outcomes: Callable[[str], Floats]
+    """Of an objective: [set, alternative, part]. The parts are the means of all the replicates, and
+    then of each half, if there are several."""
     are_drawn: bool
     by_chance: bool
 
@@ -95,13 +98,7 @@ class _Unknowns:
         record, count = results.record, len(results.alternatives)
         names = [objective["name"] for objective in record["objectives"]]
         if not (sweep := record.get("sweep")):
-            sets = results.parameter_sets
-            runs = {n: results.runs[n].to_numpy().reshape(count, len(sets), -1) for n in names}
-            return cls(
-                sets.drop(columns=["parameter_set", "weight"]), sets["weight"].to_numpy(np.float64),
-                {name: values.swapaxes(0, 1) for name, values in runs.items()},
-                record["sets_are_drawn"], record["by_chance"],
-            )  # fmt: skip
+            return cls._of_sets(results)
         if sweep["design"] == "morris":
             raise InputError("Morris's paths are no fair sample. Use a latin_hypercube.")
         points = results.tables["points"][sweep["keys"]]
@@ -110,8 +107,29 @@ class _Unknowns:
         means = results.summary["mean"].to_numpy().reshape(count, -1, len(names))[:, points.index]
         return cls(
             points, np.full(len(points), 1 / len(points)),
-            dict(zip(names, means.T[..., None], strict=True)),
+            lambda name: means.T[names.index(name), ..., None],
             sweep["design"] != "grid", record["by_chance"],
+        )  # fmt: skip
+
+    @classmethod
+    def _of_sets(cls, results: Results) -> "_Unknowns":
+        record, sets = results.record, results.parameter_sets
+        places = np.arange(
+            min(len(sets), _MOST_DRAWN_SETS if record["sets_are_drawn"] else len(sets))
+        )
+        if len(places) < len(sets):
+            places = np.sort(np.random.default_rng(0).choice(len(sets), len(places), replace=False))
+        parts = [(0, 1), (0, 2), (1, 2)][: 3 if record["replicates"] > 1 else 1]
+
+        def outcomes(objective: str) -> Floats:
+            runs = by_run(results, objective).values()
+            means = [[own.by_set(*part)[places] for part in parts] for own in runs]
+            return np.transpose(means, (2, 0, 1))
+
+        weights = sets["weight"].to_numpy(np.float64)[places]
+        return cls(
+            sets.iloc[places].drop(columns=["parameter_set", "weight"]), weights / weights.sum(),
+            outcomes, record["sets_are_drawn"], record["by_chance"],
         )  # fmt: skip
 
     def fits(self) -> Iterator[tuple[str, _Levels | _Curve | None]]:
@@ -126,15 +144,15 @@ class _Unknowns:
             yield str(name), kind(values, self.weights)
 
     def gains(self, regrets: Floats, fit: _Levels | _Curve | None) -> tuple[float, float]:
-        """`regrets` is each run's loss less that of the best choice now."""
+        """`regrets` is each outcome's loss less that of the best choice now."""
 
-        def expected(runs: Floats) -> Floats:
-            return runs.mean(axis=2) if fit is None else fit(runs.mean(axis=2))[0]
+        def expected(half: Floats) -> Floats:
+            return half if fit is None else fit(half)[0]
 
         def gain(foretold: Floats, met: Floats) -> float:
             return float(self.weights @ -met[np.arange(len(met)), foretold.argmin(axis=1)])
 
-        means = regrets.mean(axis=2)
+        means, *halves = np.moveaxis(regrets, 2, 0)
         fitted, leverage = (means, None) if fit is None else fit(means)
         value = max(gain(fitted, fitted), 0) + 0.0
         if leverage is not None and (self.are_drawn or isinstance(fit, _Curve)):
@@ -145,11 +163,8 @@ class _Unknowns:
             confirmed = gain(left_out, means)
         elif not self.by_chance:
             confirmed = value
-        elif regrets.shape[2] > 1:
-            halves = regrets[..., ::2], regrets[..., 1::2]
-            confirmed = (
-                sum(gain(expected(a), b.mean(axis=2)) for a, b in (halves, halves[::-1])) / 2
-            )
+        elif halves:
+            confirmed = sum(gain(expected(a), b) for a, b in (halves, halves[::-1])) / 2
         else:
             confirmed = np.nan
         return value, float(np.clip(confirmed, 0, value)) + 0.0

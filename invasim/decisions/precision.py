@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from typing import Any, Literal, NamedTuple
 
@@ -12,7 +12,8 @@ from scipy.special import stdtrit
 
 from invasim.arrays import Floats
 from invasim.decisions.consequences import consequence_table, sign_of
-from invasim.experiments.results import Results
+from invasim.experiments.results import Results, by_run
+from invasim.experiments.tiles import Tiled
 
 Basis = Literal["drawn sets", "replicates", "lone replicates", "no chance", "one run"]
 """What varies between seeds, and so what the error is worked out from."""
@@ -21,6 +22,7 @@ _FEWEST_UNANIMOUS = 6
 """Fewer runs than this agree on a sign by chance more than once in twenty."""
 _FEWEST_TO_HALVE = 10
 _MOST_BLOCKS = 200
+_MOST_BLOCKS_FOR_STUDENT = 20_000
 _HALF_SAMPLES = 4000
 
 
@@ -43,32 +45,49 @@ class Sampling:
         self.weights, self._by_chance = weights, record["by_chance"]
         self.basis = basis_of(record)
 
-    def estimate(self, values: Floats) -> Estimate:
-        """Of the mean of some values by [parameter set, replicate]."""
-        weights, by_set = self.weights, values.mean(axis=1)
-        mean = float(by_set @ weights)
+    def estimate(self, values: Tiled) -> Estimate:
+        """Of their mean."""
+        means, weights = self._in_blocks(values, _MOST_BLOCKS)
+        mean = float(means @ weights)
         if self.basis == "no chance":
             return Estimate(mean, mean, mean)
         if self.basis == "one run":
             return Estimate(mean, math.nan, math.nan)
-        is_by_replicate = self.basis == "replicates"
-        units = weights @ values if is_by_replicate else by_set  # independent, and alike
-        if len(units) >= _FEWEST_TO_HALVE:
-            return Estimate(mean, *_by_halves(units, 1.0 if is_by_replicate else weights))
-        margin = (
-            _margin_within(values, weights) if is_by_replicate else float(_margin(units, weights))
-        )
-        if mean and not margin and self._by_chance and values.size < _FEWEST_UNANIMOUS:
+        if len(means) >= _FEWEST_TO_HALVE:
+            return Estimate(mean, *_by_halves(means, weights))
+        is_within = self.basis == "replicates"
+        margin = _margin_within(values) if is_within else float(_margin(means, weights))
+        if mean and not margin and self._by_chance and values.runs < _FEWEST_UNANIMOUS:
             margin = math.nan
         return Estimate(mean, mean - margin, mean + margin)
 
-    def margins(self, values: Floats) -> Floats:
-        """Half of Student's interval, for many means at once: [..., parameter set, replicate]."""
+    def margins(self, values: Tiled) -> Floats | float:
+        """Half of Student's interval, for many means at once."""
         if self.basis in ("no chance", "one run"):
-            return np.full(values.shape[:-2], 0 if self.basis == "no chance" else np.nan, float)
-        if self.basis == "replicates":
-            return _margin(self.weights @ values, np.full(values.shape[-1], 1 / values.shape[-1]))
-        return _margin(values.mean(axis=-1), self.weights)
+            return 0 if self.basis == "no chance" else math.nan
+        return _margin(*self._in_blocks(values, _MOST_BLOCKS_FOR_STUDENT))
+
+    def _in_blocks(self, values: Tiled, most: int) -> tuple[Floats, Floats]:
+        """The means [..., block] and weights of blocks of the units that are independent and alike.
+
+        A unit is a replicate of all the sets, or else a set. They are dealt among the blocks.
+        """
+        is_by_replicate = self.basis == "replicates"
+        count = min(most, values.replicates if is_by_replicate else len(self.weights))
+        if is_by_replicate:
+            sizes = (values.replicates - np.arange(count) - 1) // most + 1
+        else:
+            sizes = np.bincount(np.arange(len(self.weights)) % most, self.weights)
+        means = None
+        for sets, replicates, tile in values:
+            if is_by_replicate:
+                parts = self.weights[sets] @ tile / sizes[blocks := replicates % most]
+            else:
+                shares = self.weights[sets] / sizes[blocks := sets % most]
+                parts = tile.sum(axis=-1) / values.replicates * shares
+            means = np.zeros((*parts.shape[:-1], count)) if means is None else means
+            np.add.at(means.T, blocks, parts.T)
+        return np.asarray(means), sizes / sizes.sum()
 
 
 class Precision(Sampling):
@@ -77,7 +96,7 @@ class Precision(Sampling):
     def __init__(self, results: Results) -> None:
         results.require_no_sweep()
         super().__init__(results.record, results.parameter_sets["weight"].to_numpy(np.float64))
-        self._runs = dict(iter(results.runs.groupby("alternative", sort=False)))
+        self._by_run = cache(partial(by_run, results))
         self._differences: dict[tuple[str, str, str], Estimate] = {}
 
     def mean(self, alternative: str, objective: str) -> Estimate:
@@ -85,30 +104,29 @@ class Precision(Sampling):
 
     def difference(self, alternative: str, versus: str, objective: str) -> Estimate:
         if (key := (alternative, versus, objective)) not in self._differences:
-            gaps = self.values(alternative, objective) - self.values(versus, objective)
+            gaps = self.values(alternative, objective).map(
+                np.subtract, self.values(versus, objective)
+            )
             self._differences[key] = self.estimate(gaps)
         return self._differences[key]
 
     def share_lower(self, alternative: str, versus: str, objective: str) -> float:
         """The share of paired runs in which the first has the lower value."""
-        lower = self.values(alternative, objective) < self.values(versus, objective)
-        return float(lower.mean(axis=1) @ self.weights)
+        first, second = (self.values(name, objective) for name in (alternative, versus))
+        return float(first.map(np.less, second).mean())
 
-    def values(self, alternative: str, objective: str) -> Floats:
-        """[parameter set, replicate]"""
-        return self._runs[alternative][objective].to_numpy().reshape(len(self.weights), -1)
+    def values(self, alternative: str, objective: str) -> Tiled:
+        return self._by_run(objective)[alternative]
 
 
-def _by_halves(units: Floats, weights: Floats | float) -> tuple[float, float]:
+def _by_halves(means: Floats, weights: Floats) -> tuple[float, float]:
     """The middle 95% of the means of random subsamples (Hartigan 1969).
 
     This inverts the paired randomisation test. Where a few runs dwarf the rest, as they do in
     exponential growth, a t interval takes in 0 even if every run goes the same way.
     """
-    blocks, weights = np.arange(len(units)) % _MOST_BLOCKS, np.broadcast_to(weights, len(units))
-    halves = _halves(min(len(units), _MOST_BLOCKS))
-    totals, sizes = (halves @ np.bincount(blocks, part) for part in (units * weights, weights))
-    low, high = np.quantile(totals / sizes, [0.025, 0.975])
+    halves = _halves(len(means))
+    low, high = np.quantile(halves @ (means * weights) / (halves @ weights), [0.025, 0.975])
     return float(low), float(high)
 
 
@@ -126,12 +144,13 @@ def _margin(means: Floats, weights: Floats) -> Floats:
     return stdtrit(count - 1, 0.975) * np.sqrt(variance) * (np.ptp(means, axis=-1) > 0)
 
 
-def _margin_within(values: Floats, weights: Floats) -> float:
+def _margin_within(values: Tiled) -> float:
     """Student's, over the replicates of fixed sets, with Satterthwaite's degrees of freedom."""
-    parts = weights**2 * values.var(axis=1, ddof=1) / values.shape[1]
+    variances = np.concatenate([tile.values.var(axis=1, ddof=1) for tile in values])
+    parts = values.weights**2 * variances / values.replicates
     if not parts.any():
         return 0.0
-    freedom = (values.shape[1] - 1) / ((parts / parts.sum()) ** 2).sum()
+    freedom = (values.replicates - 1) / ((parts / parts.sum()) ** 2).sum()
     return float(stdtrit(freedom, 0.975) * np.sqrt(parts.sum()))
 
 

@@ -12,8 +12,9 @@ from invasim.decisions.consequences import consequence_table, sign_of
 from invasim.decisions.precision import Precision
 from invasim.experiments.deciding import RankingSettings, Scores
 from invasim.experiments.documents import plain
-from invasim.experiments.results import Results
+from invasim.experiments.results import Results, by_run
 from invasim.experiments.schema import validated
+from invasim.experiments.tiles import Tiled
 
 
 class Ranking(NamedTuple):
@@ -37,14 +38,19 @@ def rank(
     settings = validated(RankingSettings.model_validate, written)
     names = [objective["name"] for objective in results.record["objectives"]]
     shares, precision = settings.shares(names), Precision(results)
-    by_run = _scores(results, precision, settings.scores)
-    means = (by_run.mean(axis=3) @ precision.weights).round(14)
+    objectives = results.record["objectives"]
+    columns = [_scores(results, objective, settings.scores) for objective in objectives]
+    means = np.transpose([[one.mean() for one in column] for column in columns]).round(14)
+    sums = [
+        first.map(lambda *parts: shares @ parts, *rest)
+        for first, *rest in zip(*columns, strict=True)
+    ]
     table = consequence_table(results)[["alternative", "group"]].assign(score=means @ shares)
     winners: list[tuple[Any, ...]] = []
     for group, rivals in table.groupby("group", sort=False):
         own, totals = rivals.index.to_numpy(), rivals["score"].to_numpy()
         best = own[totals.argmax()]
-        gaps = np.tensordot(shares, by_run[own] - by_run[best], (0, 1))
+        gaps = (sums[rival].map(np.subtract, sums[best]) for rival in own)
         table.loc[own, "rank"] = 1 + exceeds(totals, totals[:, None]).sum(axis=1)
         table.loc[own, "clearly_behind"] = [precision.estimate(gap).high < 0 for gap in gaps]
         for column, name in enumerate(names if len(own) > 1 and len(names) > 1 else []):
@@ -59,21 +65,14 @@ def rank(
     )
 
 
-def _scores(results: Results, precision: Precision, kind: Scores) -> Floats:
-    """[alternative, objective, parameter set, replicate]. More is better."""
-    columns = []
-    for objective in results.record["objectives"]:
-        values = np.array(
-            [precision.values(name, objective["name"]) for name in results.alternatives]
-        )
-        gains = values * -sign_of(objective)
-        if kind == "utility":
-            columns.append(utility(gains))
-        else:
-            means = gains.mean(axis=2) @ precision.weights
-            differs = exceeds(means.max(), means.min())
-            columns.append((gains - means.min()) / np.ptp(means) if differs else 0 * gains)
-    return np.stack(columns, axis=1)
+def _scores(results: Results, objective: dict[str, str], kind: Scores) -> list[Tiled]:
+    """Each alternative's. More is better."""
+    values, sign = by_run(results, objective["name"]).values(), -sign_of(objective)
+    if kind == "utility":
+        return [one.map(lambda runs: utility(sign * runs)) for one in values]
+    means = np.array([sign * one.mean() for one in values])
+    worst, span = means.min(), np.ptp(means) if exceeds(means.max(), means.min()) else np.inf
+    return [one.map(lambda runs: (sign * runs - worst) / span) for one in values]
 
 
 def _others(shares: Floats, column: int) -> Floats:

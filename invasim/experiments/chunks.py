@@ -20,6 +20,7 @@ from invasim.errors import InputError, RunError, located
 from invasim.experiments.recording import Detail, Recording, close
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.tallies import Tally
+from invasim.experiments.tiles import in_parts
 from invasim.experiments.tracking import Tracker
 from invasim.experiments.workers.pool import Tell
 from invasim.model.engines import choose_engine
@@ -39,12 +40,6 @@ def runs_in_a_batch(scenario: Scenario) -> int:
     world = scenario.world
     by_cells = runs_at_once(len(world.landscape), len(world.life_cycle.names))
     return max(1, min(most, by_cells, _RECORDS_IN_A_BATCH // world.calendar.steps))
-
-
-def in_parts(runs: range, most: int) -> Iterator[range]:
-    """As few as may be, and of like size."""
-    parts = -(-len(runs) // most)
-    return (runs[len(runs) * n // parts : len(runs) * (n + 1) // parts] for n in range(parts))
 
 
 class Course(NamedTuple):
@@ -129,7 +124,7 @@ class Study:
                 model.step()
             tell(before + share * model.steps / steps)
         for objective, tracker in trackers.items():
-            tally.keep(("objectives", objective), tracker.value())
+            tally.objectives[objective].append(tracker.value())
         recording.add_to(tally, runs)
         model.release()
 

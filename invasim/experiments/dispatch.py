@@ -1,6 +1,5 @@
 """Getting a study's chunks done: from the journal, here, by other cores or on a cluster."""
 
-import multiprocessing
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
@@ -15,13 +14,13 @@ from invasim.experiments.resources import Resources
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.tallies import Tally
 from invasim.experiments.workers.forks import Forks, can_fork
-from invasim.experiments.workers.pool import Finished, Pool, one_by_one
+from invasim.experiments.workers.pool import Finished, Pool, can_have_workers, one_by_one
 from invasim.model.invasion import InvasionModel
 
 Baselines = Mapping[str, Floats]
 
 _CELLS_LIKE_A_STEP = 30_000  # Python's part of a step takes about as long as this many cells
-_CELLS_WORTH_FORKING = 30_000_000  # about a second
+_CELLS_WORTH_FORKING = 10_000_000  # about a second
 _CELLS_WORTH_SPAWNING = 600_000_000
 
 
@@ -36,8 +35,8 @@ def tallies(
         dispatch, means = _Dispatch(study, resources, stack, courses), {}
         # Baselines have a pass of their own, so that no run's final state has to be kept for later.
         for course, tally in dispatch.finished(first):
-            values = tally.kept("objectives", str(course.baseline_for))
-            means[course] = values.reshape(-1, study.scenarios[course.scenario].replicates).mean(1)
+            spool = tally.objectives[str(course.baseline_for)]
+            means[course] = study.scenarios[course.scenario].tiled(spool.values).by_set()
         yield from dispatch.finished(
             {
                 Course(number, name): {objective: means[one] for objective, one in own.items()}
@@ -137,7 +136,7 @@ class _Dispatch:
             patience = self.resources.patience
             self._pool = self.stack.enter_context(cluster(self.study, address, patience))
             return self._pool
-        if min(len(chunks), threads()) < 2 or multiprocessing.current_process().daemon:
+        if min(len(chunks), threads()) < 2 or not can_have_workers():
             return None
         cells = sum(_cells(self.study.scenarios[c.course.scenario], len(c.runs)) for c in chunks)
         if can_fork() and cells > _CELLS_WORTH_FORKING:

@@ -9,12 +9,14 @@ import pandas as pd
 from invasim.agents.owners.roster import Roster
 from invasim.experiments.chunks import Study
 from invasim.experiments.dispatch import tallies
+from invasim.experiments.gathering import Gathering
 from invasim.experiments.provenance import describe_run
 from invasim.experiments.recording import recorded_tables
 from invasim.experiments.resources import Resources
-from invasim.experiments.results import Results, run_labels, sets_table
+from invasim.experiments.results import Results, sets_table
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.statistics import summarise
+from invasim.experiments.tallies import Tally
 
 
 def run_ensemble(
@@ -26,30 +28,29 @@ def run_ensemble(
 ) -> Results:
     """The size of a batch does not change the results."""
     record, study = describe_run(scenario, names), Study([scenario], batch_size=batch_size)
-    values = {objective: np.empty((len(names), scenario.runs)) for objective in scenario.objectives}
+    gathering = Gathering(
+        names, [(scenario, point := np.zeros(1, np.int64))], pd.DataFrame(index=point)
+    )
     recorded: dict[str, dict[str, pd.DataFrame]] = {}
     for (_, name, _), tally in tallies(study, names, resources or Resources()):
         record["by_chance"] |= bool(tally.sums["by chance",])
-        recorded[name] = recorded_tables(tally, scenario)
-        for objective, rows in values.items():
-            rows[names.index(name)] = tally.kept("objectives", objective)
-    tables = stacked({name: recorded[name] for name in names})
+        recorded[name] = {"summary": _summary(tally, scenario), **recorded_tables(tally, scenario)}
+        gathering.take(names.index(name), point, tally.objectives)
+    tables = _stacked({name: recorded[name] for name in names})
     if scenario.roster:
         tables["territories"] = _territories(scenario.roster)
-    weights = scenario.weights_of(np.arange(scenario.runs))
-    summary = pd.DataFrame(
-        {"alternative": name, "objective": objective, **summarise(rows[number], weights)}
-        for number, name in enumerate(names)
-        for objective, rows in values.items()
+    summary, series, maps = (tables.pop(kind) for kind in ("summary", "timeseries", "maps"))
+    return Results(summary, gathering.table(), series, maps, sets_table(scenario), tables, record)
+
+
+def _summary(tally: Tally, scenario: Scenario) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"objective": objective, **summarise(scenario.tiled(spool.values))}
+        for objective, spool in tally.objectives.items()
     )
-    columns = {"alternative": pd.Series(names).array.repeat(scenario.runs)}
-    columns |= run_labels(scenario, len(names))
-    runs = pd.DataFrame(columns | {name: rows.ravel() for name, rows in values.items()}, copy=False)
-    series, maps = tables.pop("timeseries"), tables.pop("maps")
-    return Results(summary, runs, series, maps, sets_table(scenario), tables, record)
 
 
-def stacked(by_alternative: dict[str, dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+def _stacked(by_alternative: dict[str, dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
     """Each kind of table, with every alternative's rows."""
     parts: dict[str, list[pd.DataFrame]] = {}
     for name, tables in by_alternative.items():

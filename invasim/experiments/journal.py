@@ -50,7 +50,7 @@ class Journal:
         """One that a power cut has damaged counts as not done."""
         try:
             return Tally.load(self._file(name, runs))
-        except (OSError, ValueError, EOFError, StopIteration, zipfile.BadZipFile):
+        except (OSError, ValueError, KeyError, EOFError, StopIteration, zipfile.BadZipFile):
             return None
 
     def save(self, name: str, runs: range, tally: Tally) -> None:

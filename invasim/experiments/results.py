@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from invasim.arrays import Floats
 from invasim.errors import InputError, unknown
 from invasim.experiments.maps import QUANTITIES, as_raster, read_maps, write_maps
 from invasim.experiments.provenance import FORMAT_VERSION
 from invasim.experiments.records import read_record
+from invasim.experiments.run_table import RunTable
 from invasim.experiments.scenario import Location, Scenario
 from invasim.experiments.spreadsheets import read_csv, write_csv
+from invasim.experiments.tiles import Tiled
 from invasim.gis_data.vectors import read_layers, write_layers
 from invasim.settings.calendar import Calendar
 
@@ -39,7 +43,7 @@ class Results:
     """What `run` returns. docs/reference/results.md lists the columns."""
 
     summary: pd.DataFrame
-    runs: pd.DataFrame
+    run_table: RunTable
     timeseries: pd.DataFrame
     maps: pd.DataFrame
     parameter_sets: pd.DataFrame
@@ -48,7 +52,12 @@ class Results:
     record: dict[str, Any]
 
     def __repr__(self) -> str:
-        return f"<Results of {self.record['name']!r}: {len(self.runs):,} runs>"
+        return f"<Results of {self.record['name']!r}: {len(self.run_table):,} runs>"
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """Read into memory when it is first asked for."""
+        return self.run_table.whole()
 
     @property
     def alternatives(self) -> list[str]:
@@ -95,12 +104,17 @@ def sets_table(scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame(sets | drawn)
 
 
-def run_labels(scenario: Scenario, times: int) -> dict[str, NDArray[Any]]:
-    """Of each of its runs, so many times over."""
-    labels, replicates = scenario.world.parameters.labels, scenario.replicates
+def by_run(results: Results, objective: str) -> dict[str, Tiled]:
+    """Each alternative's values. Not for a sweep."""
+    weights = results.parameter_sets["weight"].to_numpy(np.float64)
+    replicates = results.record["replicates"]
+
+    def read(first: int, runs: range) -> Floats:
+        return results.run_table.values(objective, range(first + runs.start, first + runs.stop))
+
     return {
-        "parameter_set": np.tile(labels.repeat(replicates), times),
-        "replicate": np.tile(np.arange(replicates) + 1, len(labels) * times),
+        name: Tiled(partial(read, number * len(weights) * replicates), weights, replicates)
+        for number, name in enumerate(results.alternatives)
     }
 
 
@@ -116,7 +130,7 @@ def result_files(record: dict[str, Any]) -> tuple[str, ...]:
 
 def write_results(results: Results, folder: Path) -> None:
     write_csv(results.summary, folder / "summary.csv")
-    results.runs.to_parquet(folder / "runs.parquet", index=False)
+    results.run_table.write(folder / "runs.parquet")
     write_csv(results.timeseries, folder / "timeseries.csv")
     write_csv(results.parameter_sets, folder / "parameter_sets.csv")
     for file in results.record["tables"]:
@@ -137,12 +151,14 @@ def load_results(folder: Location) -> Results:
         raise InputError(f'"{folder}" holds no results: it has no {RECORD}.')
     try:
         record = read_record(folder / RECORD, FORMAT_VERSION)
-        runs = pd.read_parquet(folder / "runs.parquet")
-        text_labels = [] if runs["parameter_set"].dtype.kind == "i" else ["parameter_set"]
+        runs = RunTable.read(folder / "runs.parquet")
+        text_labels = (
+            [] if runs.values("parameter_set", range(1)).dtype.kind == "i" else ["parameter_set"]
+        )
         names = ["alternative", *record.get("sweep", {}).get("text_keys", [])]
         return Results(
             summary=read_csv(folder / "summary.csv", [*names, "objective"]),
-            runs=runs,
+            run_table=runs,
             timeseries=read_csv(folder / "timeseries.csv", [*names, "quantity", "month"]),
             maps=read_maps(record, folder),
             parameter_sets=read_csv(folder / "parameter_sets.csv", text_labels),

@@ -1,7 +1,7 @@
 """Loading a scenario: its file, its data and the user's own Python."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -24,6 +24,7 @@ from invasim.experiments.plans import Request
 from invasim.experiments.plugins import run_plugin
 from invasim.experiments.preflight import first_step, names_used, preflight
 from invasim.experiments.schema import ScenarioFile, validate, validated
+from invasim.experiments.tiles import Tiled
 from invasim.experiments.timetables import read_timetables
 from invasim.experiments.worlds import read_world
 from invasim.gis_data.files import Inputs
@@ -77,6 +78,9 @@ class Scenario(Blueprint):
         """Runs go set by set. The weights are relative, so that equal ones are exactly 1."""
         weights = self.world.parameters.weights
         return weights[runs // self.replicates] / weights.max()
+
+    def tiled(self, read: Callable[[range], Floats]) -> Tiled:
+        return Tiled(read, self.world.parameters.weights, self.replicates)
 
     def chosen(self, only: Names) -> list[str]:
         """The names of these alternatives, or of all, in the scenario's order."""

@@ -32,7 +32,7 @@ def read_csv(path: Path, text_columns: Iterable[str]) -> pd.DataFrame:
 
 
 def _with_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
-    table = table.copy()
+    table = table.copy(deep=False)
     for name in table:
         if not pd.api.types.is_numeric_dtype(table[name]):
             table[name] = table[name].map(change)

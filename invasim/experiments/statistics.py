@@ -1,10 +1,13 @@
 """Summaries over runs, each of which has its parameter set's weight."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from invasim.arrays import Floats
+from invasim.experiments.selection import Pieces, select
+from invasim.experiments.tiles import Tiled
 
 QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 FAN = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
@@ -30,12 +33,36 @@ def quantiles(
     return dict(zip(wanted, found, strict=True))
 
 
-def summarise(values: Floats, weights: Floats) -> dict[str, Any]:
-    """Over the last axis."""
-    if are_equal(weights):
-        mean, sd = values.mean(axis=-1), values.std(axis=-1, ddof=int(len(weights) > 1))
+def summarise(values: Tiled) -> dict[str, Any]:
+    """Values of more than one tile must be one row."""
+    weights, is_equal = values.weights / values.weights.max(), are_equal(values.weights)
+
+    def pieces() -> Pieces:
+        for sets, replicates, tile in values:
+            yield tile.reshape(*tile.shape[:-2], -1), weights[sets].repeat(len(replicates))
+
+    sums, least, most = np.swapaxes(
+        [[(tile * own).sum(-1), tile.min(-1), tile.max(-1)] for tile, own in pieces()], 0, 1
+    )
+    mean = sums.sum(axis=0) / (total := weights.sum() * values.replicates)
+    squares = sum(((tile - mean[..., None]) ** 2 * own).sum(-1) for tile, own in pieces())
+    if len(sums) == 1:
+        middle = quantiles(*next(pieces()))
     else:
-        mean = np.average(values, axis=-1, weights=weights)
-        sd = np.sqrt(np.average((values - mean[..., None]) ** 2, axis=-1, weights=weights))
-    least, most = values.min(axis=-1), values.max(axis=-1)
-    return {"mean": mean, "sd": sd, "min": least, **quantiles(values, weights), "max": most}
+        middle = _quantiles_in_passes(pieces, total, is_equal=is_equal)
+    sd = np.sqrt(squares / (total - (is_equal and total > 1)))
+    return {"mean": mean, "sd": sd, "min": least.min(axis=0), **middle, "max": most.max(axis=0)}
+
+
+def _quantiles_in_passes(
+    pieces: Callable[[], Pieces], total: float, *, is_equal: bool
+) -> dict[str, Any]:
+    """The same as `quantiles` gives."""
+    levels = np.array(list(QUANTILES.values()))
+    if is_equal:
+        part, whole = np.modf(levels * (total - 1))
+        below, above = select(pieces, np.concatenate([whole + 1, whole + 2])).reshape(2, -1)
+        found = below + part * (above - below)
+    else:
+        found = select(pieces, levels * total)
+    return dict(zip(QUANTILES, found, strict=True))

@@ -1,16 +1,22 @@
 """What is kept of some runs, in a form that can be sent, saved and joined to the next runs'."""
 
 import json
+import os
+import shutil
+import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from numpy.lib.format import read_array, write_array
 from numpy.typing import NDArray
 
 from invasim.arrays import Floats
 from invasim.engine.kernels import add_in_order
+from invasim.experiments.scratch import Spool
 
 Key: TypeAlias = tuple[str, ...]
 """A table, and then what in it."""
@@ -22,6 +28,8 @@ class Tally:
 
     sums: dict[Key, Floats] = field(default_factory=dict)
     lists: dict[Key, list[Floats]] = field(default_factory=dict)
+    objectives: dict[str, Spool] = field(default_factory=lambda: defaultdict(Spool))
+    """Every run's value."""
 
     def add(self, key: Key, runs: NDArray[Any], weights: Floats) -> None:
         """One run at a time, so that not even the rounding depends on how they were batched."""
@@ -37,6 +45,9 @@ class Tally:
             self.sums[key] = self.sums.get(key, 0) + total
         for key, parts in later.lists.items():
             self.lists.setdefault(key, []).extend(parts)
+        for name, spool in later.objectives.items():
+            self.objectives[name].seek(0, os.SEEK_END)
+            spool.copy_to(self.objectives[name])
 
     def kept(self, *key: str) -> Floats:
         return np.concatenate(self.lists[key], axis=-1)
@@ -47,14 +58,25 @@ class Tally:
         return ((key[1:], total / weight) for key, total in self.sums.items() if key[0] == table)
 
     def save(self, path: Path) -> None:
-        keys = np.frombuffer(json.dumps([list(self.sums), list(self.lists)]).encode(), np.uint8)
-        with path.open("wb") as file:
-            np.savez(file, keys, *self.sums.values(), *(self.kept(*key) for key in self.lists))
+        keys = json.dumps([list(self.sums), list(self.lists), list(self.objectives)])
+        kept = (self.kept(*key) for key in self.lists)
+        parts: list[Floats | Spool] = [*self.sums.values(), *kept, *self.objectives.values()]
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr("keys", keys)
+            for number, contents in enumerate(parts):
+                with archive.open(str(number), "w", force_zip64=True) as file:
+                    if isinstance(contents, Spool):
+                        contents.copy_to(file)
+                    else:
+                        write_array(file, contents, allow_pickle=False)
 
     @classmethod
     def load(cls, path: Path) -> Self:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
-            arrays = iter(saved.values())
-            summed, listed = json.loads(next(arrays).tobytes())
-            sums = {tuple(key): next(arrays) for key in summed}
-            return cls(sums, {tuple(key): [next(arrays)] for key in listed})
+        with zipfile.ZipFile(path) as archive:
+            summed, listed, objectives = json.loads(archive.read("keys"))
+            files = map(archive.open, archive.namelist()[1:])
+            sums = {tuple(key): read_array(next(files)) for key in summed}
+            tally = cls(sums, {tuple(key): [read_array(next(files))] for key in listed})
+            for name in objectives:
+                shutil.copyfileobj(next(files), tally.objectives[name])
+            return tally

@@ -5,6 +5,7 @@ from scipy import stats
 
 import invasim
 from invasim.decisions.precision import Precision
+from invasim.experiments.run_table import RunTable
 from tests.support import invasion
 
 
@@ -15,13 +16,14 @@ def precision(first, second, *, drawn, weights=None, by_chance=True):
         {"alternative": np.repeat(["a", "b"], sets * replicates), "x": np.ravel([first, second])}
     )
     record = {
+        "alternatives": [{"name": "a"}, {"name": "b"}],
         "parameter_sets": sets,
         "replicates": replicates,
         "by_chance": by_chance,
         "sets_are_drawn": drawn,
     }
     weights = pd.DataFrame({"weight": np.full(sets, 1 / sets) if weights is None else weights})
-    return Precision(invasim.Results(None, runs, None, None, weights, {}, record))
+    return Precision(invasim.Results(None, RunTable([runs]), None, None, weights, {}, record))
 
 
 def test_few_runs_give_students_paired_interval():

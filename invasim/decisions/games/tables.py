@@ -14,6 +14,7 @@ from invasim.decisions.games.kinds import ALONE, EQUILIBRIUM, JOINT, UNSETTLED
 from invasim.decisions.games.solving import Solved, is_firm
 from invasim.decisions.precision import Sampling
 from invasim.errors import listing
+from invasim.experiments.tiles import Tiled
 from invasim.model.blueprint import Alternative
 
 _MOST_EQUILIBRIA_RUN = 3
@@ -92,7 +93,7 @@ def _within_noise(arena: Arena, solved: Solved, sampling: Sampling) -> list[bool
     """Whether, at an equilibrium, another seed might show a player a better action."""
 
     def is_no_gain(gains: Floats) -> bool:
-        return sampling.estimate(gains).high <= 0
+        return sampling.estimate(Tiled.of(gains, sampling.weights)).high <= 0
 
     return [
         sampling.basis != "no chance"

@@ -11,11 +11,19 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 from invasim.engine.threads import threads, using_threads
-from invasim.experiments.workers.pool import Finished, Pool, Watch, Work, die_with, killed_worker
+from invasim.experiments.workers.pool import (
+    Finished,
+    Pool,
+    Watch,
+    Work,
+    can_have_workers,
+    die_with,
+    killed_worker,
+)
 
 
 def can_fork() -> bool:
-    return sys.platform == "linux" and not multiprocessing.current_process().daemon
+    return sys.platform == "linux" and can_have_workers()
 
 
 class Forks(Pool):

@@ -1,5 +1,6 @@
 """Handing out tasks, and taking their results as they come."""
 
+import multiprocessing
 import os
 import time
 from abc import ABC, abstractmethod
@@ -70,6 +71,11 @@ class Pool(ABC):
 
     def _partly_done(self, numbers: Iterable[int]) -> float:
         return 0
+
+
+def can_have_workers() -> bool:
+    """Not if this is itself the worker of a user's own pool."""
+    return not multiprocessing.current_process().daemon
 
 
 def killed_worker() -> ChildProcessError:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from invasim.errors import counted
 from invasim.viz.report.document import Finding
 from invasim.viz.sheet import Objective, Row, Sheet
@@ -39,12 +41,17 @@ def _without_action(sheet: Sheet, idle: Row) -> Finding:
     for objective in (one for one in sheet.objectives if one.unit != "cost"):
         mean, low, high = (sheet.value(idle, objective, s) for s in ("mean", "q025", "q975"))
         spread = ""
-        if low != high and not sheet.results.runs[objective.name].isin([0, 1]).all():
+        if low != high and not _is_yes_or_no(sheet, objective):
             # In full if need be, since "216 to 7.65 million" would be misread.
             ends = (objective.spoken(end, words=abs(low) >= 1e6) for end in (low, high))
             spread = f" on average, and {' to '.join(ends)} in 95% of runs"
         details.append(f"{_named(objective)} is {objective.spoken(mean)}{spread}.")
     return Finding(f"If nothing is done for {years}:", details)
+
+
+def _is_yes_or_no(sheet: Sheet, objective: Objective) -> bool:
+    runs = (sheet.precision.values(row.name, objective.name) for row in sheet.rows)
+    return all(np.isin(tile.values, (0, 1)).all() for own in runs for tile in own)
 
 
 def _of_group(sheet: Sheet, rows: Sequence[Row], *, is_named: bool) -> Finding:

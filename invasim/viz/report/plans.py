@@ -103,9 +103,8 @@ def _share_on_target(sheet: Sheet, plan: Any) -> str:
     if keys["optimiser"] not in ("containment", "timing") or not results.record["by_chance"]:
         return ""
     limit = keys.get("at_most", 0)
-    values = results.runs.loc[results.runs["alternative"] == plan.plan, keys["keep"]]
-    weights = np.repeat(results.parameter_sets["weight"], results.record["replicates"])
-    share = np.average(values <= limit, weights=weights)
+    values = sheet.precision.values(plan.plan, keys["keep"])
+    share = float(values.map(lambda runs: runs <= limit).mean())
     return f" (at most {limit:g} in {percent(share)} of runs)"
 
 

@@ -1,0 +1,77 @@
+"""The table of runs. It may have millions of rows, so it is kept as Parquet and read in pieces."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import pyarrow
+from pyarrow import parquet
+
+from invasim.arrays import Floats
+from invasim.experiments.scratch import Scratch
+from invasim.experiments.tiles import RUNS_IN_A_TILE
+
+_PIECES_REMEMBERED = 16
+
+
+class RunTable:
+    def __init__(self, pieces: Iterable[pd.DataFrame]) -> None:
+        """Each is a row group."""
+        self._file, self._starts = Scratch(), [0]
+        self._remembered: dict[tuple[str, int], Floats] = {}
+        tables = (
+            pyarrow.Table.from_pandas(one, preserve_index=False, nthreads=1) for one in pieces
+        )
+        if (first := next(tables, None)) is None:
+            raise ValueError("there are no runs")
+        with parquet.ParquetWriter(self._file, first.schema) as writer:
+            for table in chain([first], tables):
+                writer.write_table(table, len(table))
+                self._starts.append(self._starts[-1] + len(table))
+        self._metadata = parquet.read_metadata(self._file)
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        with parquet.ParquetFile(path, pre_buffer=False) as file:
+            return cls(_pieces(file))
+
+    def write(self, path: Path) -> None:
+        with path.open("wb") as file:
+            self._file.copy_to(file)
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def whole(self) -> pd.DataFrame:
+        return self._opened().read(use_threads=False).to_pandas()
+
+    def equals(self, other: "RunTable") -> bool:
+        pairs = zip(_pieces(self._opened()), _pieces(other._opened()), strict=False)
+        return len(self) == len(other) and all(own.equals(theirs) for own, theirs in pairs)
+
+    def values(self, column: str, rows: range) -> Floats:
+        first, last = np.searchsorted(self._starts, [rows[0], rows[-1]], "right") - 1
+        parts = [
+            self._piece(column, n)[max(rows.start - start, 0) : rows.stop - start]
+            for n, start in enumerate(self._starts[first : last + 1], first)
+        ]
+        return np.concatenate(parts)
+
+    def _piece(self, column: str, number: int) -> Floats:
+        if (values := self._remembered.pop((column, number), None)) is None:
+            table = self._opened().read_row_group(number, [column], use_threads=False)
+            values = table[column].to_numpy()
+        self._remembered[column, number] = values
+        if len(self._remembered) > _PIECES_REMEMBERED:
+            del self._remembered[next(iter(self._remembered))]
+        return values
+
+    def _opened(self) -> parquet.ParquetFile:
+        return parquet.ParquetFile(self._file, metadata=self._metadata, pre_buffer=False)
+
+
+def _pieces(file: parquet.ParquetFile) -> Iterator[pd.DataFrame]:
+    return (batch.to_pandas() for batch in file.iter_batches(RUNS_IN_A_TILE, use_threads=False))
