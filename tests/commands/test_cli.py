@@ -148,7 +148,7 @@ def test_a_full_disk_keeps_the_old_results_and_the_new_work(invoke, scenario, mo
     if exists:
         invoke("run", scenario, "--out", "out", "--seed", 9)
     before = contents("out") if exists else {}
-    monkeypatch.setattr(pd.DataFrame, "to_parquet", fail)
+    monkeypatch.setattr(pd.DataFrame, "to_csv", fail)
     assert "No space left" in invoke("run", scenario, "--out", "out", "--force", status=2)
     assert contents("out") == before | {"invasim-unfinished": False}
 
