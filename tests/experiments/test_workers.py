@@ -46,6 +46,16 @@ def test_results_come_as_they_finish_from_other_processes_with_one_thread_each()
     assert done == sorted(done)
 
 
+def test_the_last_task_takes_over_the_idle_cores():
+    def work(task, tell):
+        deadline = time.monotonic() + 20
+        while task == 0 and threads.threads() == 1 and time.monotonic() < deadline:
+            tell(0.5)
+        return threads.threads()
+
+    assert side_by_side(work, 3) == {0: 2, 1: 1, 2: 1}
+
+
 def test_the_error_is_the_first_tasks_even_if_another_fails_sooner_and_the_rest_stop():
     def work(task, tell):
         if task > 1:

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
 from typing import Any
 
 from invasim.engine.threads import threads, using_threads
@@ -34,11 +35,13 @@ class Forks(Pool):
 
     def each(self, tasks: Sequence[Any], watch: Watch) -> Finished:
         context, self._forks = multiprocessing.get_context("fork"), min(len(tasks), threads())
-        self._threads = threads() // self._forks
+        self._cores, self._unfinished = threads(), context.RawValue("q", len(tasks))
         self._done, self._is_off = context.RawArray("d", len(tasks)), context.RawValue("b")
         self._pool = ProcessPoolExecutor(self._forks, context, _take_on, (self, os.getpid()))
         try:
-            yield from super().each(tasks, watch)
+            for finished in super().each(tasks, watch):
+                self._unfinished.value -= 1
+                yield finished
         except BrokenProcessPool:
             raise killed_worker() from None
         finally:
@@ -50,9 +53,12 @@ class Forks(Pool):
             if self._is_off.value:
                 raise InterruptedError
             self._done[number] = done
+            # The last tasks take over the cores of forks that have nothing left to do.
+            if (own := self._cores // min(self._forks, self._unfinished.value)) != threads():
+                shares.enter_context(using_threads(own))
 
-        tell(0)
-        with using_threads(self._threads):
+        with ExitStack() as shares:
+            tell(0)
             return self._work(task, tell)
 
     def _size(self) -> int:
