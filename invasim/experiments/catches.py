@@ -70,8 +70,8 @@ def catch_series(table: Table, columns: CatchColumns) -> Iterator[tuple[str, pd.
     for column in filter(None, [columns.time, columns.gear, *columns.by]):
         table.require(np.array(table.text(column)) != "", f'"{column}" is blank')
     rows["period"] = _periods(table, columns)
-    rows["gear"] = table.text(columns.gear) if columns.gear else "all"
-    labels = zip(*(table.text(column) for column in columns.by), strict=True)
+    rows["gear"] = table.words(columns.gear) if columns.gear else "all"
+    labels = zip(*(table.words(column) for column in columns.by), strict=True)
     rows["group"] = [", ".join(label) for label in labels] if columns.by else "all"
     for name, most in (("group", MAX_GROUPS), ("gear", MAX_GEARS), ("period", MAX_PERIODS)):
         if (count := rows[name].nunique()) > most:

@@ -6,24 +6,23 @@ import numpy as np
 
 from invasim.errors import InputError
 from invasim.experiments.documents import Document
-from invasim.experiments.visits import EFFORT, NO_FIND, REMOVAL, SEEN, SITE, STEP
+from invasim.experiments.visits import EFFORT, NO_FIND, REMOVAL, SITE, STEP, sightings
 from invasim.gis_data.tables import Table
-from invasim.settings.ids import id_key
 
 _ANY_CHANCE = {"distribution": "beta", "shape1": 1, "shape2": 1}
 
 
 def plain_scenario(table: Table) -> tuple[Document, list[str]]:
     """With the table's sites, in the order of the scenario's. They have no neighbours."""
-    sites = list({id_key(cell): cell for cell in table.text(table.one_of(SITE)) if cell}.values())
-    if table.find(["survey"]) and len(set(table.text("survey"))) > 1:
+    sites = list(dict.fromkeys(filter(None, table.words(table.one_of(SITE)))))
+    survey_name, *others = set(table.words("survey")) if table.find(["survey"]) else ["visits"]
+    if others:
         raise InputError(
             f"{table.name} has several surveys, so it needs a --scenario that has them."
         )
-    has_levels = bool(
-        {"2", "low", "high"} & {id_key(c).lower() for c in table.text(table.one_of(SEEN))}
-    )
-    if not {id_key(cell).lower() for cell in table.text(table.one_of(SEEN))} - {"", "na", *NO_FIND}:
+    seen = set(sightings(table))
+    has_levels = bool(seen & {"2", "low", "high"})
+    if not seen - {"", *NO_FIND}:
         raise InputError(
             f"nothing was ever found in {table.name}, so it cannot tell absence from poor "
             "detection. Give the chance of detection in a --scenario, or to `estimate absence`."
@@ -51,7 +50,7 @@ def plain_scenario(table: Table) -> tuple[Document, list[str]]:
         "species": {"stages": states, "initial": {"count": 0}},
         "parameters": dict.fromkeys(chances, _ANY_CHANCE),
         "beliefs": {"start": {state: f"first_occupancy * {shares[state]}" for state in states}},
-        "surveys": {table.text("survey")[0] if table.find(["survey"]) else "visits": survey},
+        "surveys": {survey_name: survey},
         "rules": [_rule(between) | {"months": "off-season"}, {"rule": "management"}],
         "alternatives": [{"name": "none"}],
         "objectives": {"invasion": {"measure": "mean_state"}},

@@ -12,7 +12,7 @@ from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, listing, series_of
 from invasim.estimation.occupancy import OccupancyModel
 from invasim.estimation.records import NO_VISIT, NOTHING, Look, Records
-from invasim.gis_data.tables import Table
+from invasim.gis_data.tables import Table, is_blank
 from invasim.settings.ids import id_key
 
 MAX_YEARS = 200
@@ -27,6 +27,11 @@ REMOVAL = "removal"
 
 NO_FIND = ("0", "empty", "none", "absent", "no", "false")
 _SOMETHING = ("present", "yes", "true")
+
+
+def sightings(table: Table) -> list[str]:
+    """What each row saw, in lower case, or "" if there was no search."""
+    return ["" if is_blank(c) else id_key(c).lower() for c in table.text(table.one_of(SEEN))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ class Visits:
             f"the state ({', '.join(self.model.states)}, from 0)": table.find(SEEN),
             "the effort": table.find(EFFORT),
             "the survey": table.find(["survey"]),
-            **{f"work by {name}": table.find([name, REMOVAL]) for name in self._removals()},
+            **{f"work by {name}": table.find([name, REMOVAL]) for name in self._removals},
         }
         used = series_of(
             [f"“{column}” as {role}" for role, column in roles.items() if column], "and"
@@ -97,7 +102,7 @@ class Visits:
             effort, seen = np.zeros((1, size)), np.full((1, size), NO_VISIT, np.int8)
             effort[0, rows["site"]], seen[0, rows["site"]] = rows["effort"], rows["seen"]
             years[step // steps].looks.append(Look(step, survey, effort, seen))
-        for method, efforts in self._removals().items():
+        for method, efforts in self._removals.items():
             for step in np.unique(self._steps[efforts > 0]).tolist():
                 rows, effort = (self._steps == step) & (efforts > 0), np.zeros((1, size))
                 effort[0, self._sites[rows]] = efforts[rows]
@@ -121,9 +126,9 @@ class Visits:
 
     def _seen(self, surveys: Any) -> Integers:
         states, column = self.model.states, self.table.one_of(SEEN)
-        known = {"": NO_VISIT, "na": NO_VISIT} | dict.fromkeys(NO_FIND, NOTHING)
+        known = {"": NO_VISIT} | dict.fromkeys(NO_FIND, NOTHING)
         known |= {key: n for n, state in enumerate(states) for key in (str(n), state.lower())}
-        words = np.array([id_key(cell).lower() for cell in self.table.text(column)])
+        words = np.array(sightings(self.table))
         is_vague = np.array([self.model.surveys[name].presence_only for name in surveys])
         is_any = np.isin(words, _SOMETHING) & (is_vague | (len(states) == 2))
         self.table.require(
@@ -149,6 +154,7 @@ class Visits:
         table.require(np.isfinite(efforts) & (efforts >= 0), "the effort must be 0 or more")
         return efforts
 
+    @cached_property
     def _removals(self) -> dict[str, Floats]:
         table, removals = self.table, {}
         methods = list({str(one.method): 0 for one in self.model.changes() if one.method})

@@ -7,6 +7,7 @@ from invasim.errors import InputError, located
 from invasim.experiments.preflight import names_used
 from invasim.experiments.schema import ScenarioFile
 from invasim.gis_data.files import Inputs
+from invasim.gis_data.tables import plain_name
 from invasim.landscapes.layers.layer import Layer
 from invasim.rules.life_table.settings import Ages
 from invasim.rules.world import BUILT_IN, World
@@ -35,15 +36,17 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
             layers[name] = mapped.layers[name] if mapped else settings.read(landscape, inputs)
     with located("parameters"):
         parameters = file.parameters.read(inputs, file.run.seed)
-    if file.parameters.table:  # its columns may differ in case from the names that rates use
+    if file.parameters.table:  # its columns may be spelled otherwise than the names that rates use
         wanted = names_used(file) - {
             *parameters.values,
             *file.parameters.names,
             *layers,
             *file.noise,
         }
-        spellings = {name.lower(): name for name in wanted - {*BUILT_IN, "area", "length"}}
-        values = {spellings.pop(name.lower(), name): one for name, one in parameters.values.items()}
+        spellings = {plain_name(name): name for name in wanted - {*BUILT_IN, "area", "length"}}
+        values = {
+            spellings.pop(plain_name(name), name): one for name, one in parameters.values.items()
+        }
         parameters = replace(parameters, values=values)
     definitions = file.parameters.definitions
     _require_distinct(

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -79,3 +80,7 @@ def require_size(name: str, size: int, most: int) -> None:
             f'"{name}" holds {size / 1e6:,.0f} MB, and the limit for its kind is {most / 1e6:,.0f} '
             "MB. Cut it down to what the study needs."
         )
+
+
+def require_unpacked_size(name: str, archive: zipfile.ZipFile, most: int) -> None:
+    require_size(f"{name}, unpacked,", sum(part.file_size for part in archive.infolist()), most)

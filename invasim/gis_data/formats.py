@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from invasim.errors import InputError, listing
-from invasim.gis_data.files import MAX_MAP_BYTES, require_plain_path, require_size
+from invasim.gis_data.files import MAX_MAP_BYTES, require_plain_path, require_unpacked_size
 from invasim.gis_data.text import read_text
 
 _FLATGEOBUF = (b"fgb\x03fgb\0", b"fgb\x03fgb\x01")
@@ -91,8 +91,7 @@ def _geojson(path: Path) -> bytes:
 def _unpacked(path: Path, folder: Path) -> Path:
     try:
         with zipfile.ZipFile(path) as archive:
-            size = sum(part.file_size for part in archive.infolist())
-            require_size(f"{path.name}, unpacked,", size, MAX_MAP_BYTES // 10)
+            require_unpacked_size(path.name, archive, MAX_MAP_BYTES // 10)
             archive.extractall(folder)
     except (OSError, RuntimeError, zipfile.BadZipFile) as error:
         raise InputError(f'cannot unzip "{path.name}": {error}.') from None

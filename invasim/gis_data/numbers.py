@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 Mark: TypeAlias = Literal[".", ","]
 
 _SPACES = re.compile(r"(?<=\d)[ '\u2019\xa0\u2009\u202f](?=\d{3}(?!\d))")
-_MINUS = str.maketrans("\u2212\u2013", "--")
+_PLAIN_SIGNS = str.maketrans("\u2212\u2013\uff0d\uff0e\uff0c", "---.,")
 _GROUPING: dict[Mark, str] = {".": ",", ",": "."}
 _FORMS: dict[Mark, re.Pattern[str]] = {
     mark: re.compile(
@@ -20,7 +20,7 @@ _FORMS: dict[Mark, re.Pattern[str]] = {
 
 def readings(cell: str) -> dict[Mark, float]:
     """Its value under each decimal mark that makes it a number. "1,234" has two."""
-    plain = _SPACES.sub("", cell.strip().translate(_MINUS))
+    plain = _SPACES.sub("", cell.strip().translate(_PLAIN_SIGNS))
     return {
         mark: float(plain.replace(_GROUPING[mark], "").replace(",", "."))
         for mark, form in _FORMS.items()

@@ -1,7 +1,5 @@
 """Reading a parameter file of the R package PVAInvadR."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Sequence
@@ -9,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from invasim.errors import InputError
-from invasim.gis_data.text import read_text
-
-_BLANK = ("", "NA")
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.numbers import readings
+from invasim.gis_data.sheets import read_table
+from invasim.gis_data.tables import is_blank
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class ParameterFile:
     cells: dict[str, str]
 
     def __contains__(self, name: str) -> bool:
-        return any(part not in _BLANK for part in self._parts(name))
+        return not all(map(is_blank, self._parts(name)))
 
     def text(self, name: str) -> str:
         return self.cells.get(_key(name), "")
@@ -44,10 +43,7 @@ class ParameterFile:
             return []
         if name not in self:
             raise InputError(f'it has no value for "{name}".')
-        try:
-            values = [float(part) for part in self._parts(name)]
-        except ValueError:
-            values = [math.nan]
+        values = list(map(_number, self._parts(name)))
         if len(values) != count or not all(map(math.isfinite, values)):
             wanted = "one number" if count == 1 else f'{count} numbers joined by ";"'
             wanted += " with decimal points" * ("," in self.text(name))
@@ -59,21 +55,24 @@ class ParameterFile:
 
 
 def read_parameter_file(path: Path) -> ParameterFile:
-    """Its rows are a name, a value and a description, in single quotes, double quotes or none."""
-    text = read_text(path)
-    header = text.lstrip().partition("\n")[0]
-    separator, quote = max(",;\t", key=header.count), "'" if header[:1] == "'" else '"'
-    try:
-        lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator, quotechar=quote)
-        rows = [row for row in lines if len(row) > 1]
-    except csv.Error:
-        rows = []
-    file = ParameterFile({_key(name): value.strip(" '\"") for name, value, *_ in rows})
-    if "reck" not in file or "afec" not in file:
+    """A table of names, values and descriptions."""
+    table = read_table(path.name, Inputs(path.parent))
+    names = next(
+        (c for c in table.columns if {"reck", "afec"} <= {*map(_key, table.text(c))}), None
+    )
+    if names is None or len(table.columns) < 2:
         raise InputError(
             'this is not a PVAInvadR parameter file, which has rows "reck" and "afec".'
         )
-    return file
+    values = table.find(["values", "value"]) or next(c for c in table.columns if c != names)
+    rows = zip(table.text(names), table.text(values), strict=True)
+    return ParameterFile({_key(name): value.strip(" '\"") for name, value in rows})
+
+
+def _number(cell: str) -> float:
+    """NaN if it is none, or if its comma could be decimal or for thousands."""
+    ways = readings(cell)
+    return math.nan if "," in cell and len(ways) > 1 else next(iter(ways.values()), math.nan)
 
 
 def _key(name: str) -> str:

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -15,7 +16,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from invasim.errors import InputError, counted, listing, unknown
-from invasim.gis_data.files import MAX_TEXT_BYTES, Inputs, require_size
+from invasim.gis_data.files import MAX_TEXT_BYTES, Inputs, require_unpacked_size
 from invasim.gis_data.numbers import looks_numeric, readings
 from invasim.gis_data.tables import Table, is_blank
 from invasim.gis_data.text import decoded, read_bytes
@@ -40,10 +41,10 @@ def read_table(name: str, inputs: Inputs) -> Table:
     if (content := read_bytes(path)).startswith(_OLD_WORKBOOK):
         raise InputError(f"{path.name} is an old or a locked workbook. Save it as .xlsx or CSV.")
     if content.startswith(_ZIP):
-        rows, separator = _sheet_rows(content, path, named[2] if named else None), ","
+        rows, separator = _sheet_rows(content, path, named[2] if named else None, notes), ""
     else:
         rows, separator = _text_rows(decoded(content, path.name, notes), path.name)
-    table = Table(path.name, _frame(rows, path.name, notes), separator)
+    table = Table(path.name, _frame(rows, path.name, notes), separator, inputs.notes)
     inputs.notes += [note for note in notes if note not in inputs.notes]
     return table
 
@@ -56,6 +57,8 @@ def _text_rows(text: str, name: str) -> tuple[Rows, str]:
     dialects = _DIALECTS
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own way of saying
         dialects, text = ({"delimiter": declared[1]},), text[declared.end() - 1 :]
+    if re.match(r"\s*'[^'\n]+'[,;\t]'", text):  # as R can write it
+        dialects = tuple(one | {"quotechar": "'"} for one in dialects)
     fitting = [one for one in dialects if _fit(text, one)] or [{"delimiter": "\0"}]
     if len(fitting) > 1:
         fitting.sort(key=lambda one: -_fit(text, one))
@@ -93,17 +96,16 @@ def _fit(text: str, dialect: dict[str, Any]) -> int:
     return Counter(map(len, split)).most_common(1)[0][1]
 
 
-def _sheet_rows(content: bytes, path: Path, wanted: str | None) -> Rows:
+def _sheet_rows(content: bytes, path: Path, wanted: str | None, notes: list[str]) -> Rows:
     import openpyxl  # a slow import
 
     try:
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        require_size(f"{path.name}, unpacked,", size, MAX_TEXT_BYTES)
+        require_unpacked_size(path.name, zipfile.ZipFile(io.BytesIO(content)), MAX_TEXT_BYTES)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and the like
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             sheets = {sheet.title: sheet for sheet in book.worksheets if next(_cells(sheet), None)}
-            return dict(_cells(sheets[_choose_sheet(path, list(sheets), wanted)]))
+            return dict(_cells(_choose_sheet(path, sheets, wanted, notes)))
     except InputError:
         raise
     except (OSError, KeyError, ValueError, SyntaxError, zipfile.BadZipFile):
@@ -112,20 +114,31 @@ def _sheet_rows(content: bytes, path: Path, wanted: str | None) -> Rows:
         ) from None
 
 
-def _choose_sheet(path: Path, titles: list[str], wanted: str | None) -> str:
-    if wanted is not None and wanted not in titles:
-        raise InputError(f"{path.name}: {unknown('sheet', wanted, titles)}")
-    if wanted is None and len(titles) != 1:
+def _choose_sheet(path: Path, sheets: dict[str, Any], wanted: str | None, notes: list[str]) -> Any:
+    if wanted is not None:
+        if wanted not in sheets:
+            raise InputError(f"{path.name}: {unknown('sheet', wanted, sheets)}")
+        return sheets[wanted]
+    titles = [title for title, sheet in sheets.items() if not _is_prose(sheet)] or list(sheets)
+    if len(titles) != 1:
         choice = f' Name one, as "{path.name}#{titles[0]}".' if titles else ""
-        raise InputError(f"{path.name} has the sheets {listing(titles) or 'all empty'}.{choice}")
-    return wanted or titles[0]
+        raise InputError(f"{path.name} has the sheets {listing(sheets) or 'all empty'}.{choice}")
+    if len(sheets) > 1:
+        notes.append(f"Read the sheet “{titles[0]}” of {path.name}. The others hold only remarks.")
+    return sheets[titles[0]]
+
+
+def _is_prose(sheet: Any) -> bool:
+    """One cell of words in each row, as in a sheet of notes."""
+    rows = (list(filter(str.strip, row)) for _, row in islice(_cells(sheet), _ROWS_TO_JUDGE_BY))
+    return all(len(cells) == 1 and not looks_numeric(cells[0]) for cells in rows)
 
 
 def _cells(sheet: Any) -> Iterator[tuple[int, list[str]]]:
     def written(value: Any) -> str:
         if isinstance(value, datetime.datetime):
             return value.isoformat().removesuffix("T00:00:00")
-        text = "" if value is None else str(value)
+        text = "" if value is None else unicodedata.normalize("NFC", str(value))
         return text + "0" * (isinstance(value, float) and len(readings(text)) > 1)  # not thousands
 
     sheet.reset_dimensions()  # some programs state them wrongly
@@ -155,8 +168,8 @@ def _frame(rows: Rows, name: str, notes: list[str]) -> pd.DataFrame:
             row += [""] * (len(header) - len(row))
         elif len(row) <= named[-1] or "".join(row[len(header) :]).strip():
             raise InputError(
-                f"{name}, row {number}: there are {len(row)} cells, and the header in row {first} "
-                f"has {len(header)}."
+                f"{name}, row {number}: it has {counted(len(row), 'cell')}, and the header in row "
+                f"{first} has {len(header)}."
             )
     cells = [[row[place] for place in named] for row in body.values()]
     return pd.DataFrame(cells, list(body), [header[n] for n in named], dtype=object)

@@ -1,9 +1,10 @@
 """A user's table, from a file or from the attributes of a map."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,9 @@ class Table:
     name: str
     frame: pd.DataFrame
     separator: str = ","
-    """Semicolons hint at decimal commas."""
+    """Semicolons hint at decimal commas. A workbook has none."""
+    notes: list[str] = field(default_factory=list)
+    """Where to report repairs."""
 
     @property
     def columns(self) -> list[str]:
@@ -65,15 +68,19 @@ class Table:
         """Where each cell is among some ids or names."""
         place_of = {id_key(name): place for place, name in enumerate(known)}
         cells = [id_key(cell) for cell in self.text(column)]
-        loosely = {name.casefold(): place for name, place in place_of.items()}
+        loosely = {_loosely(name): place for name, place in place_of.items()}
         loosely = loosely if len(loosely) == len(place_of) else place_of
         # A leading apostrophe is how text is kept as text for spreadsheets.
         loose_cells = (cell.removeprefix("'") for cell in cells)
         places = [
-            place_of.get(cell, place_of.get(loose, loosely.get(loose.casefold(), -1)))
+            place_of.get(cell, place_of.get(loose, loosely.get(_loosely(loose), -1)))
             for cell, loose in zip(cells, loose_cells, strict=True)
         ]
         if -1 in places:
+            self.require(
+                [place >= 0 or bool(cell) for place, cell in zip(places, cells, strict=True)],
+                f'"{column}" is blank',
+            )
             row = places.index(-1)
             error = unknown(kind or column.replace("_", " "), cells[row], list(place_of)[:100])
             raise InputError(f"{self.name}, row {self.frame.index[row]}: {error}")
@@ -99,9 +106,19 @@ class Table:
         numbers, words = self._split(column)
         if not len(words) or not np.isnan(numbers).all():
             return self.numbers(column)
-        cells = self.text(column)  # each word in its commonest spelling
-        spellings = {cell.casefold(): cell for cell, _ in reversed(Counter(cells).most_common())}
-        return np.array([spellings[cell.casefold()] for cell in cells], dtype=str)
+        return np.array(self.words(column), dtype=str)
+
+    def words(self, column: str) -> list[str]:
+        """Names for groups of rows, each in its commonest spelling."""
+        cells = self.text(column)
+        spellings = [cell for cell, _ in Counter(cells).most_common()]
+        commonest = {_loosely(cell): cell for cell in reversed(spellings)}
+        usual = {cell: commonest[_loosely(cell)] for cell in spellings}
+        mended = listing(f"“{cell}” as “{to}”" for cell, to in usual.items() if cell != to)
+        note = f'In the column "{column}" of {self.name}, read {mended}.'
+        if mended and note not in self.notes:
+            self.notes.append(note)
+        return [usual[cell] for cell in cells]
 
     def _split(self, column: str) -> tuple[Floats, pd.Series]:
         cells = self._column(column)
@@ -134,6 +151,13 @@ class Table:
         if (name := self.find([column])) is None:
             raise InputError(f"{self.name}: {unknown('column', column, self.columns)}")
         return self.frame[name]
+
+
+def _loosely(cell: str) -> str:
+    """What stays when a name is typed again: not its case, its spacing or a last full stop."""
+    return " ".join(
+        unicodedata.normalize("NFKC", id_key(cell)).casefold().removesuffix(".").split()
+    )
 
 
 def is_blank(cell: str) -> bool:

@@ -49,7 +49,7 @@ class Features:
 def layer_kinds(path: Path) -> dict[str, str]:
     """The kind of shape in each layer that has any, such as "MultiLineString"."""
     with _opened(path) as source:
-        return {name: kind for name, kind in pyogrio.list_layers(source) if kind is not None}
+        return _kinds(source)
 
 
 def read_features(path: Path, layer: str | None = None, crs: str | None = None) -> Features:
@@ -102,8 +102,12 @@ def _opened(path: Path) -> Iterator[str | bytes]:
         raise InputError(f'cannot read "{path.name}" as a map: {reason}.{parts}') from None
 
 
+def _kinds(source: str | bytes) -> dict[str, str]:
+    return {name: kind for name, kind in pyogrio.list_layers(source) if kind is not None}
+
+
 def _choose_layer(source: str | bytes, path: Path, layer: str | None) -> str | None:
-    names = [name for name, shapes in pyogrio.list_layers(source) if shapes is not None]
+    names = _kinds(source)
     if layer is not None and layer not in names:
         raise InputError(f"{path.name}: {unknown('layer', layer, names)}")
     if layer is None and len(names) > 1:

@@ -1,6 +1,7 @@
 import math
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import invasim
@@ -32,6 +33,13 @@ def test_a_parameter_file_becomes_a_scenario_that_runs(invoke, quote):
     assert model.manager.spent == pytest.approx(60)
 
 
+def test_a_workbook_with_decimal_commas_and_other_columns_first_gives_the_same():
+    rows = [("a note", str(value).replace(".", ","), name) for name, value in TENCH.items()]
+    pd.DataFrame(rows, columns=["Description", "Values", "Parameters"]).to_excel("book.xlsx")
+    plain, saved = (invasim.load_scenario(invasim.new(f)) for f in (parameter_file(), "book.xlsx"))
+    assert saved.document | {"description": ""} == plain.document | {"description": ""}
+
+
 def test_the_lake_fills_to_the_files_equilibrium():
     scenario = invasim.load_scenario(
         invasim.new(parameter_file(dt=1, t_spn="1;2", samp_A=1, nT=99))
@@ -50,7 +58,7 @@ def test_the_lake_fills_to_the_files_equilibrium():
         ({"K": "NA"}, 'no value for "K"'),
         ({"UA": "0.1;0.2"}, "must be one number"),
         ({"dt": 0.3}, "share of a year that divides"),
-        ({"K": "0,5"}, "with decimal points"),
+        ({"afec": "1,200"}, "with decimal points"),
         ({"UA": 1.5}, "shares from 0 to 1"),
     ],
 )

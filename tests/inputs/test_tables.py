@@ -2,6 +2,9 @@
 
 import codecs
 import datetime
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -96,14 +99,50 @@ def test_a_workbook_gives_the_same_and_asks_which_of_several_sheets():
     require_clean(table := read(None, "t.xlsx")[0])
     assert read_dates(table, "seen").astype(str).tolist() == ["2024-02-01", "NaT", "NaT"]
     workbook(Notes=[["by"], ["us"]], Lakes=rows)
+    table, notes = read(None, "t.xlsx")
+    require_clean(table)
+    assert "Read the sheet “Lakes” of t.xlsx" in notes[0]
+    workbook(Notes=[["by"], ["us"]], Depths=[["depth"], [2]], Lakes=rows)
     require_clean(read(None, "t.xlsx#Lakes")[0])
-    with pytest.raises(InputError, match=r'sheets Notes, Lakes\. Name one, as "t\.xlsx#Notes"'):
+    with pytest.raises(InputError, match=r'Notes, Depths, Lakes\. Name one, as "t\.xlsx#Depths"'):
         read(None, "t.xlsx")
+
+
+def test_a_workbooks_text_is_read_as_a_text_files_would_be():
+    workbook(Lakes=[["lake", "depth", "fish"], ["Cafe\u0301", "0,5", "1.200"]])
+    table = read(None, "t.xlsx")[0]
+    assert table.text("lake") == ["Café"]
+    with pytest.raises(InputError, match="could be decimal or for thousands"):
+        table.numbers("fish")
+
+
+@pytest.mark.parametrize("slip", ["MILL POND", "Mill  Pond.", "\uff2dill Pond"])
+def test_a_name_typed_another_way_makes_no_population_of_its_own(slip):
+    rows = zip([slip, "Mill Pond", "Mill Pond"], [1, 2, 3], [80, 40, 20], strict=True)
+    pd.DataFrame(rows, columns=["site", "pass", "catch"]).assign(effort=1).to_csv("t.csv")
+    found = invasim.estimate_removal("t.csv")
+    assert found.tables["abundance"]["abundance"].tolist() == pytest.approx([160], abs=3)
+    assert f"read “{slip}” as “Mill Pond”" in found.record["notes"][0]
+
+
+def test_a_column_of_parameters_may_be_named_in_words():
+    Path("sets.csv").write_text("Adult Survival\n0.25\n")
+    rules = [{"rule": "survival", "probability": "adult_survival"}]
+    tables = document(parameters={"table": "sets.csv"}, rules=rules, run={"engine": "expected"})
+    assert invasim.run(tables).runs["abundance"].tolist() == [125]
+
+
+def test_output_that_cannot_hold_a_name_does_not_stop_the_command():
+    Path("t.csv").write_text("site,pass,catch,effort\nÉtang,1,80,1\nÉtang,2,40,1\n")
+    command = [sys.executable, "-m", "invasim", "estimate", "removal", "t.csv"]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert rb"\xc9tang" in printed
 
 
 @pytest.mark.parametrize(
     ("text", "values"),
     [
+        ("'x','y'\n1.5,'a, b'\n", [1.5]),
         ("x\n1,5\n2,25\n", [1.5, 2.25]),
         ("Depths\n\nx\n1.5\n2\n", [1.5, 2]),
         ("x;y\n1,234;0,5\n", [1.234]),
@@ -124,7 +163,7 @@ def test_a_doubtful_mark_is_settled_by_the_rest_of_the_table(text, values):
         ("x;y\n1,234;5\n", 'row 2: in "1,234" in the column "x", the mark could be decimal or for'),
         ("x;y\n1.000;5\n950;6\n", 'in "1.000" in the column "x", the mark could be'),
         ('x,y,z\n1,2,"big\n3,4,a\n', "row 2: a quotation mark here takes in later rows"),
-        ("x,y\n1,5,2,5\n", "row 2: there are 4 cells"),
+        ("x,y\n1,5,2,5\n", "row 2: it has 4 cells"),
         ("x,y\n15%,2\n", '"15%" in the column "x" is not a number'),
         ("x,y\n", "at least one row of values"),
         (b"\xd0\xcf\x11\xe0rest", "old or a locked workbook"),

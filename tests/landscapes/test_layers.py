@@ -39,7 +39,7 @@ def test_a_table_is_joined_by_id_however_it_was_saved(text, encoding):
         (CLEAN + "5,60\n", "repeats the id 5"),
         (CLEAN.replace("30", ""), "blanks for 1 site: 3"),
         (CLEAN.replace("30", "warm"), 'row 4: "warm"'),
-        (CLEAN.replace("30", "30,5"), "row 4: there are 3 cells"),
+        (CLEAN.replace("30", "30,5"), "row 4: it has 3 cells"),
         (CLEAN.replace("warmth", "warmt"), 'Did you mean "warmt"'),
         ("", "needs a header row"),
     ],
