@@ -1,4 +1,4 @@
-"""Print every ratio. It takes about half an hour.
+"""Print every ratio. It takes about 45 minutes.
 
 python -m benchmarks [NAME ...]
 

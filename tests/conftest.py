@@ -13,7 +13,7 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
-SLOWEST = ("test_browser", "test_plans", "test_cluster", "test_docs", "test_flowering_rush")
+SLOWEST = ("test_browser", "test_plans", "test_cluster", "test_commands", "test_flowering_rush")
 
 
 def pytest_collection_modifyitems(items):

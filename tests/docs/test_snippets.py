@@ -1,0 +1,92 @@
+"""Each page's Python, and its pieces of scenarios."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas as pd
+import shapely
+
+import invasim
+from invasim.agents.invader import INVADERS
+from invasim.agents.targets import TARGETS
+from invasim.experiments.measures import MEASURES
+from invasim.rules.dispersal.shapes import KERNELS
+from invasim.rules.rule import RULES
+from invasim.settings.calendar import MONTHS
+from tests.docs.pages import CLUSTERS, blocks, pages_with
+from tests.support import grid, single_stage, write_raster
+
+# A piece goes into a short run of an example, with the other keys that it speaks of.
+SHORT = {"time.years": 3, "run.replicates": 1}
+SETTINGS = {
+    "eradication": ("bass", {"time.years": 10, "alternatives": [{"name": "none"}]}),
+    "management": (
+        "methow",
+        {
+            "methods.barrier": {"probability": 0.9},
+            "methods.electrofishing": {"probability": 0.3},
+        },
+    ),
+    "planning": ("methow", {"parameters.sets": 2}),
+    "rules": (
+        "integrodifference",
+        {
+            "landscape": grid(9, 9, 30),
+            "species": single_stage("id == 41"),
+            "layers": {"car_park": {"distance_to": [15, 15]}},
+            "rules": [{"rule": "management"}],
+        },
+    ),
+}
+FOR_PLACEMENT = "tegu", {"time.years": 7, "parameters.quadrature": 1, "plans": []}
+
+
+@pages_with("python", but=CLUSTERS)
+def test_the_python_on_a_page_runs_and_prints(page, capsys, monkeypatch):
+    for registry in (INVADERS, RULES, KERNELS, TARGETS, MEASURES):  # other tests use these names
+        monkeypatch.setattr(registry, "_entries", dict(registry._entries))
+    exec("\n".join(text for _, text in blocks(page, "python")), {"__name__": "page"})
+    assert re.search("suppression|equilibri|horizon|absence|abundance", capsys.readouterr().out)
+
+
+def write_files_for_the_methow():
+    river = invasim.load_scenario("methow").world.landscape
+    (west, south), (east, north) = river.centres.min(axis=0) - 500, river.centres.max(axis=0) + 500
+    halves = shapely.box([west, (west + east) / 2], south, [(west + east) / 2, east], north)
+    for file, shapes in {
+        "parcels.shp": halves,
+        "park.shp": halves[:1],
+        "roads.gpkg": shapely.boundary(halves),
+    }.items():
+        owners = {"owner": list("ab")[: len(shapes)]}
+        geopandas.GeoDataFrame(owners, geometry=shapes, crs=river.crs).to_file(file)
+    cell, epsg = max(east - west, north - south), river.crs.to_epsg()
+    write_raster("cover.tif", np.array([[41]], np.int16), cell, epsg, (west, north))
+    pd.DataFrame({"seg": river.labels, **dict.fromkeys(MONTHS, 0.5)}).to_csv("cold.csv")
+    Path("eddmaps.csv").write_text(
+        "ComName,ObsDate,Latitude,Longitude\nScotch thistle,26 May 2018,48.2453,-120.1153\n"
+    )
+
+
+@pages_with("toml")
+def test_a_pages_pieces_of_scenarios_run_in_an_example(page):
+    write_files_for_the_methow()
+    for _, text in blocks(page, "toml"):
+        usual = SETTINGS.get(page.stem, ("methow", {}))
+        example, keys = FOR_PLACEMENT if "placement" in text else usual
+        before = invasim.load_scenario(example, overrides=SHORT | keys)
+        tables = before.document
+        for name, own in tomllib.loads(text).items():
+            is_list = isinstance(own, list)
+            tables = tables | {
+                name: tables.get(name, []) + own if is_list else tables.get(name, {}) | own
+            }
+        after = invasim.load_scenario(tables)
+        assert after.document != before.document
+        added = [name for name in after.alternatives if name not in before.alternatives]
+        results = invasim.plan(after) if after.plans else invasim.run(after, only=added or "none")
+        assert {*added, *after.plans} <= set(results.alternatives)
+        assert np.isfinite(results.summary["mean"]).all()
