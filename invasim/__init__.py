@@ -41,25 +41,25 @@ _HOMES = {
     "figures": "viz.figures.gallery",
     "game": "commands.game",
     "kernel": "rules.dispersal.shapes",
-    "load_results": "experiments.results",
+    "load_results": "experiments.result_files",
     "load_scenario": "experiments.scenario",
     "new": "commands.new",
     "paired_differences": "decisions.precision",
     "payoff": "agents.owners.payoffs",
     "plan": "commands.plan",
     "print_consequences": "viz.consequences",
+    "print_estimates": "viz.printing",
     "print_game": "viz.printing",
     "print_plans": "viz.printing",
+    "print_sweep": "viz.printing",
     "proof_of_absence": "estimation.absence",
-    "print_estimates": "viz.printing",
     "rank": "decisions.ranking",
     "run": "commands.run",
     "save_results": "commands.saving",
     "sensitivity": "commands.sensitivity",
     "sweep": "commands.sweep",
-    "value_of_information": "decisions.information",
-    "print_sweep": "viz.printing",
     "target": "agents.targets",
+    "value_of_information": "decisions.information",
     "view": "commands.view",
 }
 __all__ = list(_HOMES)
@@ -98,8 +98,8 @@ if TYPE_CHECKING:
     from invasim.experiments.examples import examples as examples
     from invasim.experiments.outcomes import Measure as Measure
     from invasim.experiments.outcomes import Outcome as Outcome
+    from invasim.experiments.result_files import load_results as load_results
     from invasim.experiments.results import Results as Results
-    from invasim.experiments.results import load_results as load_results
     from invasim.experiments.scenario import Scenario as Scenario
     from invasim.experiments.scenario import load_scenario as load_scenario
     from invasim.model.invasion import InvasionModel as InvasionModel

@@ -23,8 +23,15 @@ ByRun: TypeAlias = NDArray[Any]
 """[replicate]"""
 
 Scalar = TypeVar("Scalar", bound=np.generic)
+Whole = TypeVar("Whole", range, NDArray[Any])
 
 _TIE = 1e-9
+
+
+def in_parts(whole: Whole, most: int) -> list[Whole]:
+    """As few as may be, and of like size."""
+    size, parts = len(whole), -(-len(whole) // most)
+    return [whole[size * n // parts : size * (n + 1) // parts] for n in range(parts)]
 
 
 def read_only(array: NDArray[Scalar]) -> NDArray[Scalar]:

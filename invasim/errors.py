@@ -47,8 +47,22 @@ def series_of(words: Sequence[str], joint: str) -> str:
     return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def repeated(names: Iterable[str]) -> list[str]:
+    return [name for name, times in Counter(names).items() if times > 1]
+
+
 def first_repeated(names: Iterable[str]) -> str | None:
-    return next((name for name, times in Counter(names).items() if times > 1), None)
+    return next(iter(repeated(names)), None)
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def note_once(notes: list[str], note: str) -> None:
+    """For a file that several keys may read."""
+    if note not in notes:
+        notes.append(note)
 
 
 def counted(number: SupportsInt, noun: str) -> str:

@@ -2,10 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from invasim.arrays import BySite
 from invasim.engine.population import Population
@@ -40,7 +38,7 @@ class Knowledge:
     @property
     def step_of_year(self) -> int:
         """From 0."""
-        return self._step.index % self._step.scope.world.calendar.steps_per_year
+        return self._step.of_year
 
     @property
     def runs(self) -> list[tuple[int, int]]:
@@ -74,14 +72,11 @@ class Knowledge:
         return self.evaluate(self._method(method).access) * self._step.open_share != 0
 
     def evaluate(self, expression: Written) -> BySite:
-        return self._by_site(self._step.evaluate(expression))
+        return self._step.by_site(expression)
 
     def uniform(self) -> BySite:
         """Fresh draws from 0 to 1."""
-        return self._by_site(self._step.uniform())
-
-    def _by_site(self, values: NDArray[Any]) -> BySite:
-        return np.broadcast_to(values[..., 0], self._population.axes.shape[:2])
+        return self._step.uniform()[..., 0]
 
     def _stages(self, method: MethodName | str) -> tuple[int, ...]:
         return self._step.stages(self._method(method).stages)

@@ -19,7 +19,7 @@ from invasim.rules.methods import Method, MethodName
 from invasim.rules.rule import Schedule
 from invasim.rules.step import Step
 from invasim.rules.surveys import Survey
-from invasim.settings.base import values_in
+from invasim.settings.base import names_of
 from invasim.settings.calendar import Calendar
 from invasim.settings.rates import NON_NEGATIVE
 
@@ -79,7 +79,7 @@ class Programme:
 
     def plan(self, population: Population, step: Step, schedule: Schedule) -> None:
         before, self.campaigns, axes = self.campaigns, {}, step.scope.axes
-        if not all(strategy.works_in(step.year) for strategy in self._lineage):
+        if not self._works_in(step.year):
             return
         if self._survey is not None:
             population = self._found = self._surveyed(self._survey, population, step)
@@ -95,13 +95,16 @@ class Programme:
             # An unchanged campaign is kept, with all that has been worked out for it.
             self.campaigns[str(method)] = old if old and old.is_like(new) else new
 
+    def _works_in(self, year: int) -> bool:
+        return all(strategy.works_in(year) for strategy in self._lineage)
+
     def _surveyed(self, name: str, population: Population, step: Step) -> Population:
         """One that holds only what was found, to stand in for the truth."""
         survey, found = self._surveys[name], ExpectedPopulation(self._axes, step.streams)
         is_looked_at = survey.places(name, step) * step.open_share != 0
-        effort = step.evaluate(survey.effort)[..., 0] * is_looked_at * (step.year >= survey.delay)
+        effort = step.by_site(survey.effort) * is_looked_at * (step.year >= survey.delay)
         (counts,) = survey.sightings(name, population, effort, step, pooled=True)
-        self._owed += sum_in_order(effort * step.evaluate(survey.cost)[..., 0])
+        self._owed += sum_in_order(effort * step.by_site(survey.cost))
         if survey.presence_only:  # a find counts as one, of no known stage
             counts = np.minimum(counts.sum(axis=2, keepdims=True), 1) * _even(survey, step)
         found.add(counts)
@@ -134,7 +137,7 @@ def _survey_of(lineage: tuple[Strategy, ...]) -> str | None:
 
 
 def _season_of(strategy: Strategy, methods: Mapping[str, Method], calendar: Calendar) -> set[int]:
-    named = [str(value) for _, value in values_in(strategy) if isinstance(value, MethodName)]
+    named = names_of(MethodName, strategy)
     return {step for name in named or methods for step in calendar.season(methods[name].months)}
 
 

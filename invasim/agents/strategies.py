@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,8 @@ Plan: TypeAlias = Mapping[Any, ArrayLike]
 """For each method's name, the effort at each [replicate, site]. 1 is the method as written."""
 
 Stopping: TypeAlias = Literal["never", "map", "site"]
+
+Kind = TypeVar("Kind", bound="Strategy")
 
 STRATEGIES: Registry[type["Strategy"]] = Registry("strategy")
 
@@ -98,6 +100,11 @@ class Combined(Strategy):
     def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
         for action in self.actions.values():
             action.check(landscape, methods)
+
+
+def parts_of(strategy: Strategy, kind: type[Kind]) -> list[Kind]:
+    """Those of one kind that it is, or holds."""
+    return [part for *_, part in strategy.lineages() if isinstance(part, kind)]
 
 
 def by_site(values: ArrayLike, shape: tuple[int, ...], source: str) -> BySite:

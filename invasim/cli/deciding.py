@@ -146,7 +146,7 @@ def rank_command(
     """Rank the alternatives of a finished run by weighted objectives."""
     from invasim.decisions.ranking import rank
     from invasim.experiments.documents import parse_assignment
-    from invasim.experiments.results import load_results
+    from invasim.experiments.result_files import load_results
     from invasim.viz.printing import print_ranking
 
     for text in weights or []:

@@ -1,6 +1,5 @@
 """Saying what was read from a scenario, and what was repaired."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.folders import OutputFolder
 from invasim.experiments.maps import map_table
 from invasim.experiments.preflight import first_step
+from invasim.experiments.records import write_record
 from invasim.experiments.scenario import Location, Scenario, Source, as_scenario
 from invasim.experiments.spreadsheets import write_csv
 from invasim.gis_data.vectors import write_layers
@@ -82,7 +82,7 @@ def check(
                 lines = {"chief_line": origin.river.labels[origin.chief_lines]}
                 write_layers({"segments": map_table(landscape, lines)}, staging / _SEGMENTS)
             record = {"fingerprint": "check", "tables": files[:-1], "summary": inspection.summary}
-            (staging / "check.json").write_text(json.dumps(record, indent=2) + "\n")
+            write_record(record, staging / "check.json")
     return inspection
 
 

@@ -1,6 +1,5 @@
 """Solving the game that a scenario's landowners play."""
 
-from dataclasses import replace
 from typing import Any
 
 from invasim.commands.saving import carry_out
@@ -41,9 +40,9 @@ def game(
             arena = Arena(scenario, record["game"]["under"], resources.progress)
             solved = solve(arena)
             tables = game_tables(arena, solved, record)
-        outcomes = {one.name: one for one in chief_outcomes(arena, solved)}
-        widened = replace(scenario, alternatives={**scenario.alternatives, **outcomes})
-        results = run_ensemble(widened, list(outcomes), resources)
+        outcomes = chief_outcomes(arena, solved)
+        names = [one.name for one in outcomes]
+        results = run_ensemble(scenario.with_alternatives(outcomes), names, resources)
         facts = record["game"] | solved.facts | {"players": arena.names, "actions": arena.sizes}
         return extended(results, record, tables, game=facts)
 

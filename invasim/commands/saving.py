@@ -17,7 +17,8 @@ from invasim.experiments.folders import OutputFolder
 from invasim.experiments.journal import Journal
 from invasim.experiments.provenance import ERADICATION, INFORMATION
 from invasim.experiments.resources import Resources
-from invasim.experiments.results import Results, load_results, result_files, write_results
+from invasim.experiments.result_files import load_results, result_files, write_results
+from invasim.experiments.results import Results
 from invasim.experiments.scenario import Location
 from invasim.experiments.spreadsheets import write_csv
 from invasim.viz.terminal import announce, progress_bar

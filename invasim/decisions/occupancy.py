@@ -62,7 +62,7 @@ def occupancy_estimates(
         "confidence": confidence,
         "usual_effort": effort,
         "enough_points": float(min(one.enough_points[0] for one in beliefs)),
-        "is_repeated": bool(looks.assign(step=_year_of(visits)).duplicated(["step", "site"]).any()),
+        "is_repeated": bool(looks.duplicated(["year", "site"]).any()),
     }
     return tables, facts
 
@@ -102,7 +102,7 @@ def _years(visits: Visits, beliefs: Sequence[Belief]) -> pd.DataFrame:
     looks, years = visits.looks, range(len(beliefs))
 
     def sites_among(rows: pd.DataFrame) -> Any:
-        return rows.groupby(_year_of(visits))["site"].nunique().reindex(years, fill_value=0)
+        return rows.groupby("year")["site"].nunique().reindex(years, fill_value=0)
 
     states = np.concatenate([one.states for one in beliefs if one.states is not None])
     columns = {
@@ -113,7 +113,3 @@ def _years(visits: Visits, beliefs: Sequence[Belief]) -> pd.DataFrame:
         "chance_gone": [one.chance_gone[0] for one in beliefs],
     }
     return pd.DataFrame(columns).reset_index(drop=True)
-
-
-def _year_of(visits: Visits) -> pd.Series:
-    return visits.looks["step"] // visits.model.calendar.steps_per_year

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numba
 
 from invasim.engine import hashing
-from invasim.engine.threads import WHOLE, Part, in_parts, threads
+from invasim.engine.threads import WHOLE, Part, side_by_side, threads
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,7 +47,7 @@ def kernel(*, least_for_a_thread: int) -> Callable[[Callable[..., None]], Callab
         def call(*arguments: Any) -> None:
             parts = arguments[0].size // least_for_a_thread
             if parts > 1 and threads() > 1:
-                in_parts(compiled, min(parts, threads()), arguments)
+                side_by_side(compiled, min(parts, threads()), arguments)
             else:
                 compiled(WHOLE, *arguments)
 

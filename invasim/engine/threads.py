@@ -41,7 +41,7 @@ def using_threads(most: int | None) -> Iterator[None]:
         _most.reset(before)
 
 
-def in_parts(work: Callable[..., None], parts: int, arguments: tuple[Any, ...]) -> None:
+def side_by_side(work: Callable[..., None], parts: int, arguments: tuple[Any, ...]) -> None:
     """`work(part, *arguments)` for each part at once. No thread outlives the call."""
     with ThreadPoolExecutor(parts - 1) as others:
         shares = [others.submit(work, (number, parts), *arguments) for number in range(1, parts)]

@@ -4,14 +4,12 @@ The parameters' normal scores are carried as a mean and a covariance, and each s
 independent chances. Every run of a batch is updated at once, and none affects another.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from invasim.arrays import Floats, Integers
+from invasim.arrays import Floats, Integers, in_parts
 from invasim.engine.filtering import IMPOSSIBLE
 from invasim.estimation.likelihood import Likelihood
 from invasim.estimation.occupancy import OccupancyModel
@@ -172,9 +170,8 @@ class _Update:
             np.log(chances).sum(axis=1) - ((apart @ self._precision[runs]) * apart).sum(axis=2) / 2
         )
 
-    def _in_parts(self, runs: Integers, points: int) -> Iterator[Any]:
-        at_once = max(_CELLS_AT_ONCE // (points * len(self._model.landscape)), 1)
-        return (runs[first : first + at_once] for first in range(0, len(runs), at_once))
+    def _in_parts(self, runs: Integers, points: int) -> list[Integers]:
+        return in_parts(runs, max(_CELLS_AT_ONCE // (points * len(self._model.landscape)), 1))
 
     def _require_possible(self, chances: Floats) -> None:
         if (chances < IMPOSSIBLE).any():

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from invasim.agents.strategies import parts_of
 from invasim.agents.timetable import Timetable
-from invasim.arrays import Floats, Integers
+from invasim.arrays import Floats, Integers, in_parts
 from invasim.engine.axes import runs_at_once
 from invasim.errors import InputError, RunError, located
 from invasim.experiments.recording import Detail, Recording, close
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.tallies import Tally
-from invasim.experiments.tiles import in_parts
 from invasim.experiments.tracking import Tracker
 from invasim.experiments.workers.pool import Tell
 from invasim.model.engines import choose_engine
@@ -40,6 +40,12 @@ def runs_in_a_batch(scenario: Scenario) -> int:
     world = scenario.world
     by_cells = runs_at_once(len(world.landscape), len(world.life_cycle.names))
     return max(1, min(most, by_cells, _RECORDS_IN_A_BATCH // world.calendar.steps))
+
+
+def model_of(scenario: Scenario, alternative: str, runs: Integers) -> InvasionModel:
+    """For a batch of its runs, which count from 0 and go set by set."""
+    sets, replicates = np.divmod(runs, scenario.replicates)
+    return InvasionModel(scenario, alternative, parameter_set=sets + 1, replicate=replicates + 1)
 
 
 class Course(NamedTuple):
@@ -80,8 +86,7 @@ class Study:
     def name_of(self, course: Course) -> str:
         """For its files. An optimiser that ran out of time may give another plan the next time."""
         alternative = self.scenarios[course.scenario].alternative(course.alternative)
-        parts = (part for *_, part in alternative.strategy.lineages())
-        plans = [part.checksum for part in parts if isinstance(part, Timetable)]
+        plans = [part.checksum for part in parts_of(alternative.strategy, Timetable)]
         described = json.dumps([course, alternative.keys, plans], default=str)
         return hashlib.sha256(described.encode()).hexdigest()[:20]
 
@@ -102,13 +107,12 @@ class Study:
 
     def _run_batch(self, chunk: Chunk, runs: Integers, tally: Tally, tell: Tell) -> None:
         scenario, (_, name, baseline_for) = self.scenarios[self._latest], chunk.course
-        sets, replicates = np.divmod(runs, scenario.replicates)
-        model = InvasionModel(scenario, name, parameter_set=sets + 1, replicate=replicates + 1)
+        model = model_of(scenario, name, runs)
         recording = Recording(scenario, model, "objectives" if baseline_for else self.detail)
         measures = scenario.objectives
         if baseline_for and (baseline := measures[baseline_for].baseline):
             measures = {baseline_for: baseline[1]}
-        places = sets - chunk.runs[0] // scenario.replicates
+        places = model.now.scope.sets - chunk.runs[0] // scenario.replicates
         baselines = {objective: means[places] for objective, means in chunk.baselines.items()}
         trackers = {
             objective: Tracker(objective, one, model, baselines.get(objective, np.zeros(len(runs))))

@@ -72,11 +72,16 @@ def parse_value(text: str) -> Any:
         return float(text) if re.fullmatch(r"\s*[-+]?(\.\d+|\d+\.)\s*", text) else text.strip()
 
 
+def with_dots(key: str) -> str:
+    """rules[0].rate is rules.0.rate."""
+    return re.sub(r"\[(\d+)\]", r".\1", key)
+
+
 def overridden(document: Document, overrides: Mapping[str, Any]) -> Document:
     document = deepcopy(document)
     for key, value in overrides.items():
         with located(f"cannot set {key}"):
-            *path, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+            *path, last = with_dots(key).split(".")
             table = document
             for part in path:
                 table = _enter(table, part)

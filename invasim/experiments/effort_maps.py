@@ -52,7 +52,6 @@ def write_effort_maps(results: Results, folder: Path) -> None:
             continue
         frame, bands = grid_frame(results.record), {}
         for (year, method), own in efforts.groupby(["year", "method"]):
-            band = bands[f"{method}, year {year}"] = np.full(frame.shape, np.nan, np.float32)
-            band.ravel()[sites["site"].to_numpy() - 1] = 0
-            band.ravel()[own["site"].to_numpy() - 1] = own["effort"]
+            by_site = np.bincount(own["place"], own["effort"], len(sites))
+            bands[f"{method}, year {year}"] = frame.band(sites["site"] - 1, by_site)
         write_geotiff(bands, frame, folder / file)

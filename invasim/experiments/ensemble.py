@@ -13,7 +13,7 @@ from invasim.experiments.gathering import Gathering
 from invasim.experiments.provenance import describe_run
 from invasim.experiments.recording import recorded_tables
 from invasim.experiments.resources import Resources
-from invasim.experiments.results import Results, sets_table
+from invasim.experiments.results import Results, sets_table, stacked
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.statistics import summarise
 from invasim.experiments.tallies import Tally
@@ -36,7 +36,7 @@ def run_ensemble(
         record["by_chance"] |= bool(tally.sums["by chance",])
         recorded[name] = {"summary": _summary(tally, scenario), **recorded_tables(tally, scenario)}
         gathering.take(names.index(name), point, tally.objectives)
-    tables = _stacked({name: recorded[name] for name in names})
+    tables = stacked("alternative", {name: recorded[name] for name in names})
     if scenario.roster:
         tables["territories"] = _territories(scenario.roster)
     summary, series, maps = (tables.pop(kind) for kind in ("summary", "timeseries", "maps"))
@@ -48,16 +48,6 @@ def _summary(tally: Tally, scenario: Scenario) -> pd.DataFrame:
         {"objective": objective, **summarise(scenario.tiled(spool.values))}
         for objective, spool in tally.objectives.items()
     )
-
-
-def _stacked(by_alternative: dict[str, dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
-    """Each kind of table, with every alternative's rows."""
-    parts: dict[str, list[pd.DataFrame]] = {}
-    for name, tables in by_alternative.items():
-        for kind, table in tables.items():
-            table.insert(0, "alternative", name)
-            parts.setdefault(kind, []).append(table)
-    return {kind: pd.concat(own, ignore_index=True) for kind, own in parts.items()}
 
 
 def _territories(roster: Roster) -> pd.DataFrame:

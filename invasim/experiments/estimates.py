@@ -1,20 +1,14 @@
-"""What `invasim estimate` finds, its files, and how a scenario takes them up."""
+"""What `invasim estimate` finds, and its files."""
 
-import json
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from invasim.errors import InputError
-from invasim.experiments.documents import Document, overridden
 from invasim.experiments.maps import map_table
-from invasim.experiments.records import read_record
+from invasim.experiments.records import write_record
 from invasim.experiments.spreadsheets import write_csv
-from invasim.gis_data.files import Inputs
 from invasim.gis_data.rasters import write_geotiff
 from invasim.gis_data.vectors import write_layers
 from invasim.landscapes.grid import Grid
@@ -52,61 +46,9 @@ def write_estimates(estimates: Estimates, folder: Path) -> None:
         sites = estimates.tables["sites"].drop(columns="site").select_dtypes("number")
         columns = {str(name): values.to_numpy() for name, values in sites.items()}
         if isinstance(landscape, Grid):
-            bands = {name: np.full(landscape.shape, np.nan, np.float32) for name in columns}
-            for name, band in bands.items():
-                band.ravel()[landscape.cells] = columns[name]
+            bands = {n: landscape.frame.band(landscape.cells, own) for n, own in columns.items()}
             write_geotiff(bands, landscape.frame, folder / "sites.tif")
         else:
             write_layers({"sites": map_table(landscape, columns)}, folder / "sites.gpkg")
     record = estimates.record | {"tables": estimate_files(estimates)}
-    (folder / RECORD).write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", "utf-8")
-
-
-def with_estimates(document: Document, inputs: Inputs, overridden_keys: Iterable[str]) -> Document:
-    """Turn the key `estimates` into the parameter sets and the start that it names."""
-    if not isinstance(name := (document := dict(document)).pop("estimates"), str):
-        raise InputError("this must be the name of a folder, in quotes.")
-    folder = Path(name) if (inputs.folder / name / RECORD).is_file() else Path(name).absolute()
-    record = _read_record(inputs.folder / folder, name)
-    if not record["parameters"] and record["kind"] == "removal":
-        raise InputError("those records showed no depletion, so they gave no parameter sets.")
-    replaced = {*record["parameters"], "sets", "quadrature"}
-    if record["parameters"]:
-        for key in overridden_keys:
-            if key.startswith("parameters.") and key.split(".")[1] in replaced:
-                raise InputError(f"these give the parameter sets, so {key} cannot also be set.")
-        kept = {k: v for k, v in document.get("parameters", {}).items() if k not in replaced}
-        document["parameters"] = kept | {"table": (folder / "parameter_sets.csv").as_posix()}
-    inputs.notes.append(f"Took the estimates of {record['name']!r} from {name}.")
-    if not record.get("is_mapped"):
-        return document
-    return overridden(document, _start(document, record["states"][1:], folder / "sites.csv"))
-
-
-def _read_record(folder: Path, name: str) -> dict[str, Any]:
-    if not (folder / RECORD).is_file():
-        raise InputError(f'"{name}" is not a folder that `invasim estimate` wrote.')
-    try:
-        return read_record(folder / RECORD, FORMAT_VERSION)
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f'cannot read the estimates in "{name}": {error}.') from None
-
-
-def _start(document: Document, states: list[str], sites: Path) -> dict[str, Any]:
-    """Each site is in each state with its estimated chance, as the next season opens."""
-    species = document.get("species", {})
-    layers = {state: f"estimated_{number}" for number, state in enumerate(states, 1)}
-    source = {"file": sites.as_posix(), "id": "site"}
-    source |= {"carry": "none"} if "segment" in document.get("landscape", {}) else {}
-    changes: dict[str, Any] = {
-        f"layers.{name}": source | {"column": f"next_{state}"} for state, name in layers.items()
-    }
-    start = {
-        k: v for k, v in species.get("initial", {}).items() if k in ("count", "stages", "ages")
-    }
-    if species.get("stages") == states:
-        start = {"count": 1, "stages": {state: f"{name} + 1e-12" for state, name in layers.items()}}
-        changes["beliefs.start"] = layers
-    return changes | {
-        "species.initial": start | {"chance": f"min({' + '.join(layers.values())}, 1)"}
-    }
+    write_record(record, folder / RECORD)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invasim.arrays import Integers
+from invasim.arrays import Integers, in_parts
 from invasim.experiments.run_table import RunTable
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.scratch import Spool
-from invasim.experiments.tiles import RUNS_IN_A_TILE, in_parts
+from invasim.experiments.tiles import RUNS_IN_A_TILE
 
 
 class Gathering:

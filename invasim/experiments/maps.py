@@ -54,9 +54,7 @@ def as_raster(
     maps: pd.DataFrame, record: Record, alternative: str, quantity: str
 ) -> NDArray[np.float32]:
     rows = maps[maps["alternative"] == alternative]
-    values = np.full(record["grid"]["shape"], np.nan, np.float32)
-    values.ravel()[rows["site"].to_numpy() - 1] = rows[quantity]
-    return values
+    return grid_frame(record).band(rows["site"] - 1, rows[quantity])
 
 
 def write_maps(maps: pd.DataFrame, record: Record, folder: Path) -> None:

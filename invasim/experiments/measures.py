@@ -32,14 +32,14 @@ class Zonal(Measure, base=True):
     stages: Stages = ALL_STAGES
     within: Zone = Zone.parse(1)
 
-    @property
-    def _where(self) -> str:
-        return f", where {self.within.text}" if "within" in self.model_fields_set else ""
-
     def present(self, outcome: Outcome) -> BySite:
         numbers = outcome.abundance(self.stages)
         is_zoned = "within" in self.model_fields_set
         return numbers * (outcome.evaluate(self.within) != 0) if is_zoned else numbers
+
+
+def _where(measure: "Zonal | MeanState") -> str:
+    return f", where {measure.within.text}" if "within" in measure.model_fields_set else ""
 
 
 class Linear(Zonal, base=True):
@@ -63,7 +63,7 @@ class Abundance(Linear):
 
     @property
     def meaning(self) -> str:
-        return f"number of {self.stages} {self.at or 'at the end'}{self._where}"
+        return f"number of {self.stages} {self.at or 'at the end'}{_where(self)}"
 
     @property
     def observes(self) -> bool:
@@ -93,7 +93,7 @@ class Eradicated(Zonal):
 
     @property
     def meaning(self) -> str:
-        return f"chance of no {self.stages} at the end{self._where}"
+        return f"chance of no {self.stages} at the end{_where(self)}"
 
     def value(self, outcome: Outcome) -> ByRun:
         return sum_in_order(self.present(outcome)) <= PRESENT
@@ -104,7 +104,7 @@ class TimeToEradicate(Zonal):
 
     @property
     def meaning(self) -> str:
-        return f"years until there are no {self.stages}{self._where}; at most the whole run"
+        return f"years until there are no {self.stages}{_where(self)}; at most the whole run"
 
     def observe(self, outcome: Outcome) -> ByRun:
         return sum_in_order(self.present(outcome)) > PRESENT
@@ -123,7 +123,7 @@ class Removed(Zonal):
 
     @property
     def meaning(self) -> str:
-        return f"number of {self.stages} removed{self._where}"
+        return f"number of {self.stages} removed{_where(self)}"
 
     def value(self, outcome: Outcome) -> ByRun:
         return (outcome.removed(self.stages) * (outcome.evaluate(self.within) != 0)).sum(axis=1)
@@ -224,7 +224,7 @@ class Occupied(Extent):
 
     @property
     def meaning(self) -> str:
-        return f"share of sites {self._invaded} at the end{self._where}"
+        return f"share of sites {self._invaded} at the end{_where(self)}"
 
     def value(self, outcome: Outcome) -> ByRun:
         return self.invaded(outcome).sum(axis=1) / _sites_within(self.within, outcome)
@@ -244,7 +244,7 @@ class AreaInvaded(Extent):
     @property
     def meaning(self) -> str:
         size = "square metres" if self.area.text == "area" else f"total {self.area.text}"
-        return f"{size} of sites {self._invaded} at the end{self._where}"
+        return f"{size} of sites {self._invaded} at the end{_where(self)}"
 
     def value(self, outcome: Outcome) -> ByRun:
         return sum_in_order(self.invaded(outcome) * outcome.evaluate(self.area))
@@ -257,8 +257,7 @@ class MeanState(Measure):
 
     @property
     def meaning(self) -> str:
-        where = f", where {self.within.text}" if "within" in self.model_fields_set else ""
-        return f"mean state of sites at the end, counting empty as 0{where}"
+        return f"mean state of sites at the end, counting empty as 0{_where(self)}"
 
     def value(self, outcome: Outcome) -> ByRun:
         is_within = outcome.evaluate(self.within) != 0
@@ -273,7 +272,7 @@ class TimeToReach(Extent):
 
     @property
     def meaning(self) -> str:
-        return f"years until there is a site {self._invaded}{self._where}; at most the whole run"
+        return f"years until there is a site {self._invaded}{_where(self)}; at most the whole run"
 
     def observe(self, outcome: Outcome) -> ByRun:
         return self.invaded(outcome).sum(axis=1) > 0
@@ -290,7 +289,7 @@ class SpreadRate(Extent):
 
     @property
     def meaning(self) -> str:
-        return f"metres of spread a year{self._where}"
+        return f"metres of spread a year{_where(self)}"
 
     def observe(self, outcome: Outcome) -> ByRun:
         invaded, reach = self.invaded(outcome), np.zeros(len(outcome.cost))
@@ -328,7 +327,7 @@ class Damage(Linear):
 
     @property
     def meaning(self) -> str:
-        return f"total damage by {self.stages}{self._where}{_discounted(self.discount)}"
+        return f"total damage by {self.stages}{_where(self)}{_discounted(self.discount)}"
 
     @property
     def moment(self) -> str | None:

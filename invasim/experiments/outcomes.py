@@ -87,8 +87,7 @@ class Outcome:
 
     def evaluate(self, expression: Written) -> BySite:
         """[replicate, site]"""
-        values = self._step.evaluate(expression)[..., 0]
-        return np.broadcast_to(values, self._population.axes.shape[:2])
+        return self._step.by_site(expression)
 
 
 class Measure(Settings):

@@ -1,7 +1,7 @@
 """The `[[plans]]` tables: what each optimiser is asked for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 from invasim.errors import InputError
 from invasim.experiments.alternatives import combinations, filled_in
 from invasim.experiments.measures import AlternativeName
-from invasim.experiments.parameters import Levels
+from invasim.experiments.spreads import Listed, Span, read_spread
 from invasim.rules.methods import MethodName
 from invasim.settings.base import Name, Registry, Settings, of_kind, snake_case
 from invasim.settings.rates import NonNegative, Total, Zone
@@ -114,34 +114,16 @@ class Timing(Fieldwork):
         return self
 
 
-class Span(Settings):
-    """Any number in a range, or any whole number if both ends are written so."""
-
-    min: int | float
-    max: int | float
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.min >= self.max:
-            raise InputError("`min` must be below `max`.")
-        return self
-
-    @property
-    def is_whole(self) -> bool:
-        return isinstance(self.min, int) and isinstance(self.max, int)
-
-
-def _choices(written: Any) -> Span | list[Any]:
-    if isinstance(written, list) and written:
-        if any(isinstance(value, list | dict) for value in written):
-            raise InputError("each choice must be one value. For a table's key, use a dotted name.")
-        return written
-    if not isinstance(written, Mapping):
+def _choices(written: Any) -> Listed | Span:
+    """A range takes whole numbers if both its ends are written so."""
+    if not isinstance(written, list | Mapping) or "distribution" in written:
         raise InputError("give a list, or `min` and `max`, or `from`, `to` and `by`.")
-    if written.keys() & {"min", "max"}:
-        return Span.model_validate(written)
-    values = Levels.model_validate(written).values
-    return (values.astype(int) if (values == values.round()).all() else values).tolist()
+    if isinstance(spread := read_spread(written), Span):
+        return replace(spread, is_whole=spread.has_whole_ends)
+    assert isinstance(spread, Listed)
+    if any(isinstance(value, list | dict) for value in spread.values):
+        raise InputError("each choice must be one value. For a table's key, use a dotted name.")
+    return spread
 
 
 class Tuning(PlanSettings, base=True):

@@ -11,7 +11,7 @@ from types import ModuleType
 
 from invasim.errors import InputError
 from invasim.gis_data.files import file_hash
-from invasim.settings.base import Registry
+from invasim.settings.base import Registry, is_built_in
 
 _folders: set[Path] = set()
 
@@ -40,7 +40,7 @@ def own_code_hash(document: object) -> str:
     written, sources = json.dumps(document), []
     for entries in Registry.snapshot().values():
         for name, entry in entries.items():
-            if json.dumps(name) in written and not entry.__module__.startswith("invasim."):
+            if json.dumps(name) in written and not is_built_in(entry):
                 parts = vars(entry).values() if isinstance(entry, type) else [entry]
                 with suppress(OSError):
                     sources += [inspect.getsource(one) for one in parts if inspect.isfunction(one)]

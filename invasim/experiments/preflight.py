@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from invasim.arrays import Integers
+from invasim.arrays import Integers, in_parts
 from invasim.engine.streams import Streams
 from invasim.engine.window import Window
 from invasim.errors import InputError, counted, located, unknown
@@ -65,7 +65,7 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
 
     sets = np.arange(len(world.parameters))
     at_once = max(1, _CELLS_AT_ONCE // (len(world.landscape) * len(world.life_cycle.names)))
-    for some_sets in np.split(sets, range(at_once, len(sets), at_once)):
+    for some_sets in in_parts(sets, at_once):
         step = first_step(world, some_sets)
         for key, table, value in values:
             with located(key):

@@ -1,9 +1,7 @@
-"""The results of a run, and their files."""
+"""The results of a run."""
 
-import json
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,30 +10,11 @@ from numpy.typing import NDArray
 
 from invasim.arrays import Floats
 from invasim.errors import InputError, unknown
-from invasim.experiments.maps import QUANTITIES, as_raster, read_maps, write_maps
-from invasim.experiments.provenance import FORMAT_VERSION
-from invasim.experiments.records import read_record
+from invasim.experiments.maps import QUANTITIES, as_raster
 from invasim.experiments.run_table import RunTable
-from invasim.experiments.scenario import Location, Scenario
-from invasim.experiments.spreadsheets import read_csv, write_csv
+from invasim.experiments.scenario import Scenario
 from invasim.experiments.tiles import Tiled
-from invasim.gis_data.vectors import read_layers, write_layers
 from invasim.settings.calendar import Calendar
-
-RECORD = "run.json"
-_NAMES = (
-    "alternative",
-    "owner",
-    "player",
-    "parameter",
-    "objective",
-    "group",
-    "plan",
-    "method",
-    "quantity",
-)
-_OF_PLANS = ("plan", "measure", "table", "map", "note")
-_TABLES = ("summary.csv", "runs.parquet", "timeseries.csv", "parameter_sets.csv")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +76,16 @@ def extended(
     return replace(results, tables=results.tables | tables, record=results.record | own)
 
 
+def stacked(column: str, by_name: dict[str, dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """Each kind of table, with the rows of every name, and that name in a first column."""
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for name, tables in by_name.items():
+        for kind, table in tables.items():
+            parts.setdefault(kind, []).append(labelled := table.copy(deep=False))
+            labelled.insert(0, column, name)
+    return {kind: pd.concat(own, ignore_index=True) for kind, own in parts.items()}
+
+
 def sets_table(scenario: Scenario) -> pd.DataFrame:
     parameters = scenario.world.parameters
     sets = {"parameter_set": parameters.labels, "weight": parameters.weights}
@@ -122,58 +111,3 @@ def spending(results: Results) -> dict[str, float]:
     """Each alternative's mean total, not discounted."""
     series = results.timeseries
     return dict(series[series["quantity"] == "cost"].groupby("alternative")["mean"].last())
-
-
-def result_files(record: dict[str, Any]) -> tuple[str, ...]:
-    return (*record["maps"], *record["tables"], *_TABLES, RECORD)
-
-
-def write_results(results: Results, folder: Path) -> None:
-    write_csv(results.summary, folder / "summary.csv")
-    results.run_table.write(folder / "runs.parquet")
-    write_csv(results.timeseries, folder / "timeseries.csv")
-    write_csv(results.parameter_sets, folder / "parameter_sets.csv")
-    for file in results.record["tables"]:
-        table = results.tables[name := Path(file).stem]
-        if file.endswith(".gpkg"):
-            write_layers({name: table}, folder / file)
-        else:
-            write_csv(table, folder / file)
-    write_maps(results.maps, results.record, folder)
-    text = json.dumps(results.record, indent=2, ensure_ascii=False)
-    (folder / RECORD).write_text(text + "\n", encoding="utf-8")
-
-
-def load_results(folder: Location) -> Results:
-    """Read back a folder of results."""
-    folder = Path(folder)
-    if not (folder / RECORD).is_file():
-        raise InputError(f'"{folder}" holds no results: it has no {RECORD}.')
-    try:
-        record = read_record(folder / RECORD, FORMAT_VERSION)
-        runs = RunTable.read(folder / "runs.parquet")
-        text_labels = (
-            [] if runs.values("parameter_set", range(1)).dtype.kind == "i" else ["parameter_set"]
-        )
-        names = ["alternative", *record.get("sweep", {}).get("text_keys", [])]
-        return Results(
-            summary=read_csv(folder / "summary.csv", [*names, "objective"]),
-            run_table=runs,
-            timeseries=read_csv(folder / "timeseries.csv", [*names, "quantity", "month"]),
-            maps=read_maps(record, folder),
-            parameter_sets=read_csv(folder / "parameter_sets.csv", text_labels),
-            tables={
-                Path(file).stem: _read_table(folder / file, names) for file in record["tables"]
-            },
-            record=record,
-        )
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f'cannot read the results in "{folder}": {error}.') from None
-
-
-def _read_table(path: Path, names: list[str]) -> pd.DataFrame:
-    return (
-        read_layers(path)
-        if path.suffix == ".gpkg"
-        else read_csv(path, _OF_PLANS if path.stem == "plans" else [*_NAMES, *names])
-    )

@@ -16,7 +16,7 @@ from invasim.errors import InputError, Names, as_names, located, unknown
 from invasim.experiments.alternatives import read_alternative
 from invasim.experiments.deciding import GameSettings
 from invasim.experiments.documents import Document, overridden, plain, read_document
-from invasim.experiments.estimates import with_estimates
+from invasim.experiments.estimated import with_estimates
 from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
 from invasim.experiments.landowners import read_owners
 from invasim.experiments.outcomes import Measure
@@ -34,7 +34,7 @@ from invasim.rules.methods import MethodName
 from invasim.rules.rule import Schedule
 from invasim.rules.surveys import SurveyName
 from invasim.rules.world import World
-from invasim.settings.base import values_in
+from invasim.settings.base import names_of
 
 Location: TypeAlias = str | PathLike[str]
 Source: TypeAlias = Location | Mapping[str, Any]
@@ -159,11 +159,13 @@ def rebuilt(scenario: Scenario, document: Document) -> Scenario:
 def alternative_in(scenario: Scenario, keys: dict[str, Any]) -> Alternative:
     """One that is not in its file, checked as if it were."""
     alternative = validated(read_alternative, keys)
-    for _, value in values_in(alternative.strategy):
-        if isinstance(value, MethodName) and str(value) not in scenario.methods:
-            raise unknown("method", value, scenario.methods)
-        if isinstance(value, SurveyName) and str(value) not in scenario.surveys:
-            raise unknown("survey", value, scenario.surveys)
+    for noun, kind, known in (
+        ("method", MethodName, scenario.methods),
+        ("survey", SurveyName, scenario.surveys),
+    ):
+        for name in names_of(kind, alternative.strategy):
+            if name not in known:
+                raise unknown(noun, name, known)
     alternative.strategy.check(scenario.world.landscape, scenario.methods)
     read_timetables(alternative.strategy, scenario.world, scenario.methods, scenario.inputs)
     return alternative

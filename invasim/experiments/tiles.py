@@ -6,15 +6,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from invasim.arrays import Floats, Integers
+from invasim.arrays import Floats, Integers, in_parts
 
 RUNS_IN_A_TILE = 2**16
-
-
-def in_parts(runs: range, most: int) -> Iterator[range]:
-    """As few as may be, and of like size."""
-    parts = -(-len(runs) // most)
-    return (runs[len(runs) * n // parts : len(runs) * (n + 1) // parts] for n in range(parts))
 
 
 class Tile(NamedTuple):

@@ -1,15 +1,14 @@
-"""Tables of effort as users see them: read from a file, and laid out for a field crew."""
+"""Reading a user's table of effort."""
 
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from invasim.agents.strategies import Strategy
+from invasim.agents.strategies import Strategy, parts_of
 from invasim.agents.timetable import ANY, COLUMNS, Timetable
 from invasim.arrays import Integers
 from invasim.errors import InputError
-from invasim.gis_data.crs import LONGITUDE_LATITUDE, NOWHERE, transform_points
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.sheets import read_table
 from invasim.gis_data.tables import Table
@@ -22,9 +21,8 @@ def read_timetables(
     strategy: Strategy, world: World, methods: Collection[str], inputs: Inputs
 ) -> None:
     """Fill any that the strategy is or holds."""
-    for *_, part in strategy.lineages():
-        if isinstance(part, Timetable):
-            part.filled(_rows(read_table(part.timetable, inputs), world, methods))
+    for part in parts_of(strategy, Timetable):
+        part.filled(_rows(read_table(part.timetable, inputs), world, methods))
 
 
 def _rows(table: Table, world: World, methods: Collection[str]) -> pd.DataFrame:
@@ -51,27 +49,3 @@ def _counting(table: Table, column: str, first_by: int, most: int) -> Integers:
     if numbers.min() > first_by:
         raise InputError(f'{table.name}: every "{column}" is after the last, {first_by}.')
     return numbers - 1
-
-
-def for_the_field(rows: pd.DataFrame, world: World) -> pd.DataFrame:
-    """With ids, dates and positions. `read_timetables` reads it back."""
-    rows = rows.sort_values(["parameter_set", "replicate", "year", "step"], kind="stable")
-    landscape, sites, years = world.landscape, rows["site"].to_numpy(), rows["year"].to_numpy()
-    columns = {}
-    if (rows["replicate"] != ANY).any():
-        columns["parameter_set"] = world.parameters.labels[rows["parameter_set"]]
-        columns["replicate"] = rows["replicate"].to_numpy() + 1
-    columns["year"] = years + 1
-    if world.calendar.first_year is not None:
-        columns["calendar_year"] = years + world.calendar.first_year
-    if (rows["step"] != ANY).any():
-        columns["step"] = rows["step"].to_numpy() + 1
-    columns |= {"method": rows["method"].to_numpy(), "site": landscape.labels[sites]}
-    columns["effort"] = rows["effort"].to_numpy()
-    columns["x"], columns["y"] = landscape.points[sites].T.round(6) + 0.0
-    if landscape.crs != NOWHERE:
-        degrees = transform_points(
-            landscape.points[sites], landscape.crs, LONGITUDE_LATITUDE
-        ).round(6)
-        columns["longitude"], columns["latitude"] = degrees.T
-    return pd.DataFrame(columns)

@@ -77,7 +77,7 @@ class Visits:
 
     @cached_property
     def looks(self) -> pd.DataFrame:
-        """Of the rows that have a record: `step`, `site`, `survey`, `effort` and `seen`."""
+        """Of the rows that have a record: `year`, `step`, `site`, `survey`, `effort` and `seen`."""
         table, surveys = self.table, list(self.model.surveys)
         named = table.places("survey", surveys) if table.find(["survey"]) else 0 * self._steps
         columns = {"step": self._steps, "site": self._sites, "survey": np.take(surveys, named)}
@@ -88,8 +88,8 @@ class Visits:
         looks = looks[(looks["seen"] != NO_VISIT) & (looks["effort"] > 0)]
         if looks.empty:
             raise InputError(f"{table.name} has no row in which a site was searched.")
-        years = looks["step"] // self.model.calendar.steps_per_year
-        if looks.groupby([years, "site"]).size().max() > MAX_LOOKS:
+        looks = looks.assign(year=looks["step"] // self.model.calendar.steps_per_year)
+        if looks.groupby(["year", "site"]).size().max() > MAX_LOOKS:
             raise InputError(f"{table.name} has over {MAX_LOOKS} rows for one site in one year.")
         return looks
 

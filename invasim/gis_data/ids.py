@@ -1,12 +1,11 @@
 """Columns of ids."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from invasim.errors import InputError, listing
+from invasim.errors import InputError, listing, repeated
 from invasim.gis_data.tables import Table
 from invasim.settings.ids import WHOLE_NUMBER, id_key
 
@@ -17,9 +16,9 @@ def read_ids(table: Table, column: str) -> NDArray[Any]:
     if "" in keys:
         row = table.frame.index[keys.index("")]
         raise InputError(f'{table.name}, row {row}: the id column "{column}" is blank.')
-    if repeated := [key for key, times in Counter(keys).items() if times > 1]:
+    if twice := repeated(keys):
         raise InputError(
-            f'{table.name}: the column "{column}" repeats the id {listing(repeated)}. '
+            f'{table.name}: the column "{column}" repeats the id {listing(twice)}. '
             "Each row needs its own."
         )
     if all(WHOLE_NUMBER.fullmatch(key) for key in keys):

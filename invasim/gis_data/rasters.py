@@ -11,7 +11,7 @@ import numpy as np
 import rasterio
 import rasterio.windows
 from affine import Affine
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
@@ -54,6 +54,12 @@ class Frame:
         a, b, _, d, e, _ = self.transform[:6]
         x, y = self.points(left, top)
         return Frame(self.crs, Affine(a, b, x, d, e, y), shape)
+
+    def band(self, cells: ArrayLike, values: ArrayLike) -> NDArray[np.float32]:
+        """[row, column], with values at these places in the flattened grid and NaN elsewhere."""
+        band = np.full(self.shape, np.nan, np.float32)
+        band.ravel()[np.asarray(cells)] = values
+        return band
 
     @property
     def corners(self) -> Floats:

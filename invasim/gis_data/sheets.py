@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from invasim.errors import InputError, counted, listing, unknown
+from invasim.errors import InputError, counted, listing, note_once, repeated, unknown
 from invasim.gis_data.files import MAX_TEXT_BYTES, Inputs, require_unpacked_size
 from invasim.gis_data.numbers import looks_numeric, readings
 from invasim.gis_data.tables import Table, is_blank
@@ -45,7 +45,8 @@ def read_table(name: str, inputs: Inputs) -> Table:
     else:
         rows, separator = _text_rows(decoded(content, path.name, notes), path.name)
     table = Table(path.name, _frame(rows, path.name, notes), separator, inputs.notes)
-    inputs.notes += [note for note in notes if note not in inputs.notes]
+    for note in notes:
+        note_once(inputs.notes, note)
     return table
 
 
@@ -157,8 +158,8 @@ def _frame(rows: Rows, name: str, notes: list[str]) -> pd.DataFrame:
         notes.append(f"Passed over {counted(len(titles), 'row')} above the header of {name}.")
     header = [cell.strip() for cell in rows[first]]
     named = [place for place, cell in enumerate(header) if cell]
-    if repeated := [cell for cell, times in Counter(header).items() if cell and times > 1]:
-        raise InputError(f"{name} has more than one column named {listing(repeated)}.")
+    if twice := repeated(filter(None, header)):
+        raise InputError(f"{name} has more than one column named {listing(twice)}.")
     body = {number: row for number, row in rows.items() if number > first}
     while len(body) > 1 and _FOOTER.fullmatch(word := next(filter(str.strip, body[max(body)]))):
         del body[max(body)]

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from invasim.arrays import Floats, Integers
-from invasim.errors import InputError, listing, series_of, unknown
+from invasim.errors import InputError, listing, note_once, series_of, unknown
 from invasim.gis_data.numbers import Mark, marks_shown, readings
 from invasim.settings.ids import id_key
 
@@ -114,10 +114,8 @@ class Table:
         spellings = [cell for cell, _ in Counter(cells).most_common()]
         commonest = {_loosely(cell): cell for cell in reversed(spellings)}
         usual = {cell: commonest[_loosely(cell)] for cell in spellings}
-        mended = listing(f"“{cell}” as “{to}”" for cell, to in usual.items() if cell != to)
-        note = f'In the column "{column}" of {self.name}, read {mended}.'
-        if mended and note not in self.notes:
-            self.notes.append(note)
+        if mended := listing(f"“{cell}” as “{to}”" for cell, to in usual.items() if cell != to):
+            note_once(self.notes, f'In the column "{column}" of {self.name}, read {mended}.')
         return [usual[cell] for cell in cells]
 
     def _split(self, column: str) -> tuple[Floats, pd.Series]:

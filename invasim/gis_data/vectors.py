@@ -23,6 +23,9 @@ from invasim.gis_data.tables import Table
 
 Geometries: TypeAlias = NDArray[Any]
 
+POINTS, LINES, POLYGONS = range(3)
+"""As shapely numbers the dimensions."""
+
 MAX_FEATURES = 2_000_000
 
 
@@ -38,12 +41,23 @@ class Features:
         return Features(self.geometries[positions], self.attributes.rows(positions), self.crs)
 
     def without_copies(self, notes: list[str]) -> "Features":
-        _, distinct = np.unique(shapely.to_wkb(shapely.normalize(self.geometries)), True)
+        distinct, _ = distinct_shapes(self.geometries)
         if copies := len(self.geometries) - len(distinct):
             notes.append(
                 f"Left out {counted(copies, 'duplicate polygon')} of {self.attributes.name}."
             )
         return self.rows(np.sort(distinct))
+
+
+def distinct_shapes(shapes: Geometries) -> tuple[Integers, Integers]:
+    """Where each first comes, and how many times it is drawn."""
+    _, first, copies = np.unique(shapely.to_wkb(shapely.normalize(shapes)), True, False, True)
+    return first, copies
+
+
+def ends_of(lines: Geometries) -> Geometries:
+    """The first and last point of each in turn."""
+    return shapely.get_point(lines[:, None], [0, -1]).ravel()
 
 
 def layer_kinds(path: Path) -> dict[str, str]:

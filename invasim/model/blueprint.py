@@ -1,16 +1,16 @@
 """Everything that a model is built from."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.monitoring.patrol import Patrol
 from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.roster import Roster
 from invasim.agents.owners.settings import Conduct
-from invasim.agents.strategies import NoAction, Strategy
+from invasim.agents.strategies import NoAction, Strategy, parts_of
 from invasim.errors import unknown
 from invasim.estimation.settings import BeliefSettings
 from invasim.model.engines import Behaviour, RunSettings
@@ -40,7 +40,7 @@ class Alternative:
 
     @property
     def patrols(self) -> list[Patrol]:
-        return [part for *_, part in self.strategy.lineages() if isinstance(part, Patrol)]
+        return parts_of(self.strategy, Patrol)
 
     @property
     def does_work(self) -> bool:
@@ -64,6 +64,14 @@ class Blueprint:
     @cached_property
     def monitoring(self) -> Monitoring:
         return Monitoring(self.surveys, self.beliefs, self.world, self.schedule)
+
+    def with_alternatives(self, others: Iterable[Alternative]) -> Self:
+        """Added, or in place of those with their names."""
+        return replace(self, alternatives={**self.alternatives, **{a.name: a for a in others}})
+
+    def with_run(self, **settings: Any) -> Self:
+        """For settings of `[run]` that need no new check, and do not alter the parameter sets."""
+        return replace(self, run=self.run.model_copy(update=settings))
 
     def forget(self) -> None:
         """Let go of what its runs have worked out and kept for each other."""

@@ -11,7 +11,7 @@ from invasim.landscapes.landscape import Landscape
 from invasim.rules.rule import LocalRule
 from invasim.rules.step import Step
 from invasim.settings.rates import NonNegative
-from invasim.settings.stages import ALL_STAGES, Stage
+from invasim.settings.stages import Stage
 
 
 class Arrivals(LocalRule):
@@ -22,7 +22,7 @@ class Arrivals(LocalRule):
     exact: bool = False
 
     def apply(self, population: Population, step: Step) -> None:
-        arrive(population, step, self.number, step.stages(self.into or ALL_STAGES)[0], self.exact)
+        arrive(population, step, self.number, step.first_of(self.into), self.exact)
 
     def check(self, step: Step) -> Iterable[str]:
         if self.into is None and (ages := step.scope.world.ages):
@@ -32,7 +32,7 @@ class Arrivals(LocalRule):
 
 def arrive(population: Population, step: Step, number: NonNegative, into: int, exact: bool) -> None:
     population.window.include(step.derive(where_positive, number))
-    population.add(step.evaluate(number) * np.eye(len(step.stages()))[into], poisson=not exact)
+    population.add(step.evaluate(number) * step.alone(into), poisson=not exact)
 
 
 def where_positive(landscape: Landscape, values: Rates) -> Integers:

@@ -18,7 +18,7 @@ from invasim.rules.effort import with_odds_shifted
 from invasim.rules.management import Management
 from invasim.rules.methods import MethodName
 from invasim.rules.neighbourhood import Neighbourhood
-from invasim.rules.rule import LocalRule, Rule
+from invasim.rules.rule import LocalRule
 from invasim.rules.step import Step
 from invasim.settings.base import Settings
 from invasim.settings.rates import Expression, Probability
@@ -107,7 +107,7 @@ class CellularAutomaton(LocalRule, Neighbourhood):
             stage, before = names.index(state), population.total()
             share = fates[..., empty, stage, None]
             chance = np.divide(share, unfilled, out=np.zeros(share.shape), where=unfilled > 0)
-            population.add(vacant * chance.clip(0, 1) * np.eye(empty)[stage])
+            population.add(vacant * chance.clip(0, 1) * step.alone(stage))
             vacant, unfilled = np.maximum(vacant + before - population.total(), 0), unfilled - share
 
     def check(self, step: Step) -> Iterable[str]:
@@ -164,7 +164,6 @@ def states_of(counts: Rates) -> Rates:
     return ranked / np.maximum(np.einsum("...s->...", counts), 1)
 
 
-def has_site_states(rules: Iterable[Rule]) -> bool:
-    """Whether nothing but these changes happens to the invader."""
-    kinds = {type(rule) for rule in rules}
-    return kinds - {Management} == {CellularAutomaton}
+def has_site_states(kinds: Iterable[str]) -> bool:
+    """Whether, with rules of these kinds, nothing but such changes happens to the invader."""
+    return set(kinds) - {Management.kind} == {CellularAutomaton.kind}

@@ -64,7 +64,7 @@ class Growth(LocalRule, base=True):
         window = population.window
         change = window.expand(population.total(stages) * (np.maximum(factor, 0) - 1))
         self.alongside.apply(population, step)
-        change, young = window.select(change), np.eye(len(step.stages()))[stages[0]]
+        change, young = window.select(change), step.alone(stages[0])
         population.add(np.maximum(change, 0) * young, poisson=True)
         population.take(np.maximum(-change, 0), stages, at_random=True)
 

@@ -43,9 +43,7 @@ class Reproduction(LocalRule):
     into: Stage | None = None
 
     def apply(self, population: Population, step: Step) -> None:
-        population.spawn(
-            step.evaluate(self.offspring), into=step.stages(self.into or ALL_STAGES)[0]
-        )
+        population.spawn(step.evaluate(self.offspring), into=step.first_of(self.into))
 
 
 class StageMatrix(LocalRule):

@@ -16,7 +16,7 @@ from invasim.rules.rule import Schedule
 from invasim.rules.scope import Scope, Written
 from invasim.rules.selectivity import Curve, read_selectivity
 from invasim.rules.step import Step
-from invasim.settings.base import Name, Settings, values_in
+from invasim.settings.base import Name, Settings, names_of, refuse_keys, values_in
 from invasim.settings.calendar import Calendar, Months
 from invasim.settings.rates import Expression, NonNegative, PerStage, Probability, Rate, Total, Zone
 from invasim.settings.stages import ALL_STAGES, Stages
@@ -26,6 +26,7 @@ Evaluate: TypeAlias = Callable[[Written], Rates]
 _ONE_EFFECT = (
     "give one of `probability`, `quota`, `cuts` and, for a gear, `catchability` or `stanzas`."
 )
+_OF_A_CATCHABILITY = {"hyperstability", "selectivity"}
 _OF_ANY_METHOD = {"stages", "months", "cost", "fixed_cost", "access"}
 
 
@@ -87,9 +88,8 @@ class Method(Settings):
             raise InputError(_ONE_EFFECT)
         if (self.cuts is None) != (self.by is None):
             raise InputError("give `cuts` and `by` together.")
-        stray = self.model_fields_set & {"hyperstability", "selectivity"}
-        if stray and self.catchability is None:
-            raise InputError(f"`{min(stray)}` applies only with a `catchability`.")
+        if self.catchability is None:
+            refuse_keys(self, _OF_A_CATCHABILITY, "applies only with a `catchability`")
         if self.handling_time and (self.cuts or (self.stanzas and self.catchability is None)):
             raise InputError("`handling_time` applies only to a method that lands a catch.")
         return self
@@ -130,11 +130,12 @@ class Method(Settings):
             )
 
     def check(self, name: str, schedule: Schedule, calendar: Calendar) -> None:
-        is_named = any(v == MethodName(name) for rule in schedule for _, v in values_in(rule))
+        is_named = name in names_of(MethodName, list(schedule))
         if self.is_indirect and not is_named:
             raise InputError(f"{_ONE_EFFECT} Or else name it in a change of state.")
-        if is_named and (stray := self.model_fields_set - _OF_ANY_METHOD):
-            raise InputError(f"`{min(stray)}` does not apply to a method that changes states.")
+        if is_named:
+            others = self.model_fields_set - _OF_ANY_METHOD
+            refuse_keys(self, others, "does not apply to a method that changes states")
         if self.cuts is None:
             return
         label, _ = self.cuts.resolve(schedule)

@@ -24,7 +24,7 @@ from invasim.rules.scope import Scope
 from invasim.rules.stable_stages import stable_shares
 from invasim.rules.step import Step
 from invasim.rules.world import World
-from invasim.settings.base import Settings
+from invasim.settings.base import Settings, refuse_keys
 from invasim.settings.rates import NonNegative, PerStage, Probability, rates_in
 from invasim.settings.stages import Stages
 
@@ -59,8 +59,8 @@ class Initial(Settings):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        if self.at is None and (stray := self.model_fields_set & {"crs", "capacity"}):
-            raise InputError(f"`{min(stray)}` applies only to a release `at` a point.")
+        if self.at is None:
+            refuse_keys(self, {"crs", "capacity"}, "applies only to a release `at` a point")
         if self.ages is not None and "stages" in self.model_fields_set:
             raise InputError("give `stages` or `ages`, not both.")
         if [self.at, self.sites, self.chance].count(None) < 2:

@@ -77,9 +77,21 @@ class Step:
         """The positions of a stage or a group on the stage axis."""
         return self.scope.world.life_cycle.indices(selection)
 
+    def first_of(self, selection: Selection | None) -> int:
+        """The position of the first of some stages, or of all."""
+        return self.stages(selection or ALL_STAGES)[0]
+
+    def alone(self, stage: int) -> Floats:
+        """[stage]: 1 for this one, and 0 for the others."""
+        return np.eye(len(self.stages()))[stage]
+
     def evaluate(self, rate: Written, stages: Selection = ALL_STAGES) -> Rates:
         """A rate's values now, ready for a primitive. They are 0 outside the given stages."""
         return self.window.shown(self.map_wide(rate, stages))
+
+    def by_site(self, rate: Written) -> BySite:
+        """[replicate, site], in full, for a rate that is the same for all stages."""
+        return np.broadcast_to(self.evaluate(rate)[..., 0], self.window.axes.shape[:2])
 
     def map_wide(self, rate: Written, stages: Selection = ALL_STAGES) -> Rates:
         values = self.scope.evaluate(rate, self.index, stages)

@@ -99,9 +99,7 @@ class Survey(Settings):
 
     def places(self, name: str, step: Step) -> Flags:
         """[replicate, site]: where it goes this year."""
-        is_open = np.broadcast_to(
-            step.evaluate(self.within)[..., 0] != 0, step.scope.axes.shape[:2]
-        )
+        is_open = step.by_site(self.within) != 0
         if not isinstance(self.sites, int):
             return is_open
         streams, step.has_drawn = step.streams.branch("sites surveyed"), True

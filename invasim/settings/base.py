@@ -1,7 +1,7 @@
 """What every table of a scenario file has in common."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -85,7 +85,7 @@ class Registry(Generic[Entry]):
 
     def add(self, name: str, entry: Entry) -> None:
         # A user's own comes first, so that a later release's new built-ins break nothing.
-        if name not in self._entries or not entry.__module__.startswith("invasim."):
+        if name not in self._entries or not is_built_in(entry):
             self._entries[name] = entry
 
     def __iter__(self) -> Iterator[str]:
@@ -95,6 +95,17 @@ class Registry(Generic[Entry]):
         if not isinstance(name, str) or name not in self._entries:
             raise unknown(self.kind, name, self._entries, self._hint)
         return self._entries[name]
+
+
+def refuse_keys(settings: Settings, keys: Iterable[str], why: str) -> None:
+    """If any of these was given. The reason follows its name."""
+    if given := settings.model_fields_set.intersection(keys):
+        raise InputError(f"`{min(given)}` {why}.")
+
+
+def is_built_in(entry: object) -> bool:
+    """Of a class or a function."""
+    return entry.__module__.startswith("invasim.")
 
 
 def snake_case(name: str) -> str:
@@ -121,3 +132,8 @@ def values_in(settings: object, path: KeyPath = ()) -> Iterator[tuple[KeyPath, V
     elif isinstance(settings, list):
         for index, inner in enumerate(settings):
             yield from values_in(inner, (*path, index))
+
+
+def names_of(kind: type[Name], settings: object) -> list[str]:
+    """Those of one kind, such as methods, that the settings refer to."""
+    return [value.name for _, value in values_in(settings) if isinstance(value, kind)]

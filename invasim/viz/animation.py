@@ -11,10 +11,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.lines import Line2D
 from PIL import Image
 
+from invasim.gis_data.vectors import LINES
 from invasim.viz.colours import BLUE, INK, SKY
 from invasim.viz.figures.painting import Painter, swatches
 from invasim.viz.figures.plate import Plate, house_look
-from invasim.viz.ground import LINES, ShapeGround
+from invasim.viz.ground import ShapeGround
 from invasim.viz.live.run import LiveRun
 from invasim.viz.live.snapshot import Snapshot
 from invasim.viz.live.zone_styles import styled

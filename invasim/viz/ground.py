@@ -17,13 +17,12 @@ from invasim.experiments.maps import grid_frame
 from invasim.experiments.results import Results
 from invasim.gis_data.crs import NOWHERE
 from invasim.gis_data.rasters import Frame
-from invasim.gis_data.vectors import Geometries
+from invasim.gis_data.vectors import LINES, POLYGONS, Geometries
 from invasim.landscapes.cell_sizes import measure_cells
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.shapes import Shapes
 
-POINTS, LINES, POLYGONS = range(3)
 NO_SITE = -1
 
 _MOST_PIXELS_ACROSS = 1000

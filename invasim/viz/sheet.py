@@ -13,7 +13,7 @@ from invasim.decisions.eradication import eradication_table
 from invasim.decisions.precision import Estimate, Precision
 from invasim.errors import counted
 from invasim.experiments.results import Results, spending
-from invasim.viz.wording import PERCENT, Scale, figure, in_prose, percent, shortened
+from invasim.viz.wording import PERCENT, Scale, figure, shortened, spoken
 
 Statistic = Literal["mean", "worst"]
 
@@ -40,7 +40,7 @@ class Objective:
         return next(parting, least)
 
     def spoken(self, value: float, *, words: bool = True) -> str:
-        return percent(value) if self.unit == "share" else in_prose(value, words=words)
+        return spoken(value, self.unit, words=words)
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,11 @@ class Sheet:
     @cached_property
     def spending(self) -> dict[str, float]:
         return spending(self.results)
+
+    def tracks(self, quantity: str) -> dict[str, pd.DataFrame]:
+        """Its time series, by alternative."""
+        series = self.results.timeseries
+        return dict(iter(series[series["quantity"] == quantity].groupby("alternative")))
 
     def value(self, row: Row, objective: Objective, statistic: str = "mean") -> float:
         return float(self._columns[f"{objective.name}_{statistic}"][row.position])

@@ -55,8 +55,9 @@ def percent(share: float) -> str:
     return f"{in_prose(100 * share)}%"
 
 
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
+def spoken(value: float, unit: str, *, words: bool = True) -> str:
+    """An objective's value."""
+    return percent(value) if unit == "share" else in_prose(value, words=words)
 
 
 def series(items: Sequence[str], most: int = 6) -> str:

@@ -6,6 +6,7 @@ from scipy import stats
 import invasim
 from invasim.decisions.precision import Precision
 from invasim.experiments.run_table import RunTable
+from invasim.experiments.tiles import Tiled
 from tests.support import invasion
 
 
@@ -42,12 +43,13 @@ def test_few_runs_give_students_paired_interval():
 def test_intervals_cover_the_truth_19_times_in_20(sets, replicates, drawn):
     rng, trials, hits = np.random.default_rng(1), 600, 0
     weights = np.full(sets, 1 / sets) if drawn else rng.dirichlet(np.full(sets, 5))
-    effects = rng.normal(0, 2, sets)
+    effects, zeros = rng.normal(0, 2, sets), np.zeros((sets, replicates))
+    sampling = precision(zeros, zeros, drawn=drawn, weights=weights)
     for _ in range(trials):
         effects = rng.normal(0, 2, sets) if drawn else effects
         shared = rng.normal(0, 50, (sets, replicates))
         first = shared + 1 + effects[:, None] + rng.normal(0, 1, shared.shape)
-        gap = precision(first, shared, drawn=drawn, weights=weights).difference("a", "b", "x")
+        gap = sampling.estimate(Tiled.of(first - shared, weights))
         hits += gap.low <= 1 + (0 if drawn else effects @ weights) <= gap.high
     assert stats.binomtest(hits, trials, 0.95).pvalue > 0.001
 

@@ -140,5 +140,5 @@ def test_arrays_do_not_grow_with_the_replicates(tmp_path, monkeypatch):
         finally:
             tracemalloc.stop()
 
-    _, few, many = map(peak, (4000, 4000, 200_000))
-    assert many - few < 8 * 200_000  # less than one number for each run of one alternative
+    _, few, many = map(peak, (4000, 4000, 100_000))
+    assert many - few < 8 * 100_000  # less than one number for each run of one alternative

@@ -97,6 +97,7 @@ def test_the_engines_agree(landscape):
         ({"spawning": [0.8, 0.2]}, "window is empty, since it ends before it begins"),
         ({"fecundity": 2}, "too few for a `compensation` of 5"),
         ({"max_age": 1}, "`max_age` must be above `recruit_age`"),
+        ({"growth": 5000}, "`growth` is 5000, but it is von Bertalanffy"),
         ({"max_age": 1e6}, "over 2,000 age classes"),
         ({"recruit_age": 0.01}, "at least one step"),
         ({"cannibalism": 0.2, "cannibal_age": 9}, "no whole year of age from `cannibal_age`"),

@@ -9,6 +9,7 @@ import pytest
 import invasim
 from benchmarks.game import SENSITIVITY
 from invasim.decisions.games import arena
+from invasim.experiments.chunks import model_of
 from tests.support import write_raster
 
 RATES = (1, 0.5, 0)
@@ -91,11 +92,9 @@ def by_the_equations(sets):
 
 def test_the_sensitivity_study_is_one_batch_and_matches_the_equations(monkeypatch):
     models = []
-    monkeypatch.setattr(
-        arena, "InvasionModel", lambda *a, **k: models.append(k) or invasim.InvasionModel(*a, **k)
-    )
+    monkeypatch.setattr(arena, "model_of", lambda *given: models.append(given) or model_of(*given))
     results = invasim.game(invasim.load_scenario("neighbours", overrides=SENSITIVITY))
-    assert [len(options["parameter_set"]) for options in models] == [5760 * 9]
+    assert [len(runs) for *_, runs in models] == [5760 * 9]
     payoffs = by_the_equations(results.parameter_sets)
     means = results.tables["payoffs"][["payoff_manager", "payoff_neighbour"]]
     assert means.to_numpy() == pytest.approx(payoffs.mean(axis=0).reshape(9, 2), abs=1e-9)

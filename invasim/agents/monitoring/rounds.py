@@ -18,7 +18,6 @@ from invasim.rules.automaton import states_of
 from invasim.rules.campaign import Campaign
 from invasim.rules.methods import Method
 from invasim.rules.rule import Schedule
-from invasim.rules.scope import Written
 from invasim.rules.step import Step
 
 
@@ -60,7 +59,7 @@ class Round(Programme):
                 "engine, nor be foreseen by landowners who look ahead."
             )
         self.campaigns, in_year = {}, step.of_year
-        is_working = all(strategy.works_in(step.year) for strategy in self._lineage)
+        is_working = self._works_in(step.year)
         if not in_year:
             self.records.append(Records(step.year))
             self.visited, self.metres = np.zeros(self._shape, bool), np.zeros(self._shape[0])
@@ -84,9 +83,7 @@ class Round(Programme):
     def _set_out(self, step: Step) -> None:
         patrol, method = self._patrol, self._methods[str(self._patrol.method)]
         zones = patrol.within, method.access, self._surveys[str(patrol.survey)].within
-        is_open = np.all(
-            [self._by_site(zone, step) * step.open_share != 0 for zone in zones], axis=0
-        )
+        is_open = np.all([step.by_site(zone) * step.open_share != 0 for zone in zones], axis=0)
         scores = states_of(self.learner.states[..., 1:]) if self.learner else self._found_scores()
         priority = "linear" if self._is_piloting else patrol.priority
         self._route = route(priority, scores, is_open, step.landscape)
@@ -118,7 +115,7 @@ class Round(Programme):
                 pilot.min + (pilot.max - pilot.min) * streams.uniforms(step.sites) for _ in "sr"
             ]
             return draws[0], draws[1]
-        search, removal = (self._by_site(h or 0, step) for h in (patrol.search, patrol.removal))
+        search, removal = (step.by_site(h or 0) for h in (patrol.search, patrol.removal))
         if learner and self._hours is None:
             given = patrol.hours_for, step.index
             self._hours = (
@@ -144,7 +141,7 @@ class Round(Programme):
         taken = (search + np.where(is_found, removal, 0))[runs, sites]
         taken += metres / (self._patrol.speed or np.inf)
         quickest_left = np.minimum.accumulate(allowed[:, ::-1], axis=1)[:, ::-1]
-        budget, used = self._by_site(self._patrol.hours, step)[:, 0], np.zeros(len(sites))
+        budget, used = step.by_site(self._patrol.hours)[:, 0], np.zeros(len(sites))
         goes = np.zeros(sites.shape, bool)
         for turn in turns:
             if not (used + quickest_left[:, turn] <= budget).any():
@@ -159,17 +156,14 @@ class Round(Programme):
 
     def _hear_from(self, name: str, population: Population, step: Step) -> None:
         survey = self._surveys[name]
-        effort = self._by_site(survey.effort, step) * survey.places(name, step)
+        effort = step.by_site(survey.effort) * survey.places(name, step)
         self._note(name, effort, survey.sightings(name, population, effort, step), step)
 
     def _note(self, name: str, effort: BySite, sightings: list[Counts], step: Step) -> None:
         survey = self._surveys[name]
-        self._owed: ByRun = self._owed + sum_in_order(effort * self._by_site(survey.cost, step))
+        self._owed: ByRun = self._owed + sum_in_order(effort * step.by_site(survey.cost))
         self.found = np.where(effort[..., None] > 0, np.max(sightings, axis=0), self.found)
         for counts in sightings if self.learner else ():
             states = np.minimum(states_of(counts), 1 if survey.presence_only else np.inf)
             seen = np.where(effort > 0, states, NO_VISIT).astype(np.int8)
             self.records[-1].looks.append(Look(step.index, name, effort, seen))
-
-    def _by_site(self, rate: Written, step: Step) -> BySite:
-        return np.broadcast_to(step.evaluate(rate)[..., 0], self._shape)

@@ -9,7 +9,7 @@ from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.harvest import Harvest
 from invasim.agents.owners.ledger import Ledger, Valuer
 from invasim.agents.owners.roster import Roster
-from invasim.arrays import Floats, Integers
+from invasim.arrays import Floats, Integers, in_parts
 from invasim.engine.axes import runs_at_once
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
@@ -40,8 +40,7 @@ class Foresight:
         flat = actions.reshape(len(runs), -1, 2)
         rows = np.column_stack([runs, flat.reshape(len(runs), -1)])
         _, distinct, copies = np.unique(rows, True, True, axis=0)
-        at_once = runs_at_once(*self.population.axes.shape[1:])
-        parts = np.split(distinct, range(at_once, len(distinct), at_once))
+        parts = in_parts(distinct, runs_at_once(*self.population.axes.shape[1:]))
         counts = self.population.counts
         found = [self._run(counts, ledger, runs[part], flat[part], end) for part in parts]
         return np.concatenate(found)[copies].reshape(replicates, trials, -1)

@@ -110,7 +110,7 @@ class Harvest:
         shares = self._roster.shares[kind.columns]
         population.window.include(np.flatnonzero(numbers.any(axis=0) @ shares))
         by_site = numbers / np.where(held > 0, held, 1) @ self._shares(kind, step)
-        stage = np.eye(len(step.stages()))[step.stages(settings.stages)[0]]
+        stage = step.alone(step.first_of(settings.stages))
         step.streams.enter(step.index, f"stocking by {kind.name}")
         population.add(by_site[..., None] * stage)
         entries.stocked[:, kind.columns] = numbers

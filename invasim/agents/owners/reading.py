@@ -1,7 +1,6 @@
 """From the `[owners]` table to a roster, with notes on overlaps, gaps and landless owners."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -14,10 +13,10 @@ from scipy import sparse
 from invasim.agents.owners.roster import Kind, Roster
 from invasim.agents.owners.settings import OwnerSettings
 from invasim.arrays import Floats
-from invasim.errors import InputError, counted, listing, located, unknown
+from invasim.errors import InputError, counted, listing, located, repeated, unknown
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.projection import reproject
-from invasim.gis_data.vectors import Geometries
+from invasim.gis_data.vectors import POLYGONS, Geometries
 from invasim.landscapes.coverage import coverage, merged, polygons_in
 from invasim.rules.world import World
 from invasim.settings.ids import id_key
@@ -51,9 +50,9 @@ def read_roster(
         kinds.append(Kind(name, settings, slice(len(names), len(names) + len(claims[-1].names))))
         names += claims[-1].names
     _require_few_enough(len(names))
-    if repeated := [name for name, times in Counter(names).items() if times > 1]:
+    if twice := repeated(names):
         raise InputError(
-            f"owners: more than one entry has {listing(repeated)}. Use `where` to give each owner "
+            f"owners: more than one entry has {listing(twice)}. Use `where` to give each owner "
             "to one entry."
         )
     shares = survey.first_come(names, sparse.vstack([one.shares for one in claims], "csr"))
@@ -120,7 +119,7 @@ class _Survey:
         landscape, notes = self.world.landscape, self.inputs.notes
         found = settings.features(settings.file or "", self.inputs)
         source = found.attributes.name
-        if (shapely.get_dimensions(found.geometries) != 2).any():
+        if (shapely.get_dimensions(found.geometries) != POLYGONS).any():
             raise InputError(f"territories are polygons, and {source} holds other shapes.")
         found = found.without_copies(notes)
         table = found.attributes

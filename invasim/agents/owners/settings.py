@@ -8,7 +8,7 @@ from invasim.agents.owners.actions import Action
 from invasim.agents.owners.payoffs import PAYOFFS
 from invasim.errors import InputError
 from invasim.gis_data.sources import FeatureSource
-from invasim.settings.base import Settings
+from invasim.settings.base import Settings, is_built_in, refuse_keys
 from invasim.settings.calendar import Months
 from invasim.settings.expressions import Formula
 from invasim.settings.rates import NonNegative, PerStage, Total, Zone
@@ -80,14 +80,11 @@ class OwnerSettings(Conduct, FeatureSource):
             raise InputError(
                 "say whose land is whose with one of `territory`, `attribute` and `file`."
             )
-        if self.file is None and (
-            stray := self.model_fields_set & {"id", *FeatureSource.model_fields}
-        ):
-            raise InputError(f"`{min(stray)}` applies only with a `file`.")
+        if self.file is None:
+            refuse_keys(self, {"id", *FeatureSource.model_fields}, "applies only with a `file`")
         if (self.type is None) == (self.payoff is None):
             raise InputError('give a `type`, such as "environmentalist", or else a `payoff`.')
-        is_built_in = self.type and PAYOFFS.get(self.type).__module__.startswith("invasim.")
-        if is_built_in and len(self.weights) != 2:
+        if self.type and is_built_in(PAYOFFS.get(self.type)) and len(self.weights) != 2:
             raise InputError("give two `weights`: on what this type values, and on its costs.")
         if self.payoff and "weights" in self.model_fields_set:
             raise InputError("`weights` does not apply with a `payoff`. Write them into it.")

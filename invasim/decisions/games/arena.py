@@ -6,12 +6,11 @@ import numpy as np
 
 from invasim.agents.owners.actions import Action, Incentives
 from invasim.agents.owners.ledger import Ledger, Valuer
-from invasim.arrays import Floats, Integers
+from invasim.arrays import Floats, Integers, in_parts
 from invasim.errors import InputError, counted
-from invasim.experiments.chunks import runs_in_a_batch
+from invasim.experiments.chunks import model_of, runs_in_a_batch
 from invasim.experiments.resources import Progress
 from invasim.experiments.scenario import Scenario
-from invasim.model.invasion import InvasionModel
 from invasim.rules.scope import Scope
 
 MAX_ACCOUNTS = 10_000_000
@@ -65,12 +64,9 @@ class Arena:
         """Its replicate axis runs over profiles, then parameter sets, then replicates."""
         scenario, runs = self.scenario, np.arange(len(profiles) * self.scenario.runs)
         actions, parts = self.roster.actions(self.players, profiles), []
-        for batch in np.array_split(runs, -(-len(runs) // runs_in_a_batch(scenario))):
+        for batch in in_parts(runs, runs_in_a_batch(scenario)):
             profile, run = np.divmod(batch, scenario.runs)
-            sets, replicates = np.divmod(run, scenario.replicates)
-            model = InvasionModel(
-                scenario, self.alternative.name, parameter_set=sets + 1, replicate=replicates + 1
-            )
+            model = model_of(scenario, self.alternative.name, run)
             assert model.community
             model.community.hold(self.players, actions[profile])
             model.run_model()
@@ -100,8 +96,7 @@ class Arena:
         """[profile, player], playing only those that are new."""
         new = np.unique(profiles[[one.tobytes() not in self._means for one in profiles]], axis=0)
         at_once = max(1, MAX_ACCOUNTS // 10 // (self.scenario.runs * len(self.roster)))
-        for start in range(0, len(new), at_once):
-            some = new[start : start + at_once]
+        for some in in_parts(new, at_once):
             found = self.averaged(self.payoffs(self.play(some)))
             self._means.update(zip((one.tobytes() for one in some), found, strict=True))
         return np.array([self._means[one.tobytes()] for one in profiles])

@@ -13,6 +13,7 @@ Status = Literal[
 ]
 
 MET = "The target is met with no action."
+OVER_BUDGET = "Joining each set's own plan takes it over the `budget`."
 
 
 class NoPlanError(Exception):

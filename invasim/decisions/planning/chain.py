@@ -21,6 +21,7 @@ from invasim.rules.density import Ceiling, Crowding, Growth
 from invasim.rules.rule import Rule
 from invasim.rules.scope import Written
 from invasim.rules.step import Step
+from invasim.settings.base import is_built_in
 
 SLACK = 0.01
 """Of an individual, for the traces that a program leaves out. A target is held to within this."""
@@ -229,6 +230,5 @@ class _Builder:
 
 def _only_crowds(rule: Rule) -> bool:
     """Then at low density it leaves at least as many as it truly would."""
-    is_built_in = type(rule).__module__.startswith("invasim.")
     is_growth = isinstance(rule, Growth) and rule.alongside is None
-    return is_built_in and (is_growth or isinstance(rule, Ceiling | Crowding))
+    return is_built_in(type(rule)) and (is_growth or isinstance(rule, Ceiling | Crowding))

@@ -7,7 +7,13 @@ import pandas as pd
 from scipy import sparse
 
 from invasim.arrays import Flags, Floats, exceeds
-from invasim.decisions.planning.answers import Answer, Deadline, ImpossibleError, NoPlanError
+from invasim.decisions.planning.answers import (
+    OVER_BUDGET,
+    Answer,
+    Deadline,
+    ImpossibleError,
+    NoPlanError,
+)
 from invasim.decisions.planning.chain import REGROWTH, SLACK, Chain, build_chain
 from invasim.decisions.planning.highs import Matrices
 from invasim.decisions.planning.models import Moment
@@ -41,6 +47,11 @@ class ContainmentProblem(Problem):
     def end(self) -> Moment:
         return Moment(self.years.stop * self.models.steps_per_year)
 
+    @property
+    def _utmost(self) -> Floats:
+        """The most effort, as a finite number."""
+        return np.minimum(self.most(), _PLENTY)
+
     def ready(self) -> Problem:
         """A plan that is made afresh each year can also know the year's growth up to its turn."""
         opening = Moment(self.seasons[0] * self.models.steps_per_year)
@@ -70,7 +81,7 @@ class ContainmentProblem(Problem):
         if chance < 1:
             answer.notes.append(f"It holds in {chance:.1%} of the parameter sets, by weight.")
         if exceeds(self.spending(efforts), 1.001 * self.funds()).any():
-            answer.notes.append("Joining each set's own plan takes it over the `budget`.")
+            answer.notes.append(OVER_BUDGET)
         if measure_of(self.models.scenario, settings.keep, Abundance).at is not None:
             answer.notes.append(
                 f"“{settings.keep}” is held at every year's end, whatever its `at`."
@@ -81,7 +92,7 @@ class ContainmentProblem(Problem):
         if not all(self.terms.can_open(year).all() for year in self.seasons):
             return ImpossibleError("the `budget` binds: it is less than the method's `fixed_cost`.")
         is_eased = self._chain(0, self.settings.at_most).eased
-        if is_eased and self.holds(np.minimum(self.most(), _PLENTY)).all():
+        if is_eased and self.holds(self._utmost).all():
             return NoPlanError(
                 "the most effort would do under the rules as written, so `replan = true` or "
                 f"`least_budget` may find a plan. At low density, as the program takes it, {error}"
@@ -150,7 +161,7 @@ class ContainmentProblem(Problem):
     def _holding(self, chains: list[Chain], groups: Floats, deadline: Deadline) -> Solution:
         program = Matrices()
         effort = Unknowns(self, program, chains, self.prices())
-        most = np.minimum(self.most(), _PLENTY)
+        most = self._utmost
         # Nearly all of the zone will be cleared, wherever it can be.
         blocks = [
             effort.follow(chain, unlikely=chain.tallies.any(axis=0) & (chain.left(most) == 0))
@@ -180,7 +191,7 @@ class ContainmentProblem(Problem):
 
     def _least_multiple(self, chains: list[Chain], groups: Floats) -> float:
         """Of the quota, with the most effort everywhere. More of it never does worse."""
-        most = np.minimum(self.most(), _PLENTY)
+        most = self._utmost
 
         def is_enough(power: float) -> bool:
             return bool((self._excess(chains, groups, most * 2**power) <= 0).all())
@@ -194,7 +205,7 @@ class ContainmentProblem(Problem):
         return float(2**high)
 
     def _require_possible(self, chains: list[Chain], groups: Floats) -> None:
-        most = np.minimum(self.most(), _PLENTY)
+        most = self._utmost
         if ((excess := self._excess(chains, groups, most)) <= 0).all():
             return
         multiple = self._least_multiple(chains, groups)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from invasim.arrays import Flags, Floats, Integers, exceeds
-from invasim.decisions.planning.answers import Answer, Deadline, NoPlanError
+from invasim.decisions.planning.answers import OVER_BUDGET, Answer, Deadline, NoPlanError
 from invasim.decisions.planning.chain import REGROWTH, SLACK, Chain, build_chain
 from invasim.decisions.planning.highs import Matrices
 from invasim.decisions.planning.models import Moment
@@ -59,7 +59,7 @@ class PlacementProblem(Problem):
         if solution.eased:
             doubt = f"{solution.easing}, so the optimiser “horizon” may do better."
         elif exceeds(self.spending(efforts), 1.000001 * self.funds()).any():
-            doubt = "Joining each set's own plan takes it over the `budget`."
+            doubt = OVER_BUDGET
         elif value > 1.001 * solution.value + SLACK:
             doubt = f"The program expects {solution.value:,.4g}, but {REGROWTH}."
         elif not np.isnan(solution.value):

@@ -18,8 +18,10 @@ from invasim.decisions.planning.answers import Answer, Deadline, ImpossibleError
 from invasim.errors import InputError, located
 from invasim.experiments.documents import overridden
 from invasim.experiments.ensemble import run_ensemble
-from invasim.experiments.plans import LeastBudget, Search, Span, Tuning
+from invasim.experiments.plans import LeastBudget, Search, Tuning
+from invasim.experiments.results import Results, by_run
 from invasim.experiments.scenario import Scenario, alternative_in, varied
+from invasim.experiments.spreads import Listed, Span
 from invasim.model.blueprint import Alternative
 
 _OTHER_LUCK = 1_000_003
@@ -92,27 +94,28 @@ class _Trials:
         return {"plan_tries": pd.DataFrame(rows, columns=columns)}
 
     def _scored(self, scenario: Scenario, tries: Sequence[Values]) -> Iterator[Score]:
-        named = {
-            self.in_words(v): replace(self.alternative(v), name=self.in_words(v)) for v in tries
-        }
-        widened = replace(scenario, alternatives={**scenario.alternatives, **named})
-        runs = run_ensemble(widened, list(named)).runs
-        weights = np.repeat(scenario.world.parameters.weights, scenario.replicates)
-        for _, own in runs.groupby("alternative", sort=False):
-            yield self._score(own, weights / weights.sum())
+        named = [replace(self.alternative(values), name=self.in_words(values)) for values in tries]
+        results = run_ensemble(scenario.with_alternatives(named), [one.name for one in named])
+        return (self._score(results, one.name) for one in named)
 
-    def _score(self, runs: pd.DataFrame, weights: np.ndarray) -> Score:
+    def _score(self, results: Results, alternative: str) -> Score:
         settings, objective, loss, kept, shortfall = self._settings, np.nan, 0.0, np.nan, 0.0
         if isinstance(settings, Search):
-            objective = float(weights @ runs[name := str(settings.objective)])
+            objective = float(by_run(results, name := str(settings.objective))[alternative].mean())
             loss = objective if self._scenario.objectives[name].goal == "minimise" else -objective
         if settings.keep is not None:
-            values = runs[str(settings.keep)].to_numpy()
-            is_upper = settings.at_least is None
-            excess = values - settings.at_most if is_upper else settings.at_least - values
-            kept = float(weights @ (values if settings.chance is None else excess <= 0))
-            shortfall = weights @ excess if settings.chance is None else settings.chance - kept
-        return Score(float(shortfall) if shortfall > 1e-12 else 0.0, loss, objective, kept)
+            values = by_run(results, str(settings.keep))[alternative]
+            if settings.chance is None:
+                shortfall = self._excess(kept := float(values.mean()))
+            else:
+                kept = float(values.map(lambda runs: self._excess(runs) <= 0).mean())
+                shortfall = settings.chance - kept
+        return Score(shortfall if shortfall > 1e-12 else 0.0, loss, objective, kept)
+
+    def _excess(self, values: Any) -> Any:
+        """How far they are on the wrong side of the target."""
+        at_least, at_most = self._settings.at_least, self._settings.at_most
+        return values - at_most if at_least is None else at_least - values
 
 
 def solve_search(settings: Search, scenario: Scenario, deadline: Deadline) -> Answer:
@@ -162,12 +165,12 @@ def solve_least_budget(settings: LeastBudget, scenario: Scenario, deadline: Dead
     return replace(trials.answer((high,), deadline), objective=high, gap=gap)
 
 
-def _listed(choice: Span | list[Any], most: int) -> list[Any]:
+def _listed(choice: Listed | Span, most: int) -> list[Any]:
     """Empty if there are too many to list."""
     if not isinstance(choice, Span):
-        return choice
-    is_few = choice.is_whole and choice.max - choice.min < most
-    return list(range(int(choice.min), int(choice.max) + 1)) if is_few else []
+        return choice.values
+    is_few = choice.is_whole and choice.high - choice.low < most
+    return list(range(int(choice.low), int(choice.high) + 1)) if is_few else []
 
 
 def _in_rounds(trials: _Trials, tries: list[Values], deadline: Deadline) -> None:
@@ -177,7 +180,7 @@ def _in_rounds(trials: _Trials, tries: list[Values], deadline: Deadline) -> None
 
 
 def _compass(
-    trials: _Trials, choices: list[Span | list[Any]], most: int, deadline: Deadline, seed: int
+    trials: _Trials, choices: list[Listed | Span], most: int, deadline: Deadline, seed: int
 ) -> None:
     """Spread half the tries over the whole range, then step each way from the best, ever closer."""
     places: dict[Values, np.ndarray] = {}
@@ -199,14 +202,14 @@ def _compass(
         reach /= 2 if best() == leader else 1
 
 
-def _at(choice: Span | list[Any], place: float) -> Any:
+def _at(choice: Listed | Span, place: float) -> Any:
     """From 0 to 1 through the choices."""
     if not isinstance(choice, Span):
-        return choice[min(int(place * len(choice)), len(choice) - 1)]
-    value = choice.min + place * (choice.max - choice.min)
-    digits = 3 - math.floor(math.log10(choice.max - choice.min))
+        return choice.values[choice.places(np.array(place))]
+    value = choice.low + place * (choice.high - choice.low)
+    digits = 3 - math.floor(math.log10(choice.high - choice.low))
     return (
         round(value)
         if choice.is_whole
-        else min(max(round(float(value), digits), choice.min), choice.max)
+        else min(max(round(float(value), digits), choice.low), choice.high)
     )

@@ -24,7 +24,7 @@ from invasim.decisions.planning.terms import (
 from invasim.decisions.planning.timing import solve_timing
 from invasim.decisions.planning.treatment import solve_treatment
 from invasim.engine.tape import NoSlopeError
-from invasim.errors import InputError, located
+from invasim.errors import InputError, capital, located
 from invasim.experiments.plans import (
     Budgeted,
     Containment,
@@ -38,7 +38,7 @@ from invasim.experiments.plans import (
 from invasim.experiments.scenario import Scenario
 from invasim.model.blueprint import Alternative
 from invasim.rules.methods import MethodName
-from invasim.settings.base import values_in
+from invasim.settings.base import names_of
 
 _ONLY_THE_CHOICE = ("name", "group", "risk", "among_own_plans")
 
@@ -62,7 +62,7 @@ class Planner:
                 try:
                     answers[request.name] = _named(self._answer(request), request)
                 except NoPlanError as error:
-                    why = str(error)[:1].upper() + str(error)[1:]
+                    why = capital(str(error))
                     answers[request.name] = Answer(error.status, notes=[why], tables=error.tables)
                 except NoSlopeError as error:
                     raise InputError(f"{error} {self._cutting(request)}{OTHERWISE}") from None
@@ -72,7 +72,7 @@ class Planner:
         return located(f"{self.scenario.label}: plans.{request.name}")
 
     def _cutting(self, request: Request) -> str:
-        named = (str(v) for _, v in values_in(request.settings) if isinstance(v, MethodName))
+        named = names_of(MethodName, request.settings)
         cuts = [cut for name in named if (cut := self.scenario.methods[name].cuts)]
         return (
             f'It cannot follow every rate that a method `cuts`, here "{cuts[0]}". ' if cuts else ""
@@ -117,8 +117,7 @@ class Planner:
 
 def with_answers(scenario: Scenario, answers: dict[str, Answer]) -> Scenario:
     """Each plan that there is becomes an alternative."""
-    planned = {name: one.alternative for name, one in answers.items() if one.alternative}
-    return replace(scenario, alternatives={**scenario.alternatives, **planned})
+    return scenario.with_alternatives(a.alternative for a in answers.values() if a.alternative)
 
 
 def _models_of(scenario: Scenario) -> Models:

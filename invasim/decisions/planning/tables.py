@@ -1,7 +1,6 @@
 """The tables of `invasim plan`: each plan's effort, and its figures beside the simulator's."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,10 @@ from invasim.decisions.planning.chain import SLACK
 from invasim.decisions.planning.envelopes import envelopes
 from invasim.decisions.planning.solving import Planner, with_answers
 from invasim.decisions.planning.terms import cost_objective, timetable_rows
-from invasim.experiments.chunks import runs_in_a_batch
+from invasim.experiments.chunks import model_of, runs_in_a_batch
 from invasim.experiments.effort_maps import effort_files
 from invasim.experiments.ensemble import run_ensemble
+from invasim.experiments.field_tables import for_the_field
 from invasim.experiments.plans import (
     Budgeted,
     Containment,
@@ -26,10 +26,8 @@ from invasim.experiments.plans import (
     Search,
     Timing,
 )
-from invasim.experiments.results import Results, spending
+from invasim.experiments.results import Results, spending, stacked
 from invasim.experiments.scenario import Scenario
-from invasim.experiments.timetables import for_the_field
-from invasim.model.invasion import InvasionModel
 
 _RUNS_FOR_MEAN_EFFORT = 200
 _NOISE = "The optimiser takes noise at its median, and the replay draws it."
@@ -40,7 +38,6 @@ def plan_tables(
 ) -> dict[str, pd.DataFrame]:
     scenario, tables, rows = planner.scenario, {}, []
     replays, spent = _replays(planner, answers), spending(tried)
-    parts: dict[str, list[pd.DataFrame]] = {}
     for request in planner.requests:
         name, answer = request.name, answers[request.name]
         row = {"plan": name, "objective": answer.objective, "measure": _measure(scenario, request)}
@@ -54,9 +51,7 @@ def plan_tables(
             efforts = _mean_effort(trial, name) if answer.rows is None else answer.rows
             tables[str(row["table"]).removesuffix(".csv")] = for_the_field(efforts, scenario.world)
         rows.append(row)
-        for kind, table in answer.tables.items():
-            parts.setdefault(kind, []).append(table.assign(plan=name)[["plan", *table.columns]])
-    tables |= {kind: pd.concat(own, ignore_index=True) for kind, own in parts.items()}
+    tables |= stacked("plan", {one.name: answers[one.name].tables for one in planner.requests})
     is_mapped = any(isinstance(request.settings, Program) for request in planner.requests)
     if is_mapped and planner.models and len(scenario.world.landscape) > 1:
         tables["envelopes"] = envelopes(planner.models)
@@ -83,8 +78,8 @@ def _replays(planner: Planner, answers: Mapping[str, Answer]) -> dict[str, float
         return {}
     scenario = with_answers(planner.scenario, dict(answers))
     is_by_chance = planner.models.has_own_plan or bool(scenario.world.noise)
-    settings = {"engine": "expected", "replicates": scenario.replicates if is_by_chance else 1}
-    scenario = replace(scenario, run=scenario.run.model_copy(update=settings))
+    replicates = scenario.replicates if is_by_chance else 1
+    scenario = scenario.with_run(engine="expected", replicates=replicates)
     results = run_ensemble(scenario, [one.name for one in requests])
     summary = results.summary.set_index(["alternative", "objective"])
     values = {}
@@ -107,11 +102,8 @@ def _mean_effort(scenario: Scenario, name: str) -> pd.DataFrame:
     """Of a strategy that responds to each run, over runs that are spread among the sets."""
     calendar, most = scenario.world.calendar, min(runs_in_a_batch(scenario), _RUNS_FOR_MEAN_EFFORT)
     runs = np.arange(scenario.runs)[:: -(-scenario.runs // most)]
-    sets, replicates = np.divmod(runs, scenario.replicates)
-    weights = (
-        scenario.world.parameters.weights[sets] / scenario.world.parameters.weights[sets].sum()
-    )
-    model = InvasionModel(scenario, name, parameter_set=sets + 1, replicate=replicates + 1)
+    model, weights = model_of(scenario, name, runs), scenario.weights_of(runs)
+    weights /= weights.sum()
     efforts: dict[tuple[str, int], Any] = {}
     for step in range(calendar.steps):
         model.step()

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from invasim.arrays import Flags, Floats
+from invasim.arrays import Flags, Floats, in_parts
 from invasim.decisions.planning.answers import MET, Answer, Deadline, ImpossibleError, NoPlanError
 from invasim.decisions.planning.models import Models, idle
 from invasim.decisions.planning.terms import (
@@ -143,7 +143,7 @@ def solve_timing(settings: Timing, models: Models, deadline: Deadline) -> Answer
         rows = timetable_rows(timer.names[0], np.zeros((1, 1)), [0], [0], models.case)
         return Answer("optimal", 0.0, rows=rows, notes=[MET])
     at_once = plans_on_a_tape(models.counts.size * _TAPE_OF_A_STEP, timer.end.step)
-    parts = np.array_split(is_on, -(-len(is_on) // at_once))
+    parts = in_parts(is_on, at_once)
     found = [_swept(timer, on, deadline.share(len(parts) - n)) for n, on in enumerate(parts)]
     efforts, costs = map(np.concatenate, zip(*found, strict=True))
     if np.isinf(costs[best := int(costs.argmin())]):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from invasim.agents.priority import part_way
-from invasim.arrays import Flags, Floats, exceeds
+from invasim.arrays import Flags, Floats, exceeds, in_parts
 from invasim.decisions.planning.answers import Answer, Deadline, Status
 from invasim.decisions.planning.models import Models, Moment
 from invasim.decisions.planning.terms import Terms, at_end_of, counted_until, linear_measure
@@ -117,7 +117,7 @@ def solve_treatment(settings: Budgeted, models: Models, deadline: Deadline) -> A
     whole.terms.require_price()
     is_horizon = isinstance(settings, Horizon)
     at_once = plans_on_a_tape(size * models.counts[0].size, end.step)
-    parts = np.array_split(np.arange(whole.plans), -(-whole.plans // at_once))
+    parts = in_parts(np.arange(whole.plans), at_once)
     found = []
     for number, plans in enumerate(parts):
         part, time = whole.of(plans), deadline.share(len(parts) - number)

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from invasim.arrays import Floats
 from invasim.errors import InputError
-from invasim.experiments.sweep_settings import MAX_POINTS, Design, Listed, Span, Spread
+from invasim.experiments.spreads import MAX_POINTS, Listed, Span, Spread
+from invasim.experiments.sweep_settings import Design
 from invasim.settings.distributions import Distribution, Uniform
 
 MORRIS_LEVELS = 4

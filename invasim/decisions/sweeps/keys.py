@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from invasim.errors import InputError, located, unknown
-from invasim.experiments.documents import Document, overridden
+from invasim.experiments.documents import Document, overridden, with_dots
 from invasim.experiments.parameters import ParameterSettings
 from invasim.experiments.preflight import names_used
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.schema import ScenarioFile, validate
-from invasim.experiments.sweep_settings import Listed, Span, Spread, SweepSettings
+from invasim.experiments.spreads import Listed, Span, Spread
+from invasim.experiments.sweep_settings import SweepSettings
 
 _PARAMETER = "parameters."
 
@@ -84,7 +85,7 @@ def _last_parts(document: Document, point: Mapping[str, Any], table: Document) -
     """Of the keys that are in this table of alternatives."""
     entries = (document["alternatives"].index(table), table.get("name"))
     for key in point:
-        entry, _, last = re.sub(r"\[(\d+)\]", r".\1", key).rpartition(".")
+        entry, _, last = with_dots(key).rpartition(".")
         if entry in (f"alternatives.{one}" for one in entries):
             yield last
 
@@ -94,7 +95,7 @@ def _with_whole_spans(document: Document, spreads: dict[str, Spread]) -> dict[st
     point = {key: _a_value(spread) for key, spread in spreads.items()}
     validate(written_at(document, point))
     for key, spread in spreads.items():
-        if isinstance(spread, Span) and type(spread.low) is type(spread.high) is int:
+        if isinstance(spread, Span) and spread.has_whole_ends:
             is_whole = _valid(document, point | {key: spread.low + 0.5}) is None
             spreads[key] = replace(spread, is_whole=is_whole)
     return spreads

@@ -11,7 +11,7 @@ from invasim.experiments.documents import overridden
 from invasim.experiments.provenance import INFORMATION, describe_run, fingerprinted
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.schema import validate
-from invasim.experiments.sweep_settings import Listed
+from invasim.experiments.spreads import Listed
 from invasim.model.engines import MAX_RUNS
 
 MOST_WITH_SERIES = 100

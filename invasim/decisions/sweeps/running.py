@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invasim.arrays import Floats
+from invasim.arrays import Floats, in_parts
 from invasim.decisions.precision import Sampling
 from invasim.decisions.sweeps.indices import indices
 from invasim.decisions.sweeps.layout import Layout
@@ -21,7 +21,7 @@ from invasim.experiments.resources import Resources
 from invasim.experiments.results import Results, sets_table
 from invasim.experiments.scratch import Spool
 from invasim.experiments.statistics import summarise
-from invasim.experiments.tiles import RUNS_IN_A_TILE, in_parts
+from invasim.experiments.tiles import RUNS_IN_A_TILE
 
 _STATISTICS = ("mean", "sd", "min", "q025", "median", "q975", "max", "error")
 _OF_SERIES = ("quantity", "step", "years", "month", "mean", "q025", "q25", "median", "q75", "q975")

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from invasim.agents.strategies import parts_of
 from invasim.agents.timetable import Timetable
 from invasim.arrays import Integers
 from invasim.decisions.sweeps.keys import (
@@ -93,11 +94,11 @@ def _point(points: pd.DataFrame, number: int) -> dict[str, Any]:
 def _can_share(scenario: Scenario) -> bool:
     """These would take a point for an unknown rate, or for another parameter set."""
     alternatives = scenario.alternatives.values()
-    parts = (part for one in alternatives for *_, part in one.strategy.lineages())
+    parts = (part for one in alternatives for part in parts_of(one.strategy, Timetable))
     return not (
         scenario.roster
         or any(patrol.learns for one in alternatives for patrol in one.patrols)
-        or any(isinstance(part, Timetable) and part.is_by_run for part in parts)
+        or any(part.is_by_run for part in parts)
     )
 
 
@@ -110,7 +111,7 @@ def _with_runs(scenario: Scenario, runs: int | None) -> Scenario:
     if not runs or scenario.run.replicates:
         return scenario
     replicates = min(scenario.replicates, math.ceil(runs / len(scenario.world.parameters)))
-    return replace(scenario, run=scenario.run.model_copy(update={"replicates": replicates}))
+    return scenario.with_run(replicates=replicates)
 
 
 def _with_points(alone: Scenario, points: pd.DataFrame) -> Scenario:
@@ -127,5 +128,4 @@ def _with_points(alone: Scenario, points: pd.DataFrame) -> Scenario:
     definitions = {name: one for name, one in world.definitions.items() if name not in swept}
     world = replace(world, parameters=repeated, definitions=definitions, remembered={})
     preflight(validate(alone.document), alone.document, world)
-    run = alone.run.model_copy(update={"replicates": alone.replicates})
-    return replace(alone, world=world, run=run)
+    return replace(alone, world=world).with_run(replicates=alone.replicates)

@@ -24,7 +24,7 @@ from invasim.gis_data.projection import true_areas
 from invasim.gis_data.rasters import DRIVERS, RasterFile
 from invasim.gis_data.sources import FeatureSource
 from invasim.gis_data.tables import Table
-from invasim.gis_data.vectors import Features, layer_kinds
+from invasim.gis_data.vectors import LINES, Features, layer_kinds
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.river import River
 from invasim.landscapes.rivers.by_columns import link_columns
@@ -132,7 +132,7 @@ def _of_shapes(features: Features, keys: Keys) -> Keys:
             read_ids(table, column)
             keys |= {"id": column}
             break
-    if (shapely.get_dimensions(features.geometries) != 1).any():
+    if (shapely.get_dimensions(features.geometries) != LINES).any():
         return {"kind": "patches", **keys}
     return {"kind": "river", **keys, **_of_river(features, keys)}
 

@@ -14,15 +14,16 @@ from invasim.gis_data.crs import parse_crs, transform_points
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.projection import reproject
 from invasim.gis_data.sources import FeatureSource
+from invasim.gis_data.vectors import POLYGONS
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import OFF_MAP, Landscape
 from invasim.landscapes.layers.layer import Layer, LayerSettings
 from invasim.landscapes.river import River
 from invasim.landscapes.settings import Point
+from invasim.settings.base import refuse_keys
 
 _SNAP_TO_SHAPES = 500.0
 _FAR_OFF = 1_000_000.0
-_POLYGON = 2
 
 
 class ZoneLayer(LayerSettings, FeatureSource):
@@ -34,7 +35,7 @@ class ZoneLayer(LayerSettings, FeatureSource):
 
     def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
         zones = self.features(self.file, inputs)
-        if (shapely.get_dimensions(zones.geometries) != _POLYGON).any():
+        if (shapely.get_dimensions(zones.geometries) != POLYGONS).any():
             raise InputError("a zone is made of polygons. For points, use `records`.")
         inside = landscape.inside(reproject(zones.geometries, zones.crs, landscape.crs))
         if (inside == OFF_MAP).all():
@@ -54,9 +55,8 @@ class DistanceLayer(LayerSettings, FeatureSource):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        stray = self.model_fields_set - {"distance_to", "crs"}
-        if stray and isinstance(self.distance_to, list):
-            raise InputError(f"`{min(stray)}` applies only to a file.")
+        if isinstance(self.distance_to, list):
+            refuse_keys(self, FeatureSource.model_fields.keys() - {"crs"}, "applies only to a file")
         return self
 
     def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
@@ -68,7 +68,7 @@ class DistanceLayer(LayerSettings, FeatureSource):
         metric = reproject(shapes.geometries, shapes.crs, landscape.metric_crs)
         outlines = shapely.get_coordinates(shapely.segmentize(metric, spacing))
         metres, _ = KDTree(outlines).query(landscape.centres)
-        polygons = shapes.geometries[shapely.get_dimensions(shapes.geometries) == _POLYGON]
+        polygons = shapes.geometries[shapely.get_dimensions(shapes.geometries) == POLYGONS]
         if len(polygons):
             metres[landscape.inside(reproject(polygons, shapes.crs, landscape.crs)) != OFF_MAP] = 0
         return Layer(metres)

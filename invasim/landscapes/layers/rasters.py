@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from invasim.arrays import Floats
-from invasim.errors import InputError, listing
+from invasim.errors import InputError, listing, note_once
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.rasters import RasterFile, Resample
 from invasim.gis_data.sheets import read_table
@@ -81,8 +81,8 @@ class RasterLayer(LayerSettings):
         note += (
             "" if self.resample or self.classes else ' If it holds counts, set resample = "sum".'
         )
-        if not raster.lines_up_with(landscape.frame) and note not in notes:
-            notes.append(note)
+        if not raster.lines_up_with(landscape.frame):
+            note_once(notes, note)
         if method in ("mode", "nearest") or self.classes is None:
             codes = raster.read(band, landscape.frame, method).ravel()[landscape.cells]
             return self._valued(codes, value_of)

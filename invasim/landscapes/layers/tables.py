@@ -14,6 +14,7 @@ from invasim.gis_data.tables import Table
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer, LayerSettings, Period, filled
 from invasim.landscapes.river import Carry, River
+from invasim.settings.base import refuse_keys
 from invasim.settings.calendar import MONTHS, month_named
 
 _NO_ROW = -1
@@ -34,8 +35,8 @@ class TableLayer(LayerSettings):
             raise InputError("give either a `column`, or `by` for a column each month or year.")
         if self.file is not None and self.id is None:
             raise InputError("give `id`, the table's column of site ids.")
-        if self.file is None and (stray := self.model_fields_set & {"id", "extra_rows"}):
-            raise InputError(f"`{min(stray)}` applies only to a table. Give its `file`.")
+        if self.file is None:
+            refuse_keys(self, {"id", "extra_rows"}, "applies only to a table. Give its `file`")
         return self
 
     def read(self, landscape: Landscape, inputs: Inputs) -> Layer:

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from invasim.arrays import Floats, Integers
-from invasim.gis_data.vectors import Geometries
+from invasim.gis_data.vectors import Geometries, ends_of
 
 TOUCHING = 0.01
 """Metres. Anything closer is rounding in the file, not a gap."""
@@ -67,7 +67,7 @@ class Junctions:
             for line, length in enumerate(self._lengths.tolist())
             for along in (0.0, length)
         ]
-        self.end_points: Geometries = shapely.get_point(lines[:, None], [0, -1]).ravel()
+        self.end_points = ends_of(lines)
         self._same_place = nx.utils.UnionFind(self.ends)
         self._connected = nx.utils.UnionFind(range(len(lines)))
         self._match_ends()

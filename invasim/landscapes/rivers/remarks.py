@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from invasim.arrays import Flags
 from invasim.errors import counted, listing
-from invasim.gis_data.vectors import Geometries
+from invasim.gis_data.vectors import Geometries, distinct_shapes, ends_of
 from invasim.landscapes.river import Repair
 
 
 def describe_copies(shapes: Geometries, ids: NDArray[Any]) -> list[str]:
-    _, first, copies = np.unique(shapely.to_wkb(shapely.normalize(shapes)), True, False, True)
+    first, copies = distinct_shapes(shapes)
     twice = np.sort(ids[first[copies > 1]])
     return [f"Drawn twice, and kept as braids: {listing(twice)}."] * bool(len(twice))
 
@@ -24,9 +24,6 @@ def describe_strays(shapes: Geometries, ids: NDArray[Any], kept: Flags) -> str:
     (river, _), (strays, owners) = (
         shapely.get_parts(shapes[some], return_index=True) for some in (kept, ~kept)
     )
-
-    def ends_of(lines: Geometries) -> Geometries:
-        return shapely.get_point(lines[:, None], [0, -1]).ravel()
 
     def nearest(targets: Geometries, sources: Geometries) -> Any:
         return shapely.STRtree(targets).query_nearest(sources, None, True, all_matches=False)[1]

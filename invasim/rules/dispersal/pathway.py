@@ -13,7 +13,7 @@ from invasim.engine.population import Population
 from invasim.errors import InputError
 from invasim.rules.rule import RULES, LocalRule, Rule
 from invasim.rules.step import Step
-from invasim.settings.base import Settings, of_kind
+from invasim.settings.base import Settings, of_kind, refuse_keys
 from invasim.settings.rates import Bounds, NonNegative, PerStage, Probability, Total
 from invasim.settings.stages import ALL_STAGES, Stage, Stages
 
@@ -44,7 +44,7 @@ class Pathway(LocalRule, base=True):
             population.move(leave, self.destinations(step))
             return
         born, parents = step.evaluate(self.offspring, self.stages), None
-        into = step.stages(self.into or ALL_STAGES)[0]
+        into = step.first_of(self.into)
         if (at_home := born * (1 - leave)).any():
             parents = population.parents()
             # On a stream of its own: other runs of the batch may be why this is needed.
@@ -72,15 +72,13 @@ def read_pathway(table: Any) -> Pathway:
     rule = of_kind(table, "rule", RULES)
     if not isinstance(rule, Pathway):
         raise InputError(f'"{rule.kind}" cannot be one of the pathways of another rule.')
-    if stray := rule.model_fields_set & set(Rule.model_fields):
-        raise InputError(f"`{min(stray)}` belongs to the outer rule.")
+    refuse_keys(rule, Rule.model_fields, "belongs to the outer rule")
     return rule
 
 
 def _part(table: Any) -> Pathway:
     rule = read_pathway(table)
-    if stray := rule.model_fields_set & set(Pathway.model_fields):
-        raise InputError(f"`{min(stray)}` belongs to the mixture as a whole.")
+    refuse_keys(rule, Pathway.model_fields, "belongs to the mixture as a whole")
     return rule
 
 

@@ -19,6 +19,7 @@ from invasim.rules.dispersal.channels import Way, travel
 from invasim.rules.dispersal.pathway import Edge
 from invasim.rules.rule import LocalRule
 from invasim.rules.step import Step
+from invasim.settings.base import refuse_keys
 from invasim.settings.rates import NonNegative, Probability, Speed, Velocity
 from invasim.settings.stages import ALL_STAGES, Stages
 
@@ -51,8 +52,8 @@ class Diffusion(LocalRule, Edge):
         is_river = isinstance(step.landscape, River)
         if not is_river and not isinstance(step.landscape, Grid):
             raise InputError(f"this needs a grid or a river, not {step.landscape.noun}.")
-        if stray := self.model_fields_set & ({"u", "v"} if is_river else {"flow"}):
-            raise InputError(f"`{min(stray)}` does not apply on {step.landscape.noun}.")
+        others = {"u", "v"} if is_river else {"flow"}
+        refuse_keys(self, others, f"does not apply on {step.landscape.noun}")
         if any(getattr(one, "is_blurred", False) for one in self._operator(step).operators):
             yield "the cells are coarse for this drift, so it will mix more than is asked."
 
@@ -82,7 +83,7 @@ class ParticleTransport(Diffusion):
     sink: Probability = Probability.parse(0)
 
     def apply(self, population: Population, step: Step) -> None:
-        arrive(population, step, self.source, step.stages(self.stages)[0], exact=False)
+        arrive(population, step, self.source, step.first_of(self.stages), exact=False)
         super().apply(population, step)
         population.kill(step.evaluate(self.sink, self.stages))
 

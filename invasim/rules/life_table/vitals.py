@@ -14,6 +14,7 @@ from invasim.rules.step import Step
 
 _OLDEST_SURVIVORS = 0.01
 _FEMALES = 0.5
+_FASTEST_GROWTH = 500  # past this, a step's exp(K) can overflow
 _HALVINGS = 60
 
 
@@ -60,6 +61,11 @@ class Adults:
         # ln(1 + (e^x - 1) / l), written so that a long life cannot overflow.
         stretch = growth * span + np.log((1 - (1 - first) * np.exp(-growth * span)) / first)
         exponent = -np.log(_OLDEST_SURVIVORS) / stretch
+        if growth.max() > _FASTEST_GROWTH:
+            raise InputError(
+                f"`growth` is {growth.max():g}, but it is von Bertalanffy's K for a year, and may "
+                f"be at most {_FASTEST_GROWTH}."
+            )
         survival = (length / (length + np.expm1(growth / ages.steps_per_year))) ** exponent
         survivorship = np.cumprod(survival, axis=2) / survival
         eggs = _FEMALES * fecundity * np.maximum(length**3 - mature_weight, 0) * ages.are_spawning

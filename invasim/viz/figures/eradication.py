@@ -12,8 +12,7 @@ _STYLES = [(c, d) for d, c in product(("-", "--", ":"), (BLUE, RED, GREEN, PINK,
 
 def eradication_curves(sheet: Sheet, rows: Sequence[Row] | None) -> Plate | None:
     """Of some alternatives, or else of the likeliest. Any that never eradicates it is left out."""
-    series = sheet.results.timeseries
-    tracks = dict(iter(series[series["quantity"] == "eradicated"].groupby("alternative")))
+    tracks = sheet.tracks("eradicated")
     ranked = sorted(rows or sheet.rows, key=lambda row: -tracks[row.name]["mean"].mean())
     if not (shown := [row for row in ranked if tracks[row.name]["mean"].any()][: len(_STYLES)]):
         return None
@@ -22,7 +21,7 @@ def eradication_curves(sheet: Sheet, rows: Sequence[Row] | None) -> Plate | None
     for row, (colour, dashes) in zip(shown, _STYLES, strict=False):
         track, label = tracks[row.name], row.label(34)
         axes.plot(track["years"], track["mean"], dashes, color=colour, label=label)
-    axes.set(xlim=(0, series["years"].max()), ylim=(0, 1.02))
+    axes.set(xlim=(0, sheet.results.calendar.years), ylim=(0, 1.02))
     axes.set(xlabel="years from the start", ylabel="chance that none is left")
     axes.yaxis.set_major_formatter(ticks(share=True))
     axes.grid()

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from invasim.landscapes.landscape import Landscape
 from invasim.viz.colours import BLUE, INK, Classes
-from invasim.viz.figures.maps import CHANCES, map_panels
+from invasim.viz.figures.map_panels import CHANCES, map_panels
 from invasim.viz.figures.plate import WIDTH, Plate, columns_for
 from invasim.viz.ground import Ground
 from invasim.viz.wording import shortened

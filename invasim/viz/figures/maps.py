@@ -3,18 +3,15 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from invasim.arrays import Floats
 from invasim.engine.kernels import PRESENT
+from invasim.rules.automaton import has_site_states
 from invasim.viz.colours import HARVEST_RATES, Classes
-from invasim.viz.figures.painting import Painter, swatches
-from invasim.viz.figures.plate import WIDTH, Plate, columns_for
+from invasim.viz.figures.map_panels import CHANCES, map_panels
+from invasim.viz.figures.plate import Plate
 from invasim.viz.ground import Ground, ShapeGround
 from invasim.viz.sheet import Row, Sheet
-
-CHANCES = Classes((5, 25, 50, 75, 95), suffix="%")
-_TALLEST_PANEL = 3.6
 
 
 class Atlas:
@@ -27,7 +24,7 @@ class Atlas:
     def density(self) -> Plate | None:
         """Of sites in states, the mean number is just the chance of being invaded."""
         kinds = {rule["rule"] for rule in self._sheet.results.record["scenario"].get("rules", ())}
-        if kinds - {"management"} == {"cellular_automaton"} and self._sheet.runs > 1:
+        if has_site_states(kinds) and self._sheet.runs > 1:
             return None
         numbers = self._values("mean_abundance")
         densities, present = numbers / self._ground.sizes, numbers > PRESENT
@@ -90,29 +87,3 @@ def owner_maps(sheet: Sheet, rows: Sequence[Row]) -> Plate:
 
 def titles_of(rows: Iterable[Row]) -> list[str]:
     return [row.label(22) for row in rows]
-
-
-def map_panels(
-    ground: Ground,
-    titles: Sequence[str],
-    values: NDArray[np.int8],
-    classes: Classes,
-    nothing: str,
-    title: str,
-    *,
-    close_up: bool = True,
-) -> Plate:
-    painter = Painter(ground, ground.close_up(np.flatnonzero(values.any(axis=0) & close_up)))
-    aspect = painter.aspect
-    columns = columns_for(len(titles), 2 if aspect < 0.45 else 3 if aspect < 0.8 else 5)
-    height = min(_TALLEST_PANEL, aspect * (WIDTH / columns - 0.15))
-    plate = Plate((WIDTH, 0.75 + (height + 0.35) * -(-len(titles) // columns)))
-    panels = plate.panels(len(titles), columns, left=0.15, gaps=(0.15, 0.35), top=0.85, bottom=0.25)
-    for axes, own_title, by_site in zip(panels, titles, values, strict=True):
-        painter.frame(axes)
-        axes.apply_aspect()
-        painter.sites(axes, by_site, classes.colours)
-        axes.set_title(own_title, y=1, pad=4)
-    painter.scale_bar(panels[(len(titles) - 1) // columns * columns])
-    plate.key(swatches(classes, nothing)[not nothing :], title)
-    return plate

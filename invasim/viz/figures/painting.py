@@ -15,9 +15,10 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D, Transform
 from numpy.typing import NDArray
 
-from invasim.gis_data.vectors import Geometries
+from invasim.gis_data.rasters import Frame
+from invasim.gis_data.vectors import LINES, POINTS, Geometries
 from invasim.viz.colours import EMPTY_AREA, EMPTY_LINE, GREY, Classes
-from invasim.viz.ground import LINES, POINTS, Bounds, CellGround, Ground, ShapeGround, paths
+from invasim.viz.ground import Bounds, CellGround, Ground, ShapeGround, paths
 from invasim.viz.wording import brief
 
 _METRES_IN_A_DEGREE = 111_195
@@ -84,7 +85,7 @@ class Painter:
             picture = np.maximum.reduceat(picture, np.arange(0, length, block), axis=axis)
         palette = (255 * to_rgba_array([EMPTY_AREA, *colours, "none"])).astype(np.uint8)
         rows, columns = np.multiply(picture.shape, block)
-        place: Transform = Affine2D(np.reshape(grid.frame.transform[:9], (3, 3))) + axes.transData
+        place = from_cells(grid.frame, axes)
         return axes.imshow(
             palette[picture], extent=(0, columns, rows, 0), transform=place,
             interpolation="nearest", aspect=axes.get_aspect(),
@@ -113,6 +114,11 @@ class Painter:
             look: dict[str, Any] = {"edgecolors": GREY, "linewidths": 0.25, "rasterized": True}
             artists.append(axes.scatter(x, y, size, tints[classes[dotted]], **look))
         return artists
+
+
+def from_cells(frame: Frame, axes: Axes) -> Transform:
+    """Places an image whose coordinates are columns and rows."""
+    return Affine2D(np.reshape(frame.transform[:9], (3, 3))) + axes.transData
 
 
 def _path(shapes: Geometries) -> Path:

@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from invasim.experiments.effort_maps import by_year, first_case
 from invasim.viz.colours import LINE_STYLES, Classes
-from invasim.viz.figures.maps import map_panels, titles_of
+from invasim.viz.figures.map_panels import map_panels
+from invasim.viz.figures.maps import titles_of
 from invasim.viz.figures.plate import WIDTH, Plate, columns_for
 from invasim.viz.ground import Ground
 from invasim.viz.sheet import Row, Sheet

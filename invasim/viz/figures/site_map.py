@@ -11,7 +11,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
-from matplotlib.transforms import Affine2D
 
 from invasim.arrays import Flags
 from invasim.gis_data.crs import NOWHERE
@@ -22,6 +21,8 @@ from invasim.landscapes.layers.layer import Points
 from invasim.landscapes.river import River
 from invasim.landscapes.shapes import Shapes
 from invasim.viz.colours import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, YELLOW
+from invasim.viz.figures.painting import from_cells
+from invasim.viz.ground import paths
 
 _PALE = "#CFE3F0"
 _MOST_LABELS = 80
@@ -89,7 +90,7 @@ def _draw_records(axes: Axes, landscape: Landscape, points: Points) -> None:
 
 def _draw_grid(axes: Axes, grid: Grid, invaded: Flags) -> None:
     rows, columns = grid.shape
-    place = Affine2D(np.reshape(grid.frame.transform[:9], (3, 3))) + axes.transData
+    place = from_cells(grid.frame, axes)
     axes.imshow(
         grid.site_at >= 0, cmap=ListedColormap(["white", _PALE]), vmin=0, vmax=1,
         extent=(0, columns, rows, 0), transform=place, interpolation="nearest",
@@ -140,8 +141,9 @@ def _draw_river(axes: Axes, river: River, invaded: Flags) -> None:
 
 def _draw_lines(axes: Axes, lines: Geometries, colour: str, width: float, label: str) -> None:
     if len(lines):
-        paths = [shapely.get_coordinates(part) for part in shapely.get_parts(lines)]
-        axes.add_collection(LineCollection(paths, colors=colour, linewidths=width, label=label))
+        axes.add_collection(
+            LineCollection(paths(lines), colors=colour, linewidths=width, label=label)
+        )
 
 
 def _draw_arrows(axes: Axes, lines: Geometries) -> None:

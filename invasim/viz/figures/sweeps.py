@@ -45,7 +45,7 @@ def _curves(responses: Responses, objectives: list[int]) -> Plate:
     plate = Plate((WIDTH, 0.6 + 2.3 * -(-count // columns)))
     panels = plate.panels(count, columns, gaps=(0.35 if len(keys) > 1 else 0.8, 0.55), top=0.4)
     for column, key in enumerate(keys):
-        levels, curves = responses.classes(key)[1], responses.curve(key)
+        (codes, levels), curves = responses.classes(key), responses.curve(key)
         is_text = isinstance(levels[0], str)
         places = np.arange(len(levels)) if is_text else np.array(levels)
         for row, objective in enumerate(objectives):
@@ -57,7 +57,6 @@ def _curves(responses: Responses, objectives: list[int]) -> Plate:
                     places, means, linestyle=dashes, color=colour, marker=marker, markersize=3
                 )
                 if responses.design == "grid" and len(responses.keys) == 1:
-                    codes = responses.classes(key)[0]
                     error = averaged(responses.errors[objective, alternative], codes, len(levels))
                     axes.fill_between(
                         places, means - error, means + error, color=colour, alpha=0.15, linewidth=0

@@ -17,8 +17,7 @@ _BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "linewidth": 0}
 
 
 def trajectories(sheet: Sheet, rows: Sequence[Row], quantity: str, label: str) -> Plate:
-    series = sheet.results.timeseries
-    tracks = dict(iter(series[series["quantity"] == quantity].groupby("alternative")))
+    tracks = sheet.tracks(quantity)
     idle = sheet.no_action if any(row.is_action for row in rows) else None
     rows = [row for row in rows if row != idle] if len(rows) > 4 else rows
     shown = [tracks[row.name] for row in (*rows, *filter(None, [idle]))]

@@ -63,7 +63,7 @@ class Backdrop:
         if scenario.behaviour or scenario.run.model_fields_set & {"counts_above", "agents_at"}:
             threshold = scenario.run.counts_above
         classes = Classes.spanning(lowest, highest * headroom)
-        if shows_states := has_site_states(scenario.schedule):
+        if shows_states := has_site_states(rule.kind for rule in scenario.schedule):
             classes = Classes.of_states(scenario.world.life_cycle.names)
         return cls(ground, classes, view, threshold, shows_states)
 

@@ -71,7 +71,7 @@ def tuned(scenario: Scenario, choices: Choices) -> Scenario:
     if own:
         keys = overridden(dict(written.keys), own)
         alternative = replace(alternative_in(scenario, keys), name=written.name)
-    return replace(scenario, alternatives={**scenario.alternatives, written.name: alternative})
+    return scenario.with_alternatives([alternative])
 
 
 def _as_drawn(written: Any, value: float) -> Any:

@@ -1,6 +1,5 @@
 """A single run beside its twin, which has the same luck and no management."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,8 +35,7 @@ class Totals(NamedTuple):
 class LiveRun:
     def __init__(self, scenario: Scenario, backdrop: Backdrop, choices: Choices) -> None:
         self.backdrop, self.choices = backdrop, choices
-        switch = scenario.run.model_copy(update={"counts_above": backdrop.counts_above})
-        self.scenario = replace(tuned(scenario, choices), run=switch)
+        self.scenario = tuned(scenario, choices).with_run(counts_above=backdrop.counts_above)
         options: dict[str, Any] = {"seed": choices.seed, "parameter_set": choices.parameter_set}
         self.model = InvasionModel(self.scenario, choices.alternative, **options)
         is_action = self.model.alternative.is_action

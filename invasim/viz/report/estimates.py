@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from invasim.errors import counted
+from invasim.errors import capital, counted
 from invasim.estimation.absence import MOST_VISITS
 from invasim.experiments.estimates import Estimates
 from invasim.viz.figures.estimates import chance_map, depletion, order_map
@@ -22,8 +22,8 @@ from invasim.viz.report.document import (
     Section,
     Table,
 )
-from invasim.viz.report.inputs import pairs_table
-from invasim.viz.wording import capital, figure, in_prose, percent, quoted, series
+from invasim.viz.report.inputs import pairs_table, sources
+from invasim.viz.wording import figure, in_prose, percent, quoted, series
 
 _MOST_SITES = 60
 _LITTLE_NARROWING = 0.1
@@ -50,10 +50,8 @@ def estimate_report(estimates: Estimates) -> Report:
             )
     if record["kind"] == "occupancy":
         blocks.append(_sites(tables["sites"], record["states"]))
-    hashes = [(name, f"SHA-256 {digest}") for name, digest in record["input_hashes"].items()]
-    software = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
     inputs: list[Block] = [Bullets([*_ASSUMPTIONS[record["kind"]], *record["notes"]])]
-    inputs.append(pairs_table([*hashes, ("Software", software)]))
+    inputs.append(pairs_table(sources(record)))
     sections = [Section("Estimates", blocks), Section("Assumptions and inputs", inputs)]
     return Report(record["name"], [], list(estimate_findings(estimates)), sections)
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from invasim.errors import counted
+from invasim.errors import capital, counted
 from invasim.viz.report.document import Finding
 from invasim.viz.sheet import Objective, Row, Sheet
-from invasim.viz.wording import capital, in_prose, quoted, series
+from invasim.viz.wording import in_prose, quoted, series
 
 _MOST_GROUPS = 8
 _MOST_ALONE = 12

@@ -68,18 +68,22 @@ def provenance(record: Record) -> Section:
     facts = {
         "Seed": record["seed"],
         "Engine": record["engine"],
-        "Software": ", ".join(f"{name} {version}" for name, version in record["versions"].items()),
         "Fingerprint": record["fingerprint"],
     }
-    hashes = ((name, f"SHA-256 {digest}") for name, digest in record["input_hashes"].items())
     return Section(
         "Provenance",
         [
             "The same scenario, files, seed and software give the same results. The file run.json, "
             "beside this page, holds the whole scenario as it was run.",
-            pairs_table([*facts.items(), *hashes]),
+            pairs_table([*facts.items(), *sources(record)]),
         ],
     )
+
+
+def sources(record: Record) -> Iterator[tuple[str, str]]:
+    """The software and the files."""
+    yield "Software", ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+    yield from ((name, f"SHA-256 {digest}") for name, digest in record["input_hashes"].items())
 
 
 def _assumptions(record: Record) -> Iterator[str]:

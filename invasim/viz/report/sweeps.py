@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from invasim.errors import capital
 from invasim.experiments.results import Results
 from invasim.viz.figures.sweeps import sweep_figures
 from invasim.viz.report.document import Block, Cell, Finding, Line, Picture, Report, Section, Table
@@ -11,7 +12,7 @@ from invasim.viz.report.information import information_section
 from invasim.viz.report.inputs import inputs, provenance
 from invasim.viz.report.precision import precision_findings
 from invasim.viz.responses import Responses, short_key
-from invasim.viz.wording import capital, in_prose, percent, series, size_of_sweep
+from invasim.viz.wording import in_prose, percent, series, size_of_sweep, spoken
 
 _DESIGNS = {
     "grid": "A grid",
@@ -80,7 +81,7 @@ def sweep_findings(responses: Responses) -> Iterator[Finding]:
         if not np.ptp(means, axis=1).any():
             yield Finding(f"{name} is the same at every point.")
             continue
-        low, high = (_amount(end, objective) for end in (means.min(), means.max()))
+        low, high = (spoken(end, objective["unit"]) for end in (means.min(), means.max()))
         details = [*_leading_keys(responses, objective["name"]), *_who_is_best(responses, number)]
         yield Finding(f"{name} runs from {low} to {high} on average.", details)
     yield from precision_findings(responses.results.record)
@@ -106,15 +107,17 @@ def means_table(responses: Responses) -> Table:
 
 def _ranges(responses: Responses, alternative: int) -> Iterator[Cell]:
     for means, objective in zip(responses.means[:, alternative], responses.objectives, strict=True):
-        middle, least, most = (_amount(of(means), objective) for of in (np.mean, np.min, np.max))
+        middle, least, most = (
+            spoken(of(means), objective["unit"]) for of in (np.mean, np.min, np.max)
+        )
         yield Cell(middle, f"{least} to {most}" * (least != most))
 
 
 def _cells(responses: Responses, alternative: int, point: int) -> Iterator[Cell]:
     for number, objective in enumerate(responses.objectives):
         mean, error = (v[number, alternative, point] for v in (responses.means, responses.errors))
-        margin = f" ± {_amount(float(f'{error:.2g}'), objective)}" if error > 0 else ""
-        yield Cell(_amount(mean, objective) + margin)
+        margin = f" ± {spoken(float(f'{error:.2g}'), objective['unit'])}" if error > 0 else ""
+        yield Cell(spoken(mean, objective["unit"]) + margin)
 
 
 def _leading_keys(responses: Responses, objective: str) -> Iterator[str]:
@@ -138,10 +141,6 @@ def _who_is_best(responses: Responses, objective: int) -> Iterator[str]:
     named = [f"“{responses.names[number]}” at {shares[number]:.0%}" for number in order]
     ties = f" At {np.mean(best < 0):.0%} there is a tie." * bool((best < 0).any())
     yield f"The best mean is that of {series(named, 4)} of the points.{ties}"
-
-
-def _amount(value: float, objective: dict[str, str]) -> str:
-    return percent(value) if objective["unit"] == "share" else in_prose(value)
 
 
 def _level(value: object) -> str:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from invasim.decisions.precision import Estimate
+from invasim.errors import capital
 from invasim.viz.figures.plate import columns_for
 from invasim.viz.report.document import Cell, Line, Table
 from invasim.viz.sheet import Objective, Row, Sheet, Statistic
-from invasim.viz.wording import capital, figure, percent, series
+from invasim.viz.wording import figure, percent, series
 
 _MOST_COLUMNS = 5
 """Of objectives, so that a table fits on paper. More go into a second."""

@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 
 from invasim.arrays import Integers
-from invasim.gis_data.vectors import Geometries
+from invasim.gis_data.vectors import LINES, POLYGONS, Geometries
 from invasim.viz.colours import BLUE, EMPTY_AREA, EMPTY_LINE, GREEN, GREY, INK, SKY
-from invasim.viz.ground import LINES, POLYGONS, CellGround, ShapeGround
+from invasim.viz.ground import CellGround, ShapeGround
 from invasim.viz.live.backdrop import Backdrop
 from invasim.viz.live.badges import Badges
 from invasim.viz.live.snapshot import Snapshot

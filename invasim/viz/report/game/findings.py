@@ -8,10 +8,10 @@ import pandas as pd
 
 from invasim.decisions.games.kinds import ALONE, GUESSES_IN_A_SEARCH, JOINT
 from invasim.decisions.games.normal_form import MOST_FOR_EVERY_MIXTURE, improves_on
-from invasim.errors import counted
+from invasim.errors import capital, counted
 from invasim.viz.report.document import Finding
 from invasim.viz.report.game.played import PlayedGame, Profile
-from invasim.viz.wording import capital, in_prose, percent, series
+from invasim.viz.wording import in_prose, percent, series
 
 _MOST_SPELLED_OUT = 4
 _MEANING = "no player gains by changing its action alone"
