@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -33,11 +32,6 @@ class RunTable:
                 self._starts.append(self._starts[-1] + len(table))
         self._metadata = parquet.read_metadata(self._file)
 
-    @classmethod
-    def read(cls, path: Path) -> Self:
-        with parquet.ParquetFile(path, pre_buffer=False) as file:
-            return cls(_pieces(file))
-
     def write(self, path: Path) -> None:
         with path.open("wb") as file:
             self._file.copy_to(file)
@@ -49,7 +43,7 @@ class RunTable:
         return self._opened().read(use_threads=False).to_pandas()
 
     def equals(self, other: "RunTable") -> bool:
-        pairs = zip(_pieces(self._opened()), _pieces(other._opened()), strict=False)
+        pairs = zip(self.pieces(), other.pieces(), strict=False)
         return len(self) == len(other) and all(own.equals(theirs) for own, theirs in pairs)
 
     def values(self, column: str, rows: range) -> Floats:
@@ -61,17 +55,24 @@ class RunTable:
         return np.concatenate(parts)
 
     def _piece(self, column: str, number: int) -> Floats:
-        if (values := self._remembered.pop((column, number), None)) is None:
+        remembered = self._remembered.copy()  # another thread may be reading it
+        if (values := remembered.pop((column, number), None)) is None:
             table = self._opened().read_row_group(number, [column], use_threads=False)
             values = table[column].to_numpy()
-        self._remembered[column, number] = values
-        if len(self._remembered) > _PIECES_REMEMBERED:
-            del self._remembered[next(iter(self._remembered))]
+        remembered[column, number] = values
+        self._remembered = dict(list(remembered.items())[-_PIECES_REMEMBERED:])
         return values
 
+    def pieces(self) -> Iterator[pd.DataFrame]:
+        for number in range(self._metadata.num_row_groups):
+            yield self._opened().read_row_group(number, use_threads=False).to_pandas()
+
     def _opened(self) -> parquet.ParquetFile:
-        return parquet.ParquetFile(self._file, metadata=self._metadata, pre_buffer=False)
+        reader = pyarrow.BufferReader(self._file.view())
+        return parquet.ParquetFile(reader, metadata=self._metadata, pre_buffer=False)
 
 
-def _pieces(file: parquet.ParquetFile) -> Iterator[pd.DataFrame]:
-    return (batch.to_pandas() for batch in file.iter_batches(RUNS_IN_A_TILE, use_threads=False))
+def read_pieces(path: Path) -> Iterator[pd.DataFrame]:
+    with parquet.ParquetFile(path, pre_buffer=False) as file:
+        for batch in file.iter_batches(RUNS_IN_A_TILE, use_threads=False):
+            yield batch.to_pandas()

@@ -1,7 +1,8 @@
 """Storage for what grows with the runs: in memory while it is small, and then on the disk."""
 
+import io
+import mmap
 import os
-import shutil
 import tempfile
 from contextlib import suppress
 from typing import IO, Any
@@ -35,13 +36,19 @@ class Scratch(tempfile.SpooledTemporaryFile[bytes]):
             ) from None
         return written
 
+    def view(self) -> memoryview:
+        """It leaves the file's position alone, which threads and forked processes share."""
+        if isinstance(self._file, io.BytesIO):
+            return memoryview(self._file.getvalue())
+        return memoryview(mmap.mmap(self.fileno(), 0, access=mmap.ACCESS_READ))
+
     def copy_to(self, file: IO[bytes]) -> None:
-        self.seek(0)
-        shutil.copyfileobj(self, file)
+        # A new view for each part, so that the parts already read leave memory.
+        for start in range(0, len(self.view()), _BYTES_IN_MEMORY):
+            file.write(self.view()[start : start + _BYTES_IN_MEMORY])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        self.seek(0)
-        return type(self), (self.read(),)
+        return type(self), (self.view().tobytes(),)
 
     def __del__(self) -> None:
         with suppress(OSError):

@@ -64,8 +64,10 @@ def read_parameter_file(path: Path) -> ParameterFile:
         raise InputError(
             'this is not a PVAInvadR parameter file, which has rows "reck" and "afec".'
         )
-    values = table.find(["values", "value"]) or next(c for c in table.columns if c != names)
-    rows = zip(table.text(names), table.text(values), strict=True)
+    beside = table.columns[(table.columns.index(names) + 1) % len(table.columns)]
+    values = table.find(["values", "value"]) or beside
+    # In a file with no header, the first row is a parameter too.
+    rows = [(names, values), *zip(table.text(names), table.text(values), strict=True)]
     return ParameterFile({_key(name): value.strip(" '\"") for name, value in rows})
 
 

@@ -26,6 +26,7 @@ Rows: TypeAlias = dict[int, list[str]]
 
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _ROWS_TO_JUDGE_BY = 200
+_WORDS_IN_A_SENTENCE = 4
 _FOOTER = re.compile(r"\s*((grand )?totals?:?|(source|note)s?:.*)\s*", re.IGNORECASE)
 # GBIF does not quote, and so has stray quotation marks.
 _DIALECTS: tuple[dict[str, Any], ...] = (
@@ -58,7 +59,7 @@ def _text_rows(text: str, name: str) -> tuple[Rows, str]:
     dialects = _DIALECTS
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own way of saying
         dialects, text = ({"delimiter": declared[1]},), text[declared.end() - 1 :]
-    if re.match(r"\s*'[^'\n]+'[,;\t]'", text):  # as R can write it
+    if re.match(r"\s*'[^'\n]*'[,;\t]'", text):  # as R can write it
         dialects = tuple(one | {"quotechar": "'"} for one in dialects)
     fitting = [one for one in dialects if _fit(text, one)] or [{"delimiter": "\0"}]
     if len(fitting) > 1:
@@ -68,7 +69,7 @@ def _text_rows(text: str, name: str) -> tuple[Rows, str]:
         rows, separator = dict(_filled(reader)), fitting[0]["delimiter"]
     except csv.Error as error:
         raise InputError(f"{name}, row {reader.line_num}: this is not CSV ({error}).") from None
-    for number, row in rows.items() if '"' in text else ():
+    for number, row in rows.items() if fitting[0].get("quotechar", '"') in text else ():
         hidden = (line for cell in row if "\n" in cell for line in cell.split("\n")[1:])
         if any(line.count(separator) >= max(len(row) - 1, 1) for line in hidden):
             raise InputError(f"{name}, row {number}: a quotation mark here takes in later rows.")
@@ -130,9 +131,10 @@ def _choose_sheet(path: Path, sheets: dict[str, Any], wanted: str | None, notes:
 
 
 def _is_prose(sheet: Any) -> bool:
-    """One cell of words in each row, as in a sheet of notes."""
-    rows = (list(filter(str.strip, row)) for _, row in islice(_cells(sheet), _ROWS_TO_JUDGE_BY))
-    return all(len(cells) == 1 and not looks_numeric(cells[0]) for cells in rows)
+    """One cell of words in each row, and some sentence among them. A list of names is not."""
+    rows = [list(filter(str.strip, row)) for _, row in islice(_cells(sheet), _ROWS_TO_JUDGE_BY)]
+    are_words = all(len(cells) == 1 and not looks_numeric(cells[0]) for cells in rows)
+    return are_words and any(len(cells[0].split()) >= _WORDS_IN_A_SENTENCE for cells in rows)
 
 
 def _cells(sheet: Any) -> Iterator[tuple[int, list[str]]]:

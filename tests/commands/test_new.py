@@ -40,6 +40,13 @@ def test_a_workbook_with_decimal_commas_and_other_columns_first_gives_the_same()
     assert saved.document | {"description": ""} == plain.document | {"description": ""}
 
 
+@pytest.mark.parametrize("saved", [{"index_label": "No"}, {"header": False, "index": False}])
+def test_numbered_rows_or_no_header_give_the_same(saved):
+    pd.DataFrame(TENCH.items(), columns=["Parameter", "Estimate"]).to_csv("own.csv", **saved)
+    plain, own = (invasim.load_scenario(invasim.new(f)) for f in (parameter_file(), "own.csv"))
+    assert own.document | {"description": ""} == plain.document | {"description": ""}
+
+
 def test_the_lake_fills_to_the_files_equilibrium():
     scenario = invasim.load_scenario(
         invasim.new(parameter_file(dt=1, t_spn="1;2", samp_A=1, nT=99))

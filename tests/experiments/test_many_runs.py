@@ -3,6 +3,7 @@
 import pickle
 import tempfile
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -103,6 +104,39 @@ def test_results_on_the_disk_can_be_pickled_and_outlive_their_folder(tmp_path, m
     loaded = invasim.load_results(tmp_path / "out")
     (tmp_path / "out/runs.parquet").write_bytes(b"")
     assert pickle.loads(pickle.dumps(loaded)).runs.equals(results.runs)
+
+
+def test_threads_can_read_one_table_of_runs(monkeypatch):
+    in_tiles_of(13, monkeypatch)
+    runs = pd.DataFrame({"value": np.arange(2000.0)})
+    table = run_table.RunTable(runs[n : n + 20] for n in runs.index[::20])
+
+    def agrees(_):
+        return (
+            table.whole().equals(runs) and (table.values("value", range(2000)) == runs.index).all()
+        )
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(agrees, range(16)))
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda runs: runs.sort_values(["replicate", "alternative"]),
+        lambda runs: runs.sort_values(["alternative", "replicate", "parameter_set"]),
+        lambda runs: runs[:-1],
+        lambda runs: runs.drop(columns="abundance"),
+    ],
+)
+def test_runs_that_were_sorted_or_cut_are_not_paired_wrongly(edit):
+    parameters = {"brood": 4, "catch": {"levels": [0.05, 0.2]}}
+    runs = invasim.run(invasion(parameters=parameters, run={"replicates": 3}), out="out").runs
+    runs.to_parquet("out/runs.parquet")
+    assert invasim.load_results("out").runs.equals(runs)
+    edit(runs).to_parquet("out/runs.parquet")
+    with pytest.raises(invasim.InputError, match=r"lost rows or columns, or .* was sorted"):
+        invasim.load_results("out")
 
 
 def test_a_scratch_folder_that_cannot_be_used_is_named(tmp_path, monkeypatch):

@@ -98,14 +98,24 @@ def test_a_workbook_gives_the_same_and_asks_which_of_several_sheets():
     workbook(Lakes=rows)
     require_clean(table := read(None, "t.xlsx")[0])
     assert read_dates(table, "seen").astype(str).tolist() == ["2024-02-01", "NaT", "NaT"]
-    workbook(Notes=[["by"], ["us"]], Lakes=rows)
+    workbook(Notes=[["Read me"], ["Depths are in metres"]], Lakes=rows)
     table, notes = read(None, "t.xlsx")
     require_clean(table)
     assert "Read the sheet “Lakes” of t.xlsx" in notes[0]
-    workbook(Notes=[["by"], ["us"]], Depths=[["depth"], [2]], Lakes=rows)
+    workbook(Notes=[["Read me"], ["Depths are in metres"]], Depths=[["depth"], [2]], Lakes=rows)
     require_clean(read(None, "t.xlsx#Lakes")[0])
     with pytest.raises(InputError, match=r'Notes, Depths, Lakes\. Name one, as "t\.xlsx#Depths"'):
         read(None, "t.xlsx")
+
+
+def test_a_sheet_that_lists_names_is_not_taken_for_remarks():
+    workbook(Sites=[["site"], ["North Arm"]], Old=[["site", "dropped"], ["East", 2019]])
+    with pytest.raises(InputError, match="Sites, Old"):
+        read(None, "t.xlsx")
+
+
+def test_single_quotes_are_known_after_row_names():
+    assert read("'','site','fish'\n'1','A',3\n")[0].text("site") == ["A"]
 
 
 def test_a_workbooks_text_is_read_as_a_text_files_would_be():
@@ -163,6 +173,7 @@ def test_a_doubtful_mark_is_settled_by_the_rest_of_the_table(text, values):
         ("x;y\n1,234;5\n", 'row 2: in "1,234" in the column "x", the mark could be decimal or for'),
         ("x;y\n1.000;5\n950;6\n", 'in "1.000" in the column "x", the mark could be'),
         ('x,y,z\n1,2,"big\n3,4,a\n', "row 2: a quotation mark here takes in later rows"),
+        ("'x','y'\n1,'96 net\n3,a\n", "row 2: a quotation mark here takes in later rows"),
         ("x,y\n1,5,2,5\n", "row 2: it has 4 cells"),
         ("x,y\n15%,2\n", '"15%" in the column "x" is not a number'),
         ("x,y\n", "at least one row of values"),

@@ -26,10 +26,13 @@ def test_a_short_list_is_searched_whole_and_the_winner_scored_on_fresh_seeds():
     assert found.objective != found.searched
 
 
-def test_tries_share_their_luck():
+@pytest.mark.parametrize(
+    "sites", [[5, 6, 7], {"levels": [5, 6, 7]}, {"from": 5.0, "to": 7, "by": 1.0}]
+)
+def test_tries_share_their_luck(sites):
     # With no more than five sites, these are one strategy.
     plan = {"name": "best", "optimiser": "search", "alternative": "trap", "objective": "abundance"}
-    results = invasim.plan(invasion(plans=[plan | {"vary": {"sites": [5, 6, 7]}}]))
+    results = invasim.plan(invasion(plans=[plan | {"vary": {"sites": sites}}]))
     assert results.tables["plan_tries"]["searched"].nunique() == 1
 
 
