@@ -27,6 +27,7 @@ Rows: TypeAlias = dict[int, list[str]]
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _ROWS_TO_JUDGE_BY = 200
 _WORDS_IN_A_SENTENCE = 4
+_TITLE_OF_REMARKS = re.compile(r"read.?me|note|about|info|meta|remark|comment", re.IGNORECASE)
 _FOOTER = re.compile(r"\s*((grand )?totals?:?|(source|note)s?:.*)\s*", re.IGNORECASE)
 # GBIF does not quote, and so has stray quotation marks.
 _DIALECTS: tuple[dict[str, Any], ...] = (
@@ -131,10 +132,12 @@ def _choose_sheet(path: Path, sheets: dict[str, Any], wanted: str | None, notes:
 
 
 def _is_prose(sheet: Any) -> bool:
-    """One cell of words in each row, and some sentence among them. A list of names is not."""
+    """One cell of words in each row. Its title, or a sentence, tells it from a list of names."""
     rows = [list(filter(str.strip, row)) for _, row in islice(_cells(sheet), _ROWS_TO_JUDGE_BY)]
-    are_words = all(len(cells) == 1 and not looks_numeric(cells[0]) for cells in rows)
-    return are_words and any(len(cells[0].split()) >= _WORDS_IN_A_SENTENCE for cells in rows)
+    if not all(len(cells) == 1 and not looks_numeric(cells[0]) for cells in rows):
+        return False
+    has_a_sentence = any(len(cells[0].split()) >= _WORDS_IN_A_SENTENCE for cells in rows)
+    return has_a_sentence or bool(_TITLE_OF_REMARKS.match(sheet.title))
 
 
 def _cells(sheet: Any) -> Iterator[tuple[int, list[str]]]:

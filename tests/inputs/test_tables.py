@@ -98,7 +98,7 @@ def test_a_workbook_gives_the_same_and_asks_which_of_several_sheets():
     workbook(Lakes=rows)
     require_clean(table := read(None, "t.xlsx")[0])
     assert read_dates(table, "seen").astype(str).tolist() == ["2024-02-01", "NaT", "NaT"]
-    workbook(Notes=[["Read me"], ["Depths are in metres"]], Lakes=rows)
+    workbook(Notes=[["by"], ["us"]], Key=[["Depths are in metres"]], Lakes=rows)
     table, notes = read(None, "t.xlsx")
     require_clean(table)
     assert "Read the sheet “Lakes” of t.xlsx" in notes[0]
