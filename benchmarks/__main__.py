@@ -1,4 +1,4 @@
-"""Print every ratio. It takes about 45 minutes.
+"""Print every ratio. It takes about an hour.
 
 python -m benchmarks [NAME ...]
 

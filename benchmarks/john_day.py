@@ -15,6 +15,7 @@ from statistics import median
 from typing import Any
 
 import pandas as pd
+import psutil
 
 import invasim
 from benchmarks.john_day_numpy import run_study
@@ -76,8 +77,11 @@ def main(folder: Path) -> None:
         "invasim, one core": (with_invasim, folder, 1),
         "the whole command": (as_a_command, folder),
     }
+    psutil.cpu_times_percent()  # the next call covers the time since this one
     # In turns, with ratios taken within a round, so that a slow spell falls on all alike.
     rounds = [{name: measure(*work) for name, work in contenders.items()} for _ in range(ROUNDS)]
+    if stolen := getattr(psutil.cpu_times_percent(), "steal", 0):
+        print(f"This virtual machine's host took {stolen:.0f}% of the cores' time.")
 
     def speed(name: str, against: str = "NumPy, vectorised") -> str:
         ratios = [one[against].seconds / one[name].seconds for one in rounds]
