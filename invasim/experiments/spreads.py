@@ -78,5 +78,6 @@ def read_spread(written: Any) -> Spread | None:
         return Span(written["min"], written["max"])
     if (levels := Levels.model_validate(written)).count > MAX_POINTS:
         raise InputError(f"this makes {levels.count:,} values, and the limit is {MAX_POINTS:,}.")
-    is_whole = (levels.values % 1 == 0).all() and (abs(levels.values) < 2**53).all()
-    return Listed(levels.values.astype(int if is_whole else float).tolist())
+    values = levels.values
+    is_whole = (values % 1 == 0).all() and (abs(values) < 2**53).all()
+    return Listed(values.astype(int if is_whole else float).tolist())

@@ -62,15 +62,14 @@ def _text_rows(text: str, name: str) -> tuple[Rows, str]:
         dialects, text = ({"delimiter": declared[1]},), text[declared.end() - 1 :]
     if re.match(r"\s*'[^'\n]*'[,;\t]'", text):  # as R can write it
         dialects = tuple(one | {"quotechar": "'"} for one in dialects)
-    fitting = [one for one in dialects if _fit(text, one)] or [{"delimiter": "\0"}]
-    if len(fitting) > 1:
-        fitting.sort(key=lambda one: -_fit(text, one))
-    reader = csv.reader(io.StringIO(text), skipinitialspace=True, **fitting[0])
+    fit, best = max(((_fit(text, one), one) for one in dialects), key=lambda pair: pair[0])
+    dialect = best if fit else {"delimiter": "\0"}
+    reader = csv.reader(io.StringIO(text), skipinitialspace=True, **dialect)
     try:
-        rows, separator = dict(_filled(reader)), fitting[0]["delimiter"]
+        rows, separator = dict(_filled(reader)), dialect["delimiter"]
     except csv.Error as error:
         raise InputError(f"{name}, row {reader.line_num}: this is not CSV ({error}).") from None
-    for number, row in rows.items() if fitting[0].get("quotechar", '"') in text else ():
+    for number, row in rows.items() if dialect.get("quotechar", '"') in text else ():
         hidden = (line for cell in row if "\n" in cell for line in cell.split("\n")[1:])
         if any(line.count(separator) >= max(len(row) - 1, 1) for line in hidden):
             raise InputError(f"{name}, row {number}: a quotation mark here takes in later rows.")

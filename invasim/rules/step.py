@@ -83,7 +83,7 @@ class Step:
 
     def alone(self, stage: int) -> Floats:
         """[stage]: 1 for this one, and 0 for the others."""
-        return np.eye(len(self.stages()))[stage]
+        return np.eye(1, len(self.stages()), stage)[0]
 
     def evaluate(self, rate: Written, stages: Selection = ALL_STAGES) -> Rates:
         """A rate's values now, ready for a primitive. They are 0 outside the given stages."""

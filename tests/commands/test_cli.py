@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 
 import invasim
+from invasim.experiments.run_table import RunTable
 from tests.support import ENGINES, FORK, document, invasion, write_lines, write_scenario
 
 RUN_FILES = {
@@ -148,7 +149,7 @@ def test_a_full_disk_keeps_the_old_results_and_the_new_work(invoke, scenario, mo
     if exists:
         invoke("run", scenario, "--out", "out", "--seed", 9)
     before = contents("out") if exists else {}
-    monkeypatch.setattr(pd.DataFrame, "to_csv", fail)
+    monkeypatch.setattr(RunTable, "write", fail)  # after another file is written
     assert "No space left" in invoke("run", scenario, "--out", "out", "--force", status=2)
     assert contents("out") == before | {"invasim-unfinished": False}
 
