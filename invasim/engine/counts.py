@@ -47,10 +47,20 @@ class CountPopulation(Population):
             kernels.take_in_order(counts, quota, stages, taken)
         return taken
 
+    def _cap(self, capacity: Rates, stages: Integers, at_random: bool) -> None:
+        if at_random:
+            super()._cap(capacity, stages, at_random)
+            return
+        with self.window.editing(self._counts) as counts:
+            kernels.cap_in_order(counts, capacity, stages)
+
     def _transition(self, shares: Floats) -> None:
-        # One draw for each size of jump, so ageing takes two however many stages there are.
-        stages = np.arange(shares.shape[3])
-        keys, chances = self._streams.next_keys(), _conditional(shares)
+        keys = self._streams.next_keys()  # even if unused, since later draws' keys follow on
+        if np.array_equal(shares, certain := shares.astype(np.int64)):
+            self._share_out(certain)
+            return
+        # One draw for each size of jump, however many stages there are.
+        stages, chances = np.arange(shares.shape[3]), _conditional(shares)
         starts, ends = np.nonzero(shares.any(axis=(0, 1)))
         with self.window.editing(self._counts) as counts:
             after = np.zeros(counts.shape, np.int64)

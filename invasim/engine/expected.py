@@ -34,12 +34,7 @@ class ExpectedPopulation(Population):
             return taken
 
     def _transition(self, shares: Floats) -> None:
-        # Not a matrix product, whose rounding would depend on the size of the batch.
-        with self.window.editing(self._counts) as counts:
-            after = np.zeros(counts.shape)
-            for stage, to in np.argwhere(shares.any(axis=(0, 1))):
-                after[..., to] += counts[..., stage] * shares[..., stage, to]
-            counts[...] = after
+        self._share_out(shares)
 
     def _spawn(self, parents: Parents, mean: Rates, into: int, via: Dispersal | None) -> None:
         born = self._mean_births(parents, mean)

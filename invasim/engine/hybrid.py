@@ -116,6 +116,9 @@ class HybridPopulation(CountPopulation):
         self._settle()
         return taken
 
+    def _cap(self, capacity: Rates, stages: Integers, at_random: bool) -> None:
+        Population._cap(self, capacity, stages, at_random)
+
     def _transition(self, shares: Floats) -> None:
         super()._transition(shares)
         roll, keys = self._roll()

@@ -68,6 +68,23 @@ def take_in_order(part: Part, counts: Counts, quota: Rates, order: Integers, tak
 
 
 @kernel(least_for_a_thread=200_000)
+def cap_in_order(part: Part, counts: Counts, capacity: Rates, order: Integers) -> None:
+    for number in share(part, blocks(counts)):
+        replicate, first, last = block(counts, number)
+        present, room = counts[replicate], capacity[entry(len(capacity), replicate), :, 0]
+        for site in range(np.uint64(first), np.uint64(last)):
+            total = 0
+            for stage in order:
+                total += present[site, np.uint64(stage)]
+            excess = total - room[np.uint64(entry(len(room), site))]
+            if excess > 0:
+                for stage in order:
+                    hit = min(excess, present[site, np.uint64(stage)])
+                    present[site, np.uint64(stage)] -= hit
+                    excess -= hit
+
+
+@kernel(least_for_a_thread=200_000)
 def sum_stages(part: Part, counts: Counts, weights: Rates, sums: Floats) -> None:
     if counts.shape[2] >= MANY_STAGES:
         _sum_site_by_site(counts, weights, sums, share(part, counts.shape[0] * counts.shape[1]))

@@ -109,24 +109,27 @@ class Links(Routed):
         weights = np.hstack([weights, np.ones((len(weights), len(unlinked)))])
 
         order = np.argsort(starts, kind="stable")
-        self._bounds = np.searchsorted(starts[order], np.arange(sites + 1))
+        bounds = np.searchsorted(starts[order], np.arange(sites + 1))
+        self._sources = source_table(
+            0, np.arange(sites), bounds[:-1], np.diff(bounds), bounds[:-1], 0
+        )
         self._destinations = ends[order]
         self._shares = np.ascontiguousarray(weights[:, order])
-        self._remaining = tail_sums(self._shares, self._bounds)
-        sums = self._remaining[:, self._bounds[:-1]]
+        self._remaining = tail_sums(self._shares, bounds)
+        sums = self._remaining[:, bounds[:-1]]
         if not ((self._shares >= 0).all() and (np.abs(sums - 1) <= ROUNDING).all()):
             raise InputError("the links' shares must be 0 or more, and add up to 1 at each site.")
 
     def suits(self, replicates: int, sites: int) -> bool:
-        return len(self._bounds) == sites + 1 and len(self._shares) in (1, replicates)
+        return len(self._sources) == sites and len(self._shares) in (1, replicates)
 
     def _routes_of(self, leavers: Leavers) -> Iterator[Routes]:
         # These are so cheap to list that finding the sites in use would cost more.
         return self._routes(np.arange(len(leavers.sites)), leavers.sites)
 
     def _routes(self, columns: Integers, sites: Integers) -> Iterator[Routes]:
-        first = self._bounds[sites]
-        sources = source_table(columns, sites, first, self._bounds[sites + 1] - first, first, 0)
+        sources = self._sources.take(sites, axis=0)
+        sources[:, COLUMN] = columns
         yield Routes(
             sources, self._destinations, NO_TABLE, self._shares, self._remaining, self.walled
         )

@@ -133,10 +133,15 @@ class Population(ABC):
 
         Where there is chance, a fraction is the probability of one more.
         """
-        quota = self._rates(number, NON_NEGATIVE, "the number to take")
-        if quota.shape[2] != 1:
-            raise InputError("the number to take is for a whole site, so it cannot vary by stage.")
+        quota = self._by_site(number, "the number to take")
         return self.window.offer(self._take(quota, self._stage_positions(stages), at_random))
+
+    def cap(
+        self, capacity: ArrayLike, stages: Sequence[int] | None = None, *, at_random: bool = False
+    ) -> None:
+        """Like `take` for all of the `stages` above a site's capacity, which is rounded down."""
+        room = self._by_site(self.whole(capacity), "the capacity")
+        self._cap(room, self._stage_positions(stages), at_random)
 
     def transition(self, matrix: ArrayLike) -> None:
         """Change each individual's stage, by [from, to] or [replicate, site, from, to].
@@ -215,6 +220,18 @@ class Population(ABC):
     def _thin_stage(self, stage: int, probability: Rates) -> None:
         self._thin(probability * (np.arange(len(self.axes.stages)) == stage))
 
+    def _cap(self, capacity: Rates, stages: Integers, at_random: bool) -> None:
+        excess = self._total(stages) - capacity
+        self._take(read_only(np.maximum(excess, 0, out=excess)), stages, at_random)
+
+    def _share_out(self, shares: NDArray[Any]) -> None:
+        """A transition with no chance. A matrix product's rounding would depend on the batch."""
+        with self.window.editing(self._counts) as counts:
+            after = np.zeros(counts.shape, self.dtype)
+            for stage, to in np.argwhere(shares.any(axis=(0, 1))):
+                after[..., to] += counts[..., stage] * shares[..., stage, to]
+            counts[...] = after
+
     def _age(self) -> None:
         with self.window.editing(self._counts) as counts:
             kernels.age(counts)
@@ -255,6 +272,12 @@ class Population(ABC):
     def _rates(self, values: ArrayLike, bounds: Bounds, what: str) -> Rates:
         checked = self.axes.rates(values, bounds, what)
         return checked if self.window.focused else read_only(self.window.select(checked))
+
+    def _by_site(self, numbers: ArrayLike, what: str) -> Rates:
+        checked = self._rates(numbers, NON_NEGATIVE, what)
+        if checked.shape[2] != 1:
+            raise InputError(f"{what} is for a whole site, so it cannot vary by stage.")
+        return checked
 
     def _one_stage(self, stage: int) -> int:
         is_known = stage in range(self._counts.shape[2])

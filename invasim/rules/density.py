@@ -27,8 +27,7 @@ class Ceiling(LocalRule):
 
     def apply(self, population: Population, step: Step) -> None:
         stages = sorted(step.stages(self.stages), reverse=self.first == "oldest")
-        excess = population.total(stages) - population.whole(step.evaluate(self.capacity))
-        population.take(np.maximum(excess, 0, out=excess), stages, at_random=self.first == "random")
+        population.cap(step.evaluate(self.capacity), stages, at_random=self.first == "random")
 
     def check(self, step: Step) -> Iterable[str]:
         capacity = step.evaluate(self.capacity)

@@ -260,3 +260,38 @@ def test_thinning_one_stage_leaves_the_others(engine):
     assert (population.counts[..., 0] == START[:, 0]).all()
     for site in (0, 1):
         assert fit(population.counts[:, site, 1], stats.binom(START[site, 1], 0.7)) > SIGNIFICANCE
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    ("stages", "left"),
+    [
+        (None, [[3, 4], [0, 7], [0, 0]]),
+        ([1, 0], [[6, 1], [7, 0], [0, 0]]),
+        ([1], [[6, 4], [20, 7], [0, 0]]),
+    ],
+)
+def test_a_cap_takes_the_excess_from_its_stages_in_their_order(engine, stages, left):
+    population = populated(engine, runs=2)
+    population.cap(7, stages)
+    assert (population.counts == left).all()
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_capacity_may_differ_by_run_and_site_and_is_whole_where_there_is_chance(engine):
+    population, capacities = populated(engine, runs=2), np.array([[2.5, 40, 1], [0, 12.9, 0]])
+    population.cap(capacities[..., None])
+    left = [[2.5, 30, 0], [0, 12.9, 0]] if engine == "expected" else [[2, 30, 0], [0, 12, 0]]
+    assert np.allclose(population.total()[..., 0], left)
+
+
+def test_a_certain_transition_leaves_a_run_the_same_luck_whatever_shares_its_batch():
+    def first_run(others_grow):
+        population, matrices = populated("counts", runs=2), np.zeros((2, 1, 2, 2))
+        matrices[..., 1] = 1
+        matrices[1, 0, 0] = 1 - others_grow, others_grow
+        population.transition(matrices)
+        assert (population.counts[0] == [[0, 10], [0, 30], [0, 0]]).all()
+        return population.thin(0.5)[0]
+
+    assert np.array_equal(first_run(others_grow=1), first_run(others_grow=0.5))
