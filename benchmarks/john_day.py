@@ -53,7 +53,7 @@ def as_a_command(folder: Path) -> Callable[[], None]:
 
 def share_drawing(folder: Path) -> float:
     """Of the time on one core, in the kernels that find the cells at risk and draw for them."""
-    from invasim.engine import poisson, routing, thinning
+    from invasim.engine import poisson, scattering, thinning
 
     work, spent = with_invasim(folder, 1), []
 
@@ -62,7 +62,7 @@ def share_drawing(folder: Path) -> float:
         kernel(*arguments)
         spent.append(time.perf_counter() - start)
 
-    for module, name in ((thinning, "_thin"), (routing, "scatter"), (poisson, "_draw")):
+    for module, name in ((thinning, "_thin"), (scattering, "scatter"), (poisson, "_draw")):
         setattr(module, name, partial(timed, getattr(module, name)))
     start = time.perf_counter()
     work()

@@ -17,6 +17,9 @@ from invasim.settings.rates import Bounds
 MAX_INDIVIDUALS = 1e15
 """In one run. A double holds every whole number up to here, which the samplers need."""
 
+MAX_STAGES = 10_000
+"""The kernels draw for all of a site's stages at once."""
+
 _CELLS_IN_A_BATCH = 300_000
 
 

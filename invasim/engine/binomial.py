@@ -2,72 +2,63 @@
 
 numba's own generator is not repeatable in parallel, and NumPy's cannot be keyed cell by cell.
 Small means use inversion, and large ones Hörmann's transformed rejection (BTRS, 1993). Draws are
-queued and then made together, in short loops with no branch and no library call. Those compile to
-vector instructions, which is what makes this several times as fast as one draw at a time.
+made together, in short loops with no branch and no library call. Those compile to vector
+instructions, which is what makes this several times as fast as one draw at a time.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from invasim.arrays import Floats, Integers, Keys
 from invasim.engine.compiled import allocating, bounding, child, inlined, uniform
+from invasim.engine.listing import Places, flagged, is_worth_doing_all, items_at, new_flags
 from invasim.engine.series import decays, polynomial, squared
 from invasim.engine.stirling import log_binomial_ratio
+
+DRAWS_AT_ONCE = 12_000
+"""Enough to outweigh the last few rounds of rejection, and few enough for the processor's cache."""
 
 _SMALL_MEAN = 10.0  # the least for which the rejection method is proved
 _MOST_BY_INVERSION = 100  # P(more) is below 1e-60 for a small mean
 _SHORT_PRODUCT = 18  # terms, each below 10^15, that cannot overflow
 _REJECTED, _UNDECIDED, _ACCEPTED = 0.0, 1.0, 2.0
+_NO_FRACTION = np.float64(2**52)  # the low bits of this + a whole number are that number
+_NO_FRACTION_BITS = _NO_FRACTION.view(np.int64)
 _ATANH_SERIES = 1.0 / np.arange(31, 0, -2)
 # Makes (key, key x this) an even lattice in the square (Steele and Vigna 2022).
 _PAIRING = np.uint64(0xD1342543DE82EF95)
 
 
-class Queue(NamedTuple):
-    """Draws to be made. Small means fill it from the front, and large ones from the back."""
-
-    trials: Floats
-    probabilities: Floats
-    keys: Keys
-    tickets: Keys
-
-
 @allocating
-def new_queue(room: int) -> Queue:
-    return Queue(
-        np.empty(room), np.empty(room), np.empty(room, np.uint64), np.empty(room, np.uint64)
-    )
-
-
-@inlined
-def enqueue(
-    queue: Queue, ticket: int, small: int, trials: int, probability: float, key: np.uint64
-) -> int:
-    """Tickets count from 0. `small` is the number of small means so far, and is returned anew."""
-    is_small = trials * _rarer(probability) < _SMALL_MEAN
-    at = np.uint64(small if is_small else len(queue.trials) - 1 - (ticket - small))
-    queue.trials[at], queue.probabilities[at] = trials, probability
-    queue.keys[at], queue.tickets[at] = key, ticket
-    return small + is_small
-
-
-@inlined
-def is_surely_none(trials: int, probability: float, key: np.uint64) -> bool:
-    """Inversion would give 0, since the chance of that is at least 1 - n p."""
-    return (probability <= 0.5) & (uniform(key) <= 1.0 - trials * probability)
-
-
-@allocating
-def draw(queue: Queue, tickets: int, small: int) -> Integers:
-    """The outcome for each ticket. This uses the queue up."""
-    drawn = np.empty(tickets, np.int64)
-    n, chance, keys, numbers = queue
-    large = len(n) - (tickets - small)
-    _by_inversion(n[:small], chance[:small], keys[:small], numbers[:small], drawn)
-    _by_rejection(n[large:], chance[large:], keys[large:], numbers[large:], drawn)
+def draw(trials: Integers, chances: Floats, keys: Keys) -> Integers:
+    """Up to `DRAWS_AT_ONCE`, one for each of the `trials`. This uses the keys up."""
+    size, large = len(trials), 0
+    n, is_small = np.empty(size), new_flags(size)
+    for i in range(size):
+        n[i] = number = float(np.uint64(trials[i]))  # only unsigned converts in bulk on AVX2
+        mean = number * _rarer(chances[i])
+        # Inversion would give 0 for the rest, since the chance of that is at least 1 - n p.
+        is_small[i] = (mean < _SMALL_MEAN) & (uniform(keys[i]) > 1.0 - mean)
+        large += _is_large(number, chances[i])
+    if is_worth_doing_all(large, size):
+        drawn, waiting = _attempt(n, chances, keys)
+        _renew(keys, waiting)
+    else:
+        drawn, is_large = np.empty(size, np.int64), new_flags(size)
+        for i in range(size):
+            drawn[i] = _successes(0.0, n[i], chances[i])
+            is_large[i] = _is_large(n[i], chances[i])
+        waiting = flagged(is_large)
+    _by_rejection(n, chances, keys, waiting, drawn)
+    small = flagged(is_small)
+    _by_inversion(items_at(n, small), items_at(chances, small), items_at(keys, small), small, drawn)
     return drawn
+
+
+@inlined
+def _is_large(n: float, chance: float) -> bool:
+    return n * _rarer(chance) >= _SMALL_MEAN
 
 
 @inlined
@@ -77,12 +68,13 @@ def _rarer(chance: float) -> float:
 
 
 @inlined
-def _successes(rarer: float, n: float, chance: float) -> float:
-    return min(rarer, n) if chance <= 0.5 else n - min(rarer, n)
+def _successes(rarer: float, n: float, chance: float) -> np.int64:
+    number = min(rarer, n) if chance <= 0.5 else n - min(rarer, n)
+    return np.float64(number + _NO_FRACTION).view(np.int64) - _NO_FRACTION_BITS
 
 
 @allocating
-def _by_inversion(n: Floats, chance: Floats, keys: Keys, tickets: Keys, drawn: Integers) -> None:
+def _by_inversion(n: Floats, chance: Floats, keys: Keys, places: Places, drawn: Integers) -> None:
     size = len(n)
     p, odds, u, k = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
     for i in range(size):
@@ -100,14 +92,14 @@ def _by_inversion(n: Floats, chance: Floats, keys: Keys, tickets: Keys, drawn: I
                 u[i], mass[i], k[i] = left, step, k[i] + passed
         unfinished = np.uint64(0)
         for i in range(size):
-            drawn[tickets[i]], going[unfinished] = _successes(k[i], n[i], chance[i]), i
+            drawn[places[i]], going[unfinished] = _successes(k[i], n[i], chance[i]), i
             unfinished += np.uint64(u[i] > 0.0)
         size = int(np.int64(unfinished))
         if not size:
             break
         for i in range(size):
             old = going[i]
-            n[i], chance[i], tickets[i], odds[i] = n[old], chance[old], tickets[old], odds[old]
+            n[i], chance[i], places[i], odds[i] = n[old], chance[old], places[old], odds[old]
             u[i], mass[i], k[i] = u[old], mass[old], k[old]
 
 
@@ -125,45 +117,67 @@ def _chances_of_none(n: Floats, p: Floats) -> Floats:
 
 
 @allocating
-def _by_rejection(n: Floats, chance: Floats, keys: Keys, tickets: Keys, drawn: Integers) -> None:
-    waiting, room = len(n), np.empty((5, len(n)))
-    b, u, v, found, verdicts = room[0], room[1], room[2], room[3], room[4]
-    doubtful = np.empty(waiting, np.uint64)
-    while waiting:
-        for i in range(waiting):
-            u[i], v[i] = uniform(keys[i]) - 0.5, uniform(keys[i] * _PAIRING)
-        for i in range(waiting):
-            b[i] = 1.15 + 2.53 * math.sqrt(n[i] * chance[i] * (1.0 - chance[i]))
-        for i in range(waiting):
-            k = _propose(n[i], _rarer(chance[i]), b[i], u[i])
-            found[i] = _successes(abs(k), n[i], chance[i])
-        for i in range(waiting):  # Hörmann's box, which lies wholly under the mass
-            is_in_box = (abs(u[i]) <= 0.43) & (v[i] * b[i] <= 0.92 * b[i] - 4.2)
-            verdicts[i] = _ACCEPTED if is_in_box else _UNDECIDED
-        doubts = np.uint64(0)
-        for i in range(waiting):
-            drawn[tickets[i]], doubtful[doubts] = found[i], i
-            doubts += np.uint64(verdicts[i] != _ACCEPTED)
-        waiting = int(np.int64(doubts))
-        for i in range(waiting):
-            old = doubtful[i]
-            n[i], chance[i], keys[i], tickets[i] = n[old], chance[old], keys[old], tickets[old]
-            b[i], u[i], v[i] = b[old], u[old], v[old]
-        for i in range(waiting):
-            found[i] = _propose(n[i], _rarer(chance[i]), b[i], u[i])
-            v[i] = _height(_rarer(chance[i]), b[i], u[i], v[i])
-        _squeeze(n[:waiting], chance, found, v, b, u, verdicts)
-        rejected = np.uint64(0)
-        for i in range(waiting):
-            is_rejected = verdicts[i] == _REJECTED
-            if verdicts[i] == _UNDECIDED:
-                is_rejected = not _is_under_mass(n[i], _rarer(chance[i]), found[i], v[i])
-            n[rejected], chance[rejected], tickets[rejected] = n[i], chance[i], tickets[i]
-            keys[rejected] = keys[i]
-            rejected += np.uint64(is_rejected)
-        waiting = int(np.int64(rejected))
-        for i in range(waiting):
-            keys[i] = child(keys[i], 0)
+def _by_rejection(n: Floats, chance: Floats, keys: Keys, waiting: Places, drawn: Integers) -> None:
+    while len(waiting) > 0:
+        found, rejected = _attempt(
+            items_at(n, waiting), items_at(chance, waiting), items_at(keys, waiting)
+        )
+        for i in range(len(waiting)):
+            drawn[waiting[i]] = found[i]
+        waiting = items_at(waiting, rejected)
+        _renew(keys, waiting)
+
+
+@inlined
+def _renew(keys: Keys, places: Places) -> None:
+    for place in places:
+        keys[place] = child(keys[place], 0)
+
+
+@allocating
+def _attempt(trials: Floats, chances: Floats, keys: Keys) -> tuple[Integers, Places]:
+    """Each one's proposal, and which are rejected. A small mean gets none of the rarer outcome."""
+    size = len(trials)
+    b, found, is_doubtful = np.empty(size), np.empty(size, np.int64), new_flags(size)
+    for i in range(size):
+        n, chance, (u, v) = trials[i], chances[i], _point(keys[i])
+        b[i] = width = 1.15 + 2.53 * math.sqrt(n * chance * (1.0 - chance))
+        # Hörmann's box lies wholly under the mass.
+        is_doubtful[i] = _is_large(n, chance) & ((abs(u) > 0.43) | (v * width > 0.92 * width - 4.2))
+    for i in range(size):
+        n, chance = trials[i], chances[i]
+        k = abs(_propose(n, _rarer(chance), b[i], _point(keys[i])[0]))
+        found[i] = _successes(k if _is_large(n, chance) else 0.0, n, chance)
+    doubts = flagged(is_doubtful)
+    rejected = _above_mass(
+        items_at(trials, doubts),
+        items_at(chances, doubts),
+        items_at(keys, doubts),
+        items_at(b, doubts),
+    )
+    return found, items_at(doubts, rejected)
+
+
+@allocating
+def _above_mass(n: Floats, chance: Floats, keys: Keys, b: Floats) -> Places:
+    size, room = len(n), np.empty((4, len(n)))
+    k, heights, spare, verdicts = room[0], room[1], room[2], room[3]
+    for i in range(size):
+        u, v = _point(keys[i])
+        k[i] = _propose(n[i], _rarer(chance[i]), b[i], u)
+        heights[i] = _height(_rarer(chance[i]), b[i], u, v)
+    _squeeze(n, chance, k, heights, b, spare, verdicts)
+    is_above, is_undecided = new_flags(size), new_flags(size)
+    for i in range(size):
+        is_above[i], is_undecided[i] = verdicts[i] == _REJECTED, verdicts[i] == _UNDECIDED
+    for j in flagged(is_undecided):
+        is_above[j] = not _is_under_mass(n[j], _rarer(chance[j]), k[j], heights[j])
+    return flagged(is_above)
+
+
+@inlined
+def _point(key: np.uint64) -> tuple[float, float]:
+    return uniform(key) - 0.5, uniform(key * _PAIRING)
 
 
 @inlined

@@ -8,6 +8,7 @@ import numpy as np
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+_BITS_OF_ONE = np.float64(1).view(np.uint64)
 
 
 def child(key: Any, number: Any) -> Any:
@@ -23,4 +24,5 @@ def child(key: Any, number: Any) -> Any:
 
 def uniform(key: Any) -> Any:
     """The number strictly between 0 and 1 that a key stands for."""
-    return (np.float64(key >> np.uint64(12)) + 0.5) * 2.0**-52
+    # By way of a double from 1 to 2, since few processors convert whole numbers in bulk.
+    return np.uint64(key >> np.uint64(12) | _BITS_OF_ONE).view(np.float64) - (1.0 - 2.0**-53)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from invasim.arrays import Floats, Integers, Keys, sites_with_any
-from invasim.engine import routing
+from invasim.engine import routing, scattering
 from invasim.engine.dispersal import ROUNDING, Dispersal, Leavers, Traffic
 from invasim.engine.poisson import poissons
 from invasim.engine.routing import COLUMN, Arrivals, Routes
@@ -41,7 +41,7 @@ class Routed(Dispersal):
 
     def scatter(self, leavers: Leavers, arrivals: Arrivals) -> None:
         for routes in self._routes_of(leavers):
-            routing.scatter(leavers.numbers, leavers.runs, leavers.keys, routes, arrivals)
+            scattering.scatter(leavers.numbers, leavers.runs, leavers.keys, routes, arrivals)
 
     def sow(self, leavers: Leavers, drawn: Arrivals, means: Arrivals) -> None:
         expected = leavers.numbers[..., 0]

@@ -1,4 +1,4 @@
-"""The kernels that carry leavers along routes: as means, as whole numbers, or one by one."""
+"""Routes, and the kernels that carry leavers along them as means or one by one."""
 
 from typing import Any, NamedTuple
 
@@ -6,15 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from invasim.arrays import Counts, Flags, Floats, Integers, Keys
-from invasim.engine.binomial import Queue, draw, enqueue, new_queue
-from invasim.engine.compiled import allocating, child, inlined, kernel, share, uniform
+from invasim.engine.compiled import inlined, kernel, share, uniform
 from invasim.engine.kernels import entry
-from invasim.engine.thinning import CELLS_IN_A_GROUP
 from invasim.engine.threads import Part
 
 COLUMN, SITE, FIRST_SHARE, DEGREE, FIRST_STEP, ORIGIN = range(6)
-
-_FEW_LINKS = 4
 
 
 class Routes(NamedTuple):
@@ -55,7 +51,7 @@ def destination(routes: Routes, source: Any, turn: int) -> int:
 
 
 @inlined
-def _add(arrivals: Arrivals, replicate: Any, site: int, stage: Any, number: float) -> None:
+def add(arrivals: Arrivals, replicate: Any, site: int, stage: Any, number: float) -> None:
     into = np.uint64(arrivals.first_stage + np.int64(stage))
     if site < 0:
         arrivals.escaped[replicate, into] += number
@@ -64,20 +60,20 @@ def _add(arrivals: Arrivals, replicate: Any, site: int, stage: Any, number: floa
 
 
 @inlined
-def _mark(arrivals: Arrivals, site: int) -> None:
+def mark(arrivals: Arrivals, site: int) -> None:
     block = np.uint64(max(site, 0) >> arrivals.shift)
     if not arrivals.marks[block]:  # threads that only read do not slow each other
         arrivals.marks[block] = True
 
 
 @inlined
-def _arrive(arrivals: Arrivals, replicate: Any, site: int, stage: Any, number: float) -> None:
-    _add(arrivals, replicate, site, stage, number)
-    _mark(arrivals, site)
+def arrive(arrivals: Arrivals, replicate: Any, site: int, stage: Any, number: float) -> None:
+    add(arrivals, replicate, site, stage, number)
+    mark(arrivals, site)
 
 
 @inlined
-def _choose(routes: Routes, row: Any, source: Any, turn: int, u: float) -> int:
+def choose(routes: Routes, row: Any, source: Any, turn: int, u: float) -> int:
     """One individual's link, among its source's links from `turn` on."""
     first = routes.sources[source, FIRST_SHARE]
     target = u * routes.remaining[row, first + turn]
@@ -119,7 +115,7 @@ def _spread_run(leaving: Floats, replicate: int, routes: Routes, arrivals: Arriv
                 going = routes.shares[row, np.uint64(first + turn)]
                 if going:
                     site = destination(routes, source, turn)
-                    _arrive(arrivals, np.uint64(replicate), site, stage, number * going)
+                    arrive(arrivals, np.uint64(replicate), site, stage, number * going)
 
 
 @kernel(least_for_a_thread=20_000)
@@ -133,112 +129,4 @@ def pick(
 @inlined
 def _pick_one(routes: Routes, replicate: int, source: int, key: np.uint64) -> int:
     row = entry(len(routes.shares), replicate)
-    return destination(routes, source, _choose(routes, row, source, 0, uniform(key)))
-
-
-class _Waiting(NamedTuple):
-    """The places, each a replicate and a source, whose leavers have yet to land."""
-
-    replicates: Integers
-    sources: Integers
-    destinations: Integers
-    """Of the link on offer."""
-    keys: Keys
-    left: Integers
-    """[place, stage]"""
-    tickets: Keys
-    """For each draw in the queue, its place and its stage."""
-
-
-@kernel(least_for_a_thread=5_000)
-def scatter(
-    part: Part, leaving: Counts, runs: Integers, keys: Keys, routes: Routes, arrivals: Arrivals
-) -> None:
-    """A multinomial draw for each cell: its leavers are offered each of its links in turn."""
-    size = max(1, CELLS_IN_A_GROUP // (len(routes.sources) * leaving.shape[2]))
-    for group in share(part, -(-len(runs) // size)):
-        first = group * size
-        _scatter_runs(leaving, runs[first : first + size], keys, routes, arrivals)
-
-
-@allocating
-def _scatter_runs(
-    leaving: Counts, runs: Integers, keys: Keys, routes: Routes, arrivals: Arrivals
-) -> None:
-    room, stages = len(runs) * len(routes.sources), leaving.shape[2]
-    fields, queue = np.empty((3, room), np.int64), new_queue(room * stages)
-    left, tickets = np.empty((room, stages), np.int64), np.empty((room * stages, 2), np.uint64)
-    places = _Waiting(fields[0], fields[1], fields[2], np.empty(room, np.uint64), left, tickets)
-    waiting, turn = _gather(leaving, runs, keys, routes, places), np.int64(0)
-    while waiting:
-        waiting, queued, small = _offer(places, waiting, turn, routes, arrivals, queue)
-        if queued:
-            _send(places, draw(queue, queued, small), arrivals)
-        turn += 1
-
-
-@inlined
-def _gather(leaving: Counts, runs: Integers, keys: Keys, routes: Routes, places: _Waiting) -> int:
-    at = np.uint64(0)
-    for replicate in runs:
-        numbers, stream = leaving[replicate], keys[replicate]
-        for source in range(len(routes.sources)):
-            column, total = np.uint64(routes.sources[source, COLUMN]), 0
-            for stage in range(numbers.shape[1]):
-                places.left[at, stage] = numbers[column, stage]
-                total += numbers[column, stage]
-            places.replicates[at], places.sources[at] = replicate, source
-            places.keys[at] = child(stream, routes.sources[source, SITE])
-            at += np.uint64(total > 0)
-    return int(np.int64(at))
-
-
-@inlined
-def _offer(
-    places: _Waiting, waiting: int, turn: Any, routes: Routes, arrivals: Arrivals, queue: Queue
-) -> tuple[int, int, int]:
-    """Queue a draw for each cell that needs one, and bring their places to the front."""
-    stages, kept, queued, small = places.left.shape[1], np.uint64(0), 0, 0
-    for i in range(waiting):
-        replicate, source = np.uint64(places.replicates[i]), np.uint64(places.sources[i])
-        row = np.uint64(entry(len(routes.shares), replicate))
-        link = np.uint64(routes.sources[source, FIRST_SHARE] + turn)
-        site, before = destination(routes, source, turn), queued
-        if routes.shares[row, link] == routes.remaining[row, link]:
-            for stage in range(stages):
-                _add(arrivals, replicate, site, stage, places.left[i, stage])
-            _mark(arrivals, site)
-            continue
-        chance = routes.shares[row, link] / routes.remaining[row, link]
-        links_left, stream = routes.sources[source, DEGREE] - turn, places.keys[i]
-        for stage in range(stages):
-            left = places.left[kept, stage] = places.left[i, stage]
-            if left == 0:
-                continue
-            key = child(stream, turn * stages + stage)
-            if links_left > _FEW_LINKS and left < links_left and left * chance < 1.0:
-                for individual in range(left):  # quicker than asking link after link
-                    chosen = _choose(routes, row, source, turn, uniform(child(key, individual)))
-                    _arrive(arrivals, replicate, destination(routes, source, chosen), stage, 1)
-                places.left[kept, stage] = 0
-            else:
-                ticket = np.uint64(queued)
-                places.tickets[ticket, 0], places.tickets[ticket, 1] = kept, stage
-                small = enqueue(queue, queued, small, left, chance, key)
-                queued += 1
-        if queued > before:
-            places.replicates[kept], places.sources[kept] = replicate, source
-            places.destinations[kept], places.keys[kept] = site, stream
-            kept += np.uint64(1)
-            _mark(arrivals, site)
-    return int(np.int64(kept)), queued, small
-
-
-@inlined
-def _send(places: _Waiting, going: Integers, arrivals: Arrivals) -> None:
-    for ticket in range(len(going)):
-        i, stage = places.tickets[ticket, 0], places.tickets[ticket, 1]
-        _add(
-            arrivals, np.uint64(places.replicates[i]), places.destinations[i], stage, going[ticket]
-        )
-        places.left[i, stage] -= going[ticket]
+    return destination(routes, source, choose(routes, row, source, 0, uniform(key)))

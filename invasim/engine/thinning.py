@@ -1,20 +1,20 @@
-"""Taking individuals by binomial draws. Empty cells cost no draws.
+"""Taking individuals by binomial draws, a group of neighbouring cells at a time.
 
 Positions are made unsigned before indexing, so that the compiled code need not allow for negative
 ones.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from invasim.arrays import Counts, Integers, Keys, Rates, read_only
+from invasim.arrays import Counts, Floats, Integers, Keys, Rates, read_only
 from invasim.engine import hashing
-from invasim.engine.binomial import Queue, draw, enqueue, is_surely_none, new_queue
+from invasim.engine.binomial import DRAWS_AT_ONCE, draw
 from invasim.engine.compiled import allocating, child, inlined, kernel, share
-from invasim.engine.kernels import MANY_STAGES, entry
+from invasim.engine.kernels import entry
+from invasim.engine.listing import Places, flagged, is_worth_doing_all, items_at, new_flags
 from invasim.engine.threads import Part
-
-CELLS_IN_A_GROUP = 6000
-"""Their draws are made together, and stay in the processor's cache."""
 
 _UNWANTED = np.empty((0, 0, 0), np.int64)
 
@@ -50,95 +50,104 @@ def sample(pool: Counts, quota: Rates, keys: Keys, sites: Integers) -> Counts:
     return taken
 
 
+class _Group(NamedTuple):
+    """Some whole replicates, or some sites of one."""
+
+    streams: Keys
+    rates: Floats
+    """[replicate or 1, offset]"""
+    offsets: Keys
+    """For each cell of a replicate, as are the `labels` of their keys."""
+    labels: Integers
+
+
 @kernel(least_for_a_thread=40_000)
 def _thin(
     part: Part, counts: Counts, probability: Rates, keys: Keys, sites: Integers, taken: Counts
 ) -> None:
-    rows = counts.shape[0] * counts.shape[1]
-    size = max(1, CELLS_IN_A_GROUP // counts.shape[2])
-    for group in share(part, -(-rows // size)):
-        first = group * size
-        _thin_rows(counts, probability, keys, sites, taken, first, min(first + size, rows))
+    replicates, columns, stages = counts.shape
+    wide = min(columns, DRAWS_AT_ONCE // stages)
+    tall, across = DRAWS_AT_ONCE // (wide * stages), -(-columns // wide)
+    for number in share(part, -(-replicates // tall) * across):
+        top, left = number // across * tall, number % across * wide
+        rates = probability[entry(len(probability), top) :]
+        group = _group(keys[top : top + tall], rates, sites[left : left + wide], left, stages)
+        first = (top * columns + left) * stages
+        last = first + len(group.streams) * len(group.labels)
+        _thin_group(counts.ravel()[first:last], taken.ravel()[first:last], group)
 
 
 @allocating
-def _thin_rows(
-    counts: Counts, rates: Rates, keys: Keys, sites: Integers, taken: Counts, first: int, last: int
-) -> None:
-    """A row is one site of one replicate."""
-    room = (last - first) * counts.shape[2]
-    queue, cells = new_queue(room), np.empty(room, np.uint64)
-    if counts.shape[2] >= min(MANY_STAGES, counts.shape[1]):
-        found, small = _find_row_by_row(counts, rates, keys, sites, first, last, queue, cells)
-    else:
-        found, small = _find_at_risk(counts, rates, keys, sites, first, last, queue, cells)
-    lost, flat_counts, flat_taken = draw(queue, found, small), counts.ravel(), taken.ravel()
-    for i in range(found):
-        flat_counts[cells[i]] -= lost[i]
-    for i in range(found if len(taken) else 0):
-        flat_taken[cells[i]] = lost[i]
-
-
-@inlined
-def _find_at_risk(
-    counts: Counts,
-    rates: Rates,
-    keys: Keys,
-    sites: Integers,
-    first: int,
-    last: int,
-    queue: Queue,
-    cells: Keys,
-) -> tuple[int, int]:
-    _, columns, stages = counts.shape
-    found = small = 0
-    for replicate in range(first // columns, -(-last // columns)):
-        start, stream = replicate * columns, keys[replicate]
-        for stage in range(stages):
-            present = counts[replicate, :, stage]
-            chances = rates[entry(rates.shape[0], replicate), :, entry(rates.shape[2], stage)]
-            for column in range(max(first - start, 0), min(last - start, columns)):
-                at = np.uint64(column)
-                if present[at] == 0:
-                    continue
-                chance = chances[np.uint64(entry(len(chances), at))]
-                if chance > 0:
-                    cells[np.uint64(found)] = (start + column) * stages + stage
-                    key = child(stream, sites[at] * stages + stage)
-                    small = enqueue(queue, found, small, present[at], chance, key)
-                    found += 1
-    return found, small
-
-
-@inlined
-def _find_row_by_row(
-    counts: Counts,
-    rates: Rates,
-    keys: Keys,
-    sites: Integers,
-    first: int,
-    last: int,
-    queue: Queue,
-    cells: Keys,
-) -> tuple[int, int]:
-    _, columns, stages = counts.shape
-    found = small = 0
-    for row in range(first, last):
-        replicate, column = divmod(row, columns)
-        present, stream, label = counts[replicate, column], keys[replicate], sites[column] * stages
-        chances = rates[entry(rates.shape[0], replicate), entry(rates.shape[1], column)]
-        # Each list is made without a branch, which the processor could not predict.
-        listed = np.uint64(found)
-        for stage in range(stages):
-            cells[listed] = stage
-            listed += np.uint64(present[np.uint64(stage)] != 0)
-        for stage in cells[found:listed]:
-            chance, key = (
-                chances[np.uint64(entry(len(chances), stage))],
-                child(stream, label + np.int64(stage)),
+def _group(streams: Keys, rates: Rates, sites: Integers, first_column: int, stages: int) -> _Group:
+    size, (replicates, columns, by_stage) = len(sites) * stages, rates.shape
+    offsets, labels = np.empty(size, np.uint64), np.empty(size, np.int64)
+    for stage in range(stages):
+        for column in range(len(sites)):
+            cell = np.uint64(column * stages + stage)
+            offsets[cell] = entry(columns, first_column + column) * by_stage + entry(
+                by_stage, stage
             )
-            cells[np.uint64(found)] = row * stages + np.int64(stage)
-            is_kept = not is_surely_none(present[stage], chance, key)
-            small += is_kept * (enqueue(queue, found, small, present[stage], chance, key) - small)
-            found += is_kept
-    return found, small
+            labels[cell] = sites[column] * stages + stage
+    return _Group(streams, rates.reshape(replicates, -1), offsets, labels)
+
+
+@allocating
+def _thin_group(present: Integers, taken: Integers, group: _Group) -> None:
+    size, at_risk = len(present), 0
+    is_at_risk, chances, keys = new_flags(size), np.empty(size), np.empty(size, np.uint64)
+    for i in range(size):
+        is_at_risk[i] = present[i] != 0
+        at_risk += present[i] != 0
+    if is_worth_doing_all(at_risk, size):
+        _every_chance(group, chances)
+        at_risk = 0
+        for i in range(size):
+            is_at_risk[i] &= chances[i] > 0
+            at_risk += is_at_risk[i]
+    if is_worth_doing_all(at_risk, size):
+        _every_key(group, keys)
+        lost = draw(present, chances, keys)
+        for i in range(size):
+            present[i] -= lost[i]
+        for i in range(len(taken)):
+            taken[i] = lost[i]
+    elif at_risk:
+        cells = flagged(is_at_risk)
+        _chances_and_keys_of(cells, group, chances, keys)
+        lost = draw(items_at(present, cells), chances, keys)
+        for i in range(at_risk):
+            present[cells[i]] -= lost[i]
+        for i in range(at_risk if len(taken) else 0):
+            taken[cells[i]] = lost[i]
+
+
+@inlined
+def _every_chance(group: _Group, chances: Floats) -> None:
+    streams, rates, offsets, _ = group
+    are_consecutive = offsets[-1] - offsets[0] == len(offsets) - 1
+    for replicate in range(len(streams)):
+        given, own = rates[entry(len(rates), replicate)], chances[replicate * len(offsets) :]
+        if are_consecutive:
+            given = given[offsets[0] :]
+            for i in range(len(offsets)):
+                own[i] = given[i]
+        else:
+            for i in range(len(offsets)):
+                own[i] = given[offsets[i]]
+
+
+@inlined
+def _every_key(group: _Group, keys: Keys) -> None:
+    for replicate, stream in enumerate(group.streams):
+        own = keys[replicate * len(group.labels) :]
+        for i in range(len(group.labels)):
+            own[i] = child(stream, group.labels[i])
+
+
+@inlined
+def _chances_and_keys_of(cells: Places, group: _Group, chances: Floats, keys: Keys) -> None:
+    streams, rates, offsets, labels = group
+    for i in range(len(cells)):
+        replicate, cell = divmod(np.uint32(cells[i]), np.uint32(len(labels)))
+        chances[i] = rates[np.uint64(entry(len(rates), replicate)), offsets[cell]]
+        keys[i] = child(streams[replicate], labels[cell])

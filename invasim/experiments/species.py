@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from invasim.engine.axes import MAX_STAGES
 from invasim.errors import InputError, first_repeated, unknown
 from invasim.model.engines import Behaviour
 from invasim.rules.life_table.settings import EGGS, Ages, LifeTable
@@ -33,7 +34,7 @@ def _group(written: Any) -> AgeRange | list[str]:
 
 
 class Species(Settings):
-    stages: list[str] | None = Field(default=None, min_length=1)
+    stages: list[str] | None = Field(default=None, min_length=1, max_length=MAX_STAGES)
     life_table: LifeTable | None = None
     groups: dict[str, Annotated[Any, PlainValidator(_group)]] = Field(default_factory=dict)
     initial: Initial
