@@ -4,10 +4,12 @@ They are Python's own. numba's spin while they wait, which is very slow on a bus
 cannot be used after a fork.
 """
 
+import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import Lock
 from typing import Any, TypeAlias
 
 import loky
@@ -41,10 +43,32 @@ def using_threads(most: int | None) -> Iterator[None]:
         _most.reset(before)
 
 
+class _Helpers:
+    """Threads that wait between calls, since starting one takes as long as a small kernel does."""
+
+    def __init__(self) -> None:
+        self._pool, self._lock = ThreadPoolExecutor(CORES), Lock()
+        if hasattr(os, "register_at_fork"):
+            release = self._lock.release
+            os.register_at_fork(before=self._stop, after_in_parent=release, after_in_child=release)
+
+    def submit(self, work: Callable[..., None], *arguments: Any) -> Future[None]:
+        with self._lock:
+            return self._pool.submit(work, *arguments)
+
+    def _stop(self) -> None:
+        """A fork has no copy of them, and would wait for them for ever."""
+        self._lock.acquire()
+        self._pool.shutdown()
+        self._pool = ThreadPoolExecutor(CORES)
+
+
+_helpers = _Helpers()
+
+
 def side_by_side(work: Callable[..., None], parts: int, arguments: tuple[Any, ...]) -> None:
-    """`work(part, *arguments)` for each part at once. No thread outlives the call."""
-    with ThreadPoolExecutor(parts - 1) as others:
-        shares = [others.submit(work, (number, parts), *arguments) for number in range(1, parts)]
-        work((0, parts), *arguments)
+    """`work(part, *arguments)` for each part at once."""
+    shares = [_helpers.submit(work, (number, parts), *arguments) for number in range(1, parts)]
+    work((0, parts), *arguments)
     for share in shares:
         share.result()

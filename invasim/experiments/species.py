@@ -34,7 +34,7 @@ def _group(written: Any) -> AgeRange | list[str]:
 
 
 class Species(Settings):
-    stages: list[str] | None = Field(default=None, min_length=1, max_length=MAX_STAGES)
+    stages: list[str] | None = Field(default=None, min_length=1)
     life_table: LifeTable | None = None
     groups: dict[str, Annotated[Any, PlainValidator(_group)]] = Field(default_factory=dict)
     initial: Initial
@@ -45,6 +45,8 @@ class Species(Settings):
     def _one_kind(self) -> Self:
         if (self.stages is None) == (self.life_table is None):
             raise InputError("give `stages`, or else a `life_table`, which makes its own.")
+        if (stages := len(self.stages or ())) > MAX_STAGES:
+            raise InputError(f"there are {stages:,} stages, and the limit is {MAX_STAGES:,}.")
         return self
 
     def life_cycle(self, ages: Ages | None) -> LifeCycle:

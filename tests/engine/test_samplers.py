@@ -136,7 +136,6 @@ def test_neighbouring_streams_are_uniform_and_uncorrelated():
 
 
 def test_many_stages_draw_just_what_many_sites_do():
-    """They take different loops, and only one skips the draws that are surely 0."""
     rng = np.random.default_rng(1)
     counts, chances = rng.integers(0, 10 ** rng.integers(1, 4, (300, 60))), rng.random(60) ** 3
     chances[:2] = 0, 1

@@ -56,6 +56,7 @@ MISTAKES = [
     ({"alternatives.trap.sites": -1}, "alternatives.trap.sites"),
     ({"alternatives.trap.sites": [1, 2]}, 'more than one is named "trap"'),
     ({"alternatives.trap.sites": list(range(1001))}, "the limit is 1,000"),
+    ({"species.stages": list(map(str, range(10_001)))}, "10,001 stages, and the limit is 10,000"),
     ({"alternatives.trap.budget": "length"}, "differs among sites"),
     ({"alternatives.trap.name": "{site}"}, 'Did you mean "sites"?'),
     ({"alternatives.none.sites": 1}, "alternatives.none.method: this key is missing"),

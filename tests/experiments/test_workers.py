@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import psutil
@@ -54,6 +55,17 @@ def test_the_last_task_takes_over_the_idle_cores():
         return threads.threads()
 
     assert side_by_side(work, 3) == {0: 2, 1: 1, 2: 1}
+
+
+def test_a_fork_can_share_a_kernel_among_threads_after_its_parent_has():
+    def threads_used(*_):
+        used = {}
+        threads.side_by_side(lambda part: used.update({part: threading.get_ident()}), 2, ())
+        return len(set(used.values()))
+
+    assert threads_used() == 2
+    assert side_by_side(threads_used, 2) == {0: 2, 1: 2}
+    assert threads_used() == 2
 
 
 def test_the_error_is_the_first_tasks_even_if_another_fails_sooner_and_the_rest_stop():
