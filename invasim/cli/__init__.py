@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import inspect
 import io
 import sys
 from typing import Annotated
@@ -52,10 +53,17 @@ def _options(
     pass
 
 
+def _place_frozen_modules() -> None:
+    """Mesa inspects the stack on import, and `inspect` would search every module for each frame."""
+    for name in ("importlib._bootstrap", "importlib._bootstrap_external", "runpy"):
+        inspect.modulesbyfile[f"<frozen {name}>"] = name
+
+
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # the process is ours
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
+        _place_frozen_modules()
         if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows takes only one code page
             sys.stdout.reconfigure(errors="backslashreplace")
     try:
