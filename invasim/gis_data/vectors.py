@@ -28,6 +28,8 @@ POINTS, LINES, POLYGONS = range(3)
 
 MAX_FEATURES = 2_000_000
 
+_WAITING_FOR_DISK = "OGR_SQLITE_SYNCHRONOUS"
+
 
 @dataclass(frozen=True)
 class Features:
@@ -88,11 +90,16 @@ def read_features(path: Path, layer: str | None = None, crs: str | None = None) 
 
 def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
     """Write a GeoPackage, in a version that older releases of QGIS open without complaint."""
+    # Waiting for the disk after each layer doubles the time, and an unfinished file is never kept.
+    before = {_WAITING_FOR_DISK: pyogrio.get_gdal_config_option(_WAITING_FOR_DISK)}
+    pyogrio.set_gdal_config_options({_WAITING_FOR_DISK: "OFF"})
     try:
         for name, frame in layers.items():
             pyogrio.write_dataframe(frame, path, layer=name, dataset_options={"VERSION": "1.2"})
     except (DataSourceError, DataLayerError) as error:
         raise OSError(str(error)) from None
+    finally:
+        pyogrio.set_gdal_config_options(before)
 
 
 def read_layers(path: Path) -> pd.DataFrame:
