@@ -15,6 +15,7 @@ from invasim.engine.compiled import allocating, bounding, child, inlined, unifor
 from invasim.engine.listing import Places, flagged, is_worth_doing_all, items_at, new_flags
 from invasim.engine.series import decays, polynomial, squared
 from invasim.engine.stirling import log_binomial_ratio
+from invasim.errors import InputError
 
 DRAWS_AT_ONCE = 12_000
 """Enough to outweigh the last few rounds of rejection, and few enough for the processor's cache."""
@@ -23,7 +24,7 @@ _SMALL_MEAN = 10.0  # the least for which the rejection method is proved
 _MOST_BY_INVERSION = 100  # P(more) is below 1e-60 for a small mean
 _SHORT_PRODUCT = 18  # terms, each below 10^15, that cannot overflow
 _REJECTED, _UNDECIDED, _ACCEPTED = 0.0, 1.0, 2.0
-_NO_FRACTION = np.float64(2**52)  # the low bits of this + a whole number are that number
+_NO_FRACTION = np.float64(2**52)  # added to a smaller whole number, it leaves that in the low bits
 _NO_FRACTION_BITS = _NO_FRACTION.view(np.int64)
 _ATANH_SERIES = 1.0 / np.arange(31, 0, -2)
 # Makes (key, key x this) an even lattice in the square (Steele and Vigna 2022).
@@ -33,7 +34,7 @@ _PAIRING = np.uint64(0xD1342543DE82EF95)
 @allocating
 def draw(trials: Integers, chances: Floats, keys: Keys) -> Integers:
     """Up to `DRAWS_AT_ONCE`, one for each of the `trials`. This uses the keys up."""
-    size, large = len(trials), 0
+    size, large, bits = len(trials), 0, 0
     n, is_small = np.empty(size), new_flags(size)
     for i in range(size):
         n[i] = number = float(np.uint64(trials[i]))  # only unsigned converts in bulk on AVX2
@@ -41,6 +42,9 @@ def draw(trials: Integers, chances: Floats, keys: Keys) -> Integers:
         # Inversion would give 0 for the rest, since the chance of that is at least 1 - n p.
         is_small[i] = (mean < _SMALL_MEAN) & (uniform(keys[i]) > 1.0 - mean)
         large += _is_large(number, chances[i])
+        bits |= trials[i]
+    if bits >= _NO_FRACTION:  # the step's census might come too late
+        raise InputError("the population passes the limit of 10^15 individuals within the step.")
     if is_worth_doing_all(large, size):
         drawn, waiting = _attempt(n, chances, keys)
         _renew(keys, waiting)

@@ -51,6 +51,7 @@ class CountPopulation(Population):
         if at_random:
             super()._cap(capacity, stages, at_random)
             return
+        self._streams.next_keys()  # as `take` does, so that later draws are the same after either
         with self.window.editing(self._counts) as counts:
             kernels.cap_in_order(counts, capacity, stages)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from invasim.arrays import Counts, Floats, Integers, Rates
+from invasim.arrays import Counts, Floats, Integers, Rates, read_only
 from invasim.engine import kernels
 from invasim.engine.dispersal import Dispersal
 from invasim.engine.population import Parents, Population
@@ -30,7 +30,7 @@ class ExpectedPopulation(Population):
                 taken[..., stages] = counts[..., stages] * share
                 counts -= taken
             else:
-                kernels.take_in_order(counts, quota, stages, taken)
+                kernels.take_in_order(counts, read_only(quota), stages, taken)
             return taken
 
     def _transition(self, shares: Floats) -> None:

@@ -222,7 +222,7 @@ class Population(ABC):
 
     def _cap(self, capacity: Rates, stages: Integers, at_random: bool) -> None:
         excess = self._total(stages) - capacity
-        self._take(read_only(np.maximum(excess, 0, out=excess)), stages, at_random)
+        self._take(np.maximum(excess, 0, out=excess), stages, at_random)
 
     def _share_out(self, shares: NDArray[Any]) -> None:
         """A transition with no chance. A matrix product's rounding would depend on the batch."""

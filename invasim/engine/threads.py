@@ -59,8 +59,8 @@ class _Helpers:
     def _stop(self) -> None:
         """A fork has no copy of them, and would wait for them for ever."""
         self._lock.acquire()
-        self._pool.shutdown()
-        self._pool = ThreadPoolExecutor(CORES)
+        old, self._pool = self._pool, ThreadPoolExecutor(CORES)
+        old.shutdown()
 
 
 _helpers = _Helpers()
@@ -69,6 +69,8 @@ _helpers = _Helpers()
 def side_by_side(work: Callable[..., None], parts: int, arguments: tuple[Any, ...]) -> None:
     """`work(part, *arguments)` for each part at once."""
     shares = [_helpers.submit(work, (number, parts), *arguments) for number in range(1, parts)]
-    work((0, parts), *arguments)
-    for share in shares:
-        share.result()
+    try:
+        work((0, parts), *arguments)
+    finally:
+        for share in shares:
+            share.result()

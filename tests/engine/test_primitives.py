@@ -295,3 +295,18 @@ def test_a_certain_transition_leaves_a_run_the_same_luck_whatever_shares_its_bat
         return population.thin(0.5)[0]
 
     assert np.array_equal(first_run(others_grow=1), first_run(others_grow=0.5))
+
+
+def test_a_cap_leaves_the_same_luck_as_taking_the_excess():
+    capped, taken = populated("counts"), populated("counts")
+    capped.cap(7)
+    taken.take(np.maximum(taken.total() - 7, 0))
+    assert np.array_equal(capped.thin(0.5), taken.thin(0.5))
+
+
+def test_a_cell_that_outgrows_exact_draws_within_a_step_is_refused():
+    population = populated("counts", runs=1, start=np.zeros((3, 2)))
+    for _ in range(5):
+        population.add([[[1e15, 0], [0, 0], [0, 0]]])
+    with pytest.raises(InputError, match="passes the limit of 10\\^15"):
+        population.kill(0.99)

@@ -103,3 +103,17 @@ def test_no_worker_outlives_the_command(how):
         command.send_signal(how)
         command.communicate(timeout=20)  # the pipe stays open for as long as a worker lives
     assert len(workers) == 2
+
+
+def test_no_thread_is_still_at_work_after_an_interruption():
+    finished = []
+
+    def work(part):
+        if part[0] == 0:
+            raise KeyboardInterrupt
+        time.sleep(0.1)
+        finished.append(part)
+
+    with pytest.raises(KeyboardInterrupt):
+        threads.side_by_side(work, 2, ())
+    assert finished == [(1, 2)]
