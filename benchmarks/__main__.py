@@ -1,4 +1,4 @@
-"""Print every ratio. It takes about an hour.
+"""Print every ratio. It takes about 35 minutes.
 
 python -m benchmarks [NAME ...]
 
