@@ -104,7 +104,7 @@ def sum_stages(part: Part, counts: Counts, weights: Rates, sums: Floats) -> None
 
 
 @inlined
-def _sum(numbers: Counts) -> Any:
+def sum_of(numbers: Counts) -> Any:
     """In their own type, since whole numbers can be added several at a time."""
     total = numbers[0]
     for index in range(1, len(numbers)):
@@ -139,7 +139,7 @@ def _sum_site_by_site(counts: Counts, weights: Rates, sums: Floats, rows: range)
         weight = weights[entry(weights.shape[0], replicate), entry(weights.shape[1], site)]
         is_alike = len(weight) == 1
         sums[replicate, site, 0] = (
-            _sum(present) * weight[0] if is_alike else _dot(present, weight, first)
+            sum_of(present) * weight[0] if is_alike else _dot(present, weight, first)
         )
         replicate, site = (
             (replicate, site + 1) if site + 1 < counts.shape[1] else (replicate + 1, 0)
@@ -151,7 +151,7 @@ def _census_site_by_site(counts: Counts, by_stage: Floats, is_held: Flags) -> tu
     everyone, held = 0.0, 0
     for site in range(len(counts)):
         present = counts[site]
-        total = _sum(present)
+        total = sum_of(present)
         if total:
             for stage in range(len(by_stage)):
                 by_stage[np.uint64(stage)] += present[np.uint64(stage)]

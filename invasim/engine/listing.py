@@ -47,7 +47,7 @@ def flagged(flags: Flags) -> Places:
 
 
 @allocating
-def items_at(values: NDArray[Any], places: Places) -> NDArray[Any]:
+def items_at(values: NDArray[Any], places: NDArray[np.unsignedinteger[Any]]) -> NDArray[Any]:
     """Several times as quick as numba's `values[places]`."""
     chosen = np.empty(len(places), values.dtype)
     for i in range(len(places)):

@@ -11,7 +11,8 @@ import numpy as np
 from invasim.arrays import Counts, Floats, Integers, Keys
 from invasim.engine.binomial import DRAWS_AT_ONCE, draw
 from invasim.engine.compiled import allocating, child, inlined, kernel, share, uniform
-from invasim.engine.kernels import entry
+from invasim.engine.kernels import entry, sum_of
+from invasim.engine.listing import items_at
 from invasim.engine.routing import (
     COLUMN,
     DEGREE,
@@ -64,9 +65,7 @@ def scatter(
 
 @allocating
 def _with_room(rows: int, runs: Keys, keys: Keys) -> _Waiting:
-    streams, shape = np.empty(len(runs), np.uint64), (rows, len(runs))
-    for i in range(len(runs)):
-        streams[i] = keys[runs[i]]
+    streams, shape = items_at(keys, runs), (rows, len(runs))
     sources, stages = np.empty(rows, np.uint64), np.empty(rows, np.uint64)
     left, chances, own = np.empty(shape, np.int64), np.empty(shape), np.empty(shape, np.uint64)
     return _Waiting(runs, streams, sources, stages, np.empty(rows, np.int64), left, chances, own)
@@ -124,9 +123,7 @@ def _offer(
             waiting.keys[kept, i] = child(child(waiting.streams[i], origin), label)
         if links_left > _FEW_LINKS:
             _land_the_few(left, waiting, kept, turn, routes, arrivals)
-        total = 0
-        for i in range(len(left)):
-            total += left[i]
+        total = sum_of(left)
         for i in range(len(left) if total and row != kept else 0):
             waiting.left[kept, i] = left[i]
         kept += np.uint64(total > 0)
