@@ -3,8 +3,9 @@
 import json
 import os
 import re
+import sys
 import tomllib
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from invasim.errors import InputError, located, unknown
@@ -36,7 +37,8 @@ def new(
 
     It is from a `source`, which is an example or a PVAInvadR file, or else from a `landscape`, with
     any `records` of the invader. `layer`, `crs`, `x` and `y` say how to read that map. By default
-    the file has the source's name, in this folder. `force` lets it replace one.
+    the file has the source's name, in this folder. `force` lets it replace one. A file or a layer
+    that it could not use is named on the terminal.
     """
     if (source is None) == (landscape is None):
         raise InputError("name an example or a PVAInvadR file, or else give --landscape FILE.")
@@ -52,23 +54,31 @@ def new(
         with located(landscape):
             found = None if records is None else _seen_from(path, records)
             try:
-                text = from_map.scenario_text(given, found, Inputs(path.parent), SCHEMA)
+                text, warnings = from_map.draft(given, found, Inputs(path.parent), SCHEMA)
             except InputError as error:  # here those keys are options
                 raise InputError(re.sub(r"`(x|y|crs)`|(crs) =", r"--\1\2", str(error))) from None
             _require_sound(text, path.parent)
         files = {path: text.encode(), path.with_name(SCHEMA): schema_text().encode()}
     else:
-        files = _from_source(Path(str(source)), path)
+        files, warnings = _from_source(Path(str(source)), path), []
     with ExitStack() as stack:
         for target, content in files.items():
             is_there = target != path and target.is_file() and target.read_bytes() == content
-            may_replace = force or is_there or target.name == SCHEMA
+            may_replace = force or is_there or (target.name == SCHEMA and _is_our_schema(target))
             stack.enter_context(output_file(target, force=may_replace)).write_bytes(content)
+    for warning in warnings:
+        print(warning, file=sys.stderr)
     return path
 
 
 def schema_text() -> str:
     return json.dumps(json_schema(), indent=1) + "\n"
+
+
+def _is_our_schema(path: Path) -> bool:
+    with suppress(OSError, ValueError, AttributeError):
+        return bool(json.loads(path.read_bytes()).get("title") == json_schema()["title"])
+    return False
 
 
 def _from_source(source: Path, path: Path) -> dict[Path, bytes]:

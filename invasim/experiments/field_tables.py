@@ -3,7 +3,7 @@
 import pandas as pd
 
 from invasim.agents.timetable import ANY
-from invasim.gis_data.crs import LONGITUDE_LATITUDE, NOWHERE, transform_points
+from invasim.gis_data.crs import LONGITUDE_LATITUDE, NOWHERE, transform_points, wrapped
 from invasim.rules.world import World
 
 
@@ -27,5 +27,6 @@ def for_the_field(rows: pd.DataFrame, world: World) -> pd.DataFrame:
         degrees = transform_points(
             landscape.points[sites], landscape.crs, LONGITUDE_LATITUDE
         ).round(6)
-        columns["longitude"], columns["latitude"] = degrees.T
+        columns["longitude"] = wrapped(degrees[:, 0], 0).round(6)
+        columns["latitude"] = degrees[:, 1]
     return pd.DataFrame(columns)

@@ -12,7 +12,8 @@ from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from invasim.gis_data.rasters import Frame, read_geotiff, write_geotiff
+from invasim.gis_data.frames import Frame
+from invasim.gis_data.rasters import read_geotiff, write_geotiff
 from invasim.gis_data.vectors import read_layers, write_layers
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape

@@ -12,9 +12,8 @@ from invasim.arrays import Floats
 from invasim.engine.streams import Streams
 from invasim.errors import InputError
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.ids import read_ids
 from invasim.gis_data.sheets import read_table
-from invasim.gis_data.tables import Table
+from invasim.gis_data.tables import Table, read_ids
 from invasim.model.engines import MAX_RUNS
 from invasim.rules.world import ParameterSets
 from invasim.settings.base import Settings, of_kind

@@ -1,7 +1,13 @@
 """Reading the data that a scenario file names."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from invasim.errors import InputError, located
 from invasim.experiments.preflight import names_used
@@ -9,8 +15,9 @@ from invasim.experiments.schema import ScenarioFile
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.tables import plain_name
 from invasim.landscapes.layers.layer import Layer
+from invasim.landscapes.patches import Patches
 from invasim.rules.life_table.settings import Ages
-from invasim.rules.world import BUILT_IN, World
+from invasim.rules.world import BUILT_IN, ParameterSets, World
 
 MAX_SITE_STAGES = 40_000_000
 
@@ -28,14 +35,19 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
                 f"{len(landscape):,} sites x {len(life_cycle.names)} stages pass the limit of "
                 f"{MAX_SITE_STAGES:,}. Set a coarser `cell` or a `clip`, or use fewer stages."
             )
-    layers = {}
-    for name, settings in file.layers.items():
-        with located(f"layers.{name}"):
-            if getattr(settings, "by", None) == "month" and not file.time.has_months:
-                raise InputError('by = "month" applies only with steps shorter than a year.')
-            layers[name] = mapped.layers[name] if mapped else settings.read(landscape, inputs)
     with located("parameters"):
         parameters = file.parameters.read(inputs, file.run.seed)
+
+    @cache
+    def layer(name: str) -> Layer:
+        with located(f"layers.{name}"):
+            if getattr(file.layers[name], "by", None) == "month" and not file.time.has_months:
+                raise InputError('by = "month" applies only with steps shorter than a year.')
+            return mapped.layers[name] if mapped else file.layers[name].read(landscape, inputs)
+
+    if isinstance(landscape, Patches) and landscape.are_points and not mapped:
+        _give_points_their_areas(landscape, file, layer, parameters)
+    layers = {name: layer(name) for name in file.layers}
     if file.parameters.table:  # its columns may be spelled otherwise than the names that rates use
         wanted = names_used(file) - {
             *parameters.values,
@@ -63,6 +75,30 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
     return World(
         landscape, file.time, life_cycle, parameters, layers, file.noise, definitions, ages
     )
+
+
+def _give_points_their_areas(
+    patches: Patches, file: ScenarioFile, layer: Callable[[str], Layer], sets: ParameterSets
+) -> None:
+    """Before records are placed, so that a lake holds those that lie far from its middle."""
+    left = dict(file.parameters.definitions)
+
+    def typical(name: str) -> NDArray[Any]:
+        if name in file.layers:
+            return layer(name).values.mean(axis=0) if layer(name).by else layer(name).values
+        if name in sets.values and sets.values[name].dtype.kind != "U":
+            return np.asarray(np.average(sets.values[name], weights=sets.weights))
+        if name == "id":
+            return patches.ids
+        definition = left.pop(name)  # for the while, in case it is defined by itself
+        value, left[name] = definition.formula(typical), definition
+        return value
+
+    with suppress(KeyError):  # it varies in a run, or has a mistake that is reported later
+        if file.landscape.area is not None:
+            patches.take_areas(
+                np.nan_to_num(file.landscape.area.formula(typical), posinf=0).clip(0)
+            )
 
 
 def _require_distinct(**tables: Iterable[str]) -> None:

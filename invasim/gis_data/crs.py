@@ -74,7 +74,25 @@ def utm_zone(point: Floats, crs: CRS) -> CRS:
 
 def is_true_near(point: Floats, crs: CRS) -> bool:
     """Whether a CRS measures metres to within 1% here."""
-    if not crs.is_projected:
-        return False
+    return crs.is_projected and distortion(point, crs) <= 0.01
+
+
+def distortion(point: Floats, crs: CRS) -> float:
+    """The share by which one unit of a CRS differs from a metre here."""
     steps = ground_vectors(np.array([point, point]), point + np.eye(2), crs)
-    return bool(np.abs(np.linalg.svd(steps, compute_uv=False) - 1).max() <= 0.01)
+    if not np.isfinite(steps).all():
+        return np.inf
+    return float(np.abs(np.linalg.svd(steps, compute_uv=False) - 1).max())
+
+
+def wrapped(longitudes: Floats, middle: float) -> Floats:
+    """The same meridians, numbered within 180 degrees of the middle."""
+    with np.errstate(invalid="ignore"):
+        return longitudes - 360 * np.floor((longitudes - middle + 180) / 360)
+
+
+def middle_longitude(longitudes: Floats) -> float:
+    """Of the shortest arc that holds them all."""
+    around = np.unique(longitudes[np.isfinite(longitudes)] % 360)
+    gaps = np.diff(around, append=around[0] + 360)
+    return float(wrapped(around[gaps.argmax()] + gaps.max() / 2 + 180, 0))

@@ -5,18 +5,25 @@ import re
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from invasim.errors import InputError
+from invasim.errors import InputError, counted, note_once
 from invasim.gis_data.tables import Table, is_blank
 from invasim.settings.calendar import month_named
+from invasim.settings.ids import id_key
 
-_TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*|/\d{4}-\d\d.*")  # or the end of GBIF's ranges
+_TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*|(?<=\d)T\d+.*|(?<=\d)Z$")
+_START = r"\d{4}-[^/]+|\d{8}(T[^/]+)?|\d{4}(?=/(\d{4}|P|\.\.|$))"
+_INTERVAL = re.compile(rf"(?P<start>{_START})/(?P<end>[^/]*)")
+_DURATION = re.compile(r"P(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)W)?(?:(\d+)D)?(?:T.+)?/(.+)")
+_SERIAL = re.compile(r"([1-5]\d{4})([.,]\d+)?")  # from 1927 to 2064
+_DAY_ZERO_OF_SERIALS = datetime.date(1899, 12, 30)
 _ADVICE = "Write dates like 2024-06-30"
 
 
 def read_dates(table: Table, column: str, day_first: bool | None = None) -> NDArray[np.datetime64]:
-    """NaT for blanks. A year or a month stands for its first day.
+    """NaT for blanks. A year, a month or an interval stands for its first day.
 
     Whether 01/02/2024 is in January is settled by the column's other dates, or by `day_first`.
     """
@@ -32,11 +39,55 @@ def read_dates(table: Table, column: str, day_first: bool | None = None) -> NDAr
     ]
     table.require(is_plain, f'"{column}" could have the day or the month first. {_ADVICE}')
     order = orders.pop()
+    if serials := [cell for cell in cells if _SERIAL.fullmatch(cell)]:
+        note_once(
+            table.notes,
+            f'Read {counted(len(serials), "number")} in "{column}" of {table.name} as Excel\'s '
+            f"dates: {serials[0]} is {ways[serials[0]][order]}.",
+        )
     return np.array([ways[cell][order] if cell in ways else "NaT" for cell in cells], "M8[D]")
+
+
+def dates_from_parts(table: Table) -> NDArray[np.datetime64]:
+    """From as much as is given of the columns `year`, `month` and `day`. 0 is not known."""
+    years = table.numbers("year")
+    is_year = (years >= 1000) & (years < 10_000) & (years == np.floor(years))
+    table.require(is_year | np.isnan(years), 'the "year" must be written in full')
+    named = map(id_key, table.text("month")) if table.find(["month"]) else [""] * len(years)
+    months = np.array([0 if is_blank(one) or one == "0" else month_named(one) for one in named])
+    table.require(pd.notna(months), 'the "month" must be a name, or a number from 1 to 12')
+    first = ((years - 1970) * 12 + months.astype(int)).astype("m8[M]") + np.datetime64("1970-01")
+    days = np.nan_to_num(table.numbers("day")) if table.find(["day"]) else np.zeros(len(years))
+    dates = first + (days - 1).clip(0, 31).astype("m8[D]")
+    is_day = (days >= 0) & (days == np.floor(days)) & (dates.astype("M8[M]") == first)
+    table.require(is_day | np.isnan(years), 'its month has no such "day"')
+    return dates
 
 
 def _readings(cell: str) -> dict[bool, datetime.date]:
     """By whether the day comes first."""
+    if serial := _SERIAL.fullmatch(cell):
+        return _either_way(_DAY_ZERO_OF_SERIALS + datetime.timedelta(int(serial[1])))
+    if interval := _INTERVAL.fullmatch(cell):
+        is_ended = re.fullmatch(r"|\.\.|P\w+|[\dW][-+:.\dTWZ ]*", interval["end"])
+        return _readings(interval["start"]) if is_ended else {}
+    with suppress(ValueError, OverflowError):
+        if (span := _DURATION.fullmatch(cell)) and (ends := _readings(span[5])):
+            years, months, weeks, days = (int(part or 0) for part in span.groups()[:4])
+            length = pd.DateOffset(years=years, months=months, weeks=weeks, days=days)
+            return _either_way((pd.Timestamp(ends[True]) - length).date())
+        if re.fullmatch(r"\d{4}-W\d\d(-\d)?", cell):
+            return _either_way(datetime.date.fromisoformat(cell))
+        if re.fullmatch(r"\d{4}-\d{3}", cell):
+            return _either_way(datetime.datetime.strptime(cell, "%Y-%j").date())
+    return _readings_of_parts(cell)
+
+
+def _either_way(date: datetime.date) -> dict[bool, datetime.date]:
+    return {True: date, False: date}
+
+
+def _readings_of_parts(cell: str) -> dict[bool, datetime.date]:
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _TIME_OF_DAY.sub("", cell))
     parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|^(\d{4})\.0$", r"\2", text))
     if not 0 < len(parts) <= 3:
@@ -54,7 +105,7 @@ def _readings(cell: str) -> dict[bool, datetime.date]:
             )
     dates = {}
     for order, (month, day) in candidates.items():
-        with suppress(ValueError):
+        with suppress(ValueError, OverflowError):
             if len(year) == 4 and (number := month_named(month)) is not None:
                 dates[order] = datetime.date(int(year), number + 1, int(day))
     return dates

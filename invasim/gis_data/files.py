@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from invasim.errors import InputError
+from invasim.gis_data.formats import sidecars
 
 MAX_MAP_BYTES = 50_000_000_000
 MAX_TEXT_BYTES = 500_000_000
 
 BUNDLED_MAPS = Path(__file__).with_name("maps")
 BUNDLED_PREFIX = "bundled:"
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
 @dataclass
@@ -64,9 +64,7 @@ def require_plain_path(path: Path) -> None:
 def _parts(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(part for part in path.iterdir() if part.is_file())
-    suffixes = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ()
-    beside = (path.with_suffix(s.upper() if path.suffix.isupper() else s) for s in suffixes)
-    return [path, *(part for part in beside if part.is_file())]
+    return [path, *sidecars(path)]
 
 
 def file_hash(path: Path) -> str:

@@ -1,104 +1,81 @@
-"""Making sure that a map is what its name says, before GDAL sees it.
+"""The formats that are read, the files beside them that belong to them, and those that are not."""
 
-GDAL goes by a file's contents, and some of its formats can fetch addresses or run programs.
-"""
-
-import json
-import tempfile
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-from invasim.errors import InputError, listing
-from invasim.gis_data.files import MAX_MAP_BYTES, require_plain_path, require_unpacked_size
-from invasim.gis_data.text import read_text
+from invasim.errors import InputError, series_of
 
-_FLATGEOBUF = (b"fgb\x03fgb\0", b"fgb\x03fgb\x01")
-_OPENINGS: dict[str, bytes | tuple[bytes, ...]] = {
-    ".shp": b"\0\0\x27\x0a",
-    ".gpkg": b"SQLite format 3\0",
-    ".fgb": _FLATGEOBUF,
+VECTORS = (".shp", ".gpkg", ".fgb", ".geojson", ".json", ".gdb", ".kml", ".kmz", ".gpx", ".zip")
+RAW_RASTERS = (".bil", ".bip", ".bsq", ".flt")
+RASTERS = (".tif", ".tiff", ".img", ".asc", *RAW_RASTERS, ".nc", ".nc4")
+
+_WITH_NAMED_PARTS = (".xlsx", ".xlsm", ".zip", ".nc", ".nc4")
+_TO_RASTER, _TO_VECTOR = "Save it as a GeoTIFF", "Save it as a GeoPackage"
+_NOT_READ = {
+    (".adf",): ("an ArcInfo grid", _TO_RASTER),
+    (".grd", ".gri"): ("an R or Surfer grid", _TO_RASTER),
+    (".grib", ".grib2", ".grb", ".grb2"): ("a GRIB file", _TO_RASTER),
+    (".h5", ".hdf", ".hdf5", ".he5"): ("an HDF file", _TO_RASTER),
+    (".jp2", ".ecw", ".sid", ".jpg", ".jpeg", ".png"): ("a picture", _TO_RASTER),
+    (".rst", ".sdat", ".sgrd"): ("an Idrisi or SAGA grid", _TO_RASTER),
+    (".vrt",): ("a GDAL virtual file", f"{_TO_RASTER} or a GeoPackage"),
+    (".zarr",): ("a Zarr store", _TO_RASTER),
+    (".dxf", ".dwg", ".dgn"): ("a CAD drawing", _TO_VECTOR),
+    (".gml",): ("a GML file", _TO_VECTOR),
+    (".mif", ".mid"): ("a MapInfo file", _TO_VECTOR),
+    (".osm", ".pbf", ".mbtiles"): ("an OpenStreetMap or tile file", _TO_VECTOR),
+    (".topojson",): ("a TopoJSON file", _TO_VECTOR),
+    (".parquet", ".geoparquet", ".feather"): ("an Arrow table", f"{_TO_VECTOR} or as CSV"),
+    (".mdb", ".accdb", ".sqlite"): ("a database", f"{_TO_VECTOR} or as CSV"),
+    (".rds", ".rdata", ".rda"): ("R's own data", "Write it as a GeoPackage, a GeoTIFF or CSV"),
+    (".ods", ".xlsb", ".numbers"): ("another kind of workbook", "Save it as .xlsx or CSV"),
+    (".pdf", ".docx"): ("a document", "Save its table as CSV"),
+    (".7z", ".rar", ".tar", ".tgz", ".gz", ".bz2", ".xz"): ("an archive", "Unpack it"),
+    (".qgs", ".qgz", ".mxd", ".aprx", ".lyr", ".lyrx"): ("a GIS project", "Name its data's file"),
+    (".shx", ".dbf", ".prj", ".cpg"): ("one part of a shapefile", "Name the .shp"),
+    (".hdr",): ("a raster's header", "Name the .bil or .flt beside it"),
 }
-_TEXTS = (".geojson", ".json")
-_TIFFS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-
-FORMATS = (*_OPENINGS, *_TEXTS, ".gdb", ".zip")
 
 
-@contextmanager
-def vetted(path: Path) -> Iterator[str | bytes]:
-    """Gives what to open: a path, or a text's bytes. A zip is unpacked for the while."""
-    if (suffix := path.suffix.lower()) not in FORMATS:
-        raise InputError(f'"{path.name}" is not a vector map. Give one of {listing(FORMATS)}.')
-    require_plain_path(path)
-    if suffix == ".zip":
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            vetted(_unpacked(path, Path(folder))) as inner,
-        ):
-            yield inner
-    elif suffix in _TEXTS:
-        yield _geojson(path)
-    elif _is_as_named(path):
-        yield str(path)
-    else:
-        raise InputError(f'cannot read "{path.name}" as a map: it is not a {suffix} file.')
+def file_and_part(name: str) -> tuple[str, str | None]:
+    """`book.xlsx#Traps` names a sheet, `all.zip#a.csv` a table and `x.nc#rain` a variable."""
+    for place in reversed([n for n, letter in enumerate(name[:-1]) if letter == "#"]):
+        if name[:place].lower().endswith(_WITH_NAMED_PARTS):
+            return name[:place], name[place + 1 :]
+    return name, None
 
 
-def require_plain_sidecars(raster: Path) -> None:
-    """GDAL opens a raster's mask and overviews in any format."""
-    for suffix in (".msk", ".ovr", ".MSK", ".OVR"):
-        if (file := raster.with_name(raster.name + suffix)).exists() and not _opens(file, _TIFFS):
-            raise InputError(f'"{file.name}" is not a TIFF file. Delete it.')
+def suffix_of(name: str | Path) -> str:
+    """In lower case. A format that is known and not read is refused here, by its name."""
+    path = Path(file_and_part(str(name))[0])
+    for suffixes, (kind, way_out) in _NOT_READ.items():
+        if path.suffix.lower() in suffixes:
+            raise InputError(
+                f'"{path.name}" is {kind} ({path.suffix}), and it is not read. {way_out}.'
+            )
+    return path.suffix.lower()
 
 
-def _is_as_named(path: Path) -> bool:
-    if path.suffix.lower() == ".gdb":
-        return (path / "a00000001.gdbtable").is_file()
-    return _opens(path, _OPENINGS[path.suffix.lower()])
+def require_format(path: Path, suffixes: tuple[str, ...], kind: str) -> str:
+    if (suffix := suffix_of(path)) not in suffixes:
+        raise InputError(f'"{path.name}" is not {kind}. Give {series_of(suffixes, "or")}.')
+    return suffix
 
 
-def _opens(path: Path, opening: bytes | tuple[bytes, ...]) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(16).startswith(opening)
-
-
-def _geojson(path: Path) -> bytes:
-    """Written anew with only the members that are needed. Others can hold an address."""
-
-    def plain(table: dict[str, Any]) -> dict[str, Any]:
-        for key in [key for key in table if key.lower() == "crs"]:
-            if isinstance(crs := table[key], dict) and crs.get("type") != "name":
-                raise InputError(f'"{path.name}" does not give its CRS by name. Save it anew.')
-        return table
-
-    try:
-        whole = json.loads(read_text(path), object_hook=plain)
-        features = whole["features"] if whole["type"] == "FeatureCollection" else [whole]
-        is_wrapped = all(feature["type"] == "Feature" for feature in features)
-    except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
-        raise InputError(f'cannot read "{path.name}" as a map: it is not GeoJSON.') from None
-    features = features if is_wrapped else [{"type": "Feature", "geometry": whole}]
-    kept = {"type": "FeatureCollection", "name": path.stem, "crs": whole.get("crs")}
-    text = json.dumps({k: v for k, v in kept.items() if v} | {"features": features})
-    return text.replace("<", "\\u003c").encode()
-
-
-def _unpacked(path: Path, folder: Path) -> Path:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            require_unpacked_size(path.name, archive, MAX_MAP_BYTES // 10)
-            archive.extractall(folder)
-    except (OSError, RuntimeError, zipfile.BadZipFile) as error:
-        raise InputError(f'cannot unzip "{path.name}": {error}.') from None
-    inside = (one for one in sorted(folder.rglob("*")) if not one.name.startswith("."))
-    maps = [one for one in inside if one.suffix.lower() in FORMATS[:-1]]
-    maps = [one for one in maps if one.suffix.lower() != ".json"] or maps
-    if len(maps) != 1:
-        names = listing(one.name for one in maps) or "no map"
-        raise InputError(f'"{path.name}" holds {names}. Unzip it, and name one file.')
-    return maps[0]
+def sidecars(path: Path) -> list[Path]:
+    """The files beside it that can change what is read from it."""
+    replacing: list[str] = []
+    added: list[str] = []
+    if (suffix := path.suffix.lower()) == ".shp":
+        replacing = [".shx", ".dbf", ".prj", ".cpg"]
+    elif suffix == ".gpkg":
+        added = ["-wal", "-journal"]  # where the edits are while a GIS has it open
+    elif suffix in RASTERS:
+        world_files = [f".{suffix[1]}{suffix[-1]}w", f"{suffix}w", ".wld"]
+        replacing = [".prj", ".hdr", ".aux", ".ige", *world_files]
+        added = [".aux.xml", ".aux", ".hdr", ".msk"]
+    endings = [*((path.stem, one) for one in replacing), *((path.name, one) for one in added)]
+    found = []
+    for start, end in endings:
+        spellings = (path.with_name(start + one) for one in (end, end.upper()))
+        found += [one for one in spellings if one.is_file()][:1]
+    return [one for one in found if suffix != ".gpkg" or one.stat().st_size]

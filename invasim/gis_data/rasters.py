@@ -1,186 +1,317 @@
 """Reading rasters onto any grid or at any points, and writing them."""
 
+import math
+import shutil
+import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+import weakref
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import rasterio
 import rasterio.windows
-from affine import Affine
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from pyproj import CRS
-from rasterio.enums import Resampling
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.warp import reproject
 
-from invasim.arrays import Floats
-from invasim.errors import InputError, listing
-from invasim.gis_data.crs import choose_crs, require_plausible, transform_points
-from invasim.gis_data.formats import require_plain_sidecars
-
-Resample: TypeAlias = Literal["nearest", "bilinear", "average", "mode", "sum", "min", "max"]
-
-DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA", ".asc": "AAIGrid"}
+from invasim.arrays import Flags, Floats
+from invasim.errors import InputError, counted, listing, unknown
+from invasim.gis_data.crs import (
+    LONGITUDE_LATITUDE,
+    choose_crs,
+    require_plausible,
+    transform_points,
+    wrapped,
+)
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.formats import RASTERS, file_and_part, require_format, suffix_of
+from invasim.gis_data.frames import Frame, Resample, resampled
+from invasim.gis_data.numbers import as_written, is_filler
+from invasim.gis_data.vetting import ascii_grid_blanks, copy_ascii_grid, raster_driver
 
 Recode: TypeAlias = Callable[[Floats], Floats]
 Window: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
+NoData: TypeAlias = float | list[float] | None
 
 _CELLS_AT_ONCE = 8_000_000
 _SAME_CELL = 1e-4  # of a cell's width
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Where a grid's cells lie."""
-
-    crs: CRS
-    transform: Affine
-    shape: tuple[int, int]
-
-    def points(self, columns: Any, rows: Any) -> Floats:
-        """[..., (x, y)] for positions in cells, where (0.5, 0.5) is the first cell's centre."""
-        a, b, c, d, e, f = self.transform[:6]
-        return np.stack([a * columns + b * rows + c, d * columns + e * rows + f], axis=-1)
-
-    def positions(self, points: Floats) -> Floats:
-        """[..., (column, row)]: the inverse of `points`."""
-        return Frame(self.crs, ~self.transform, self.shape).points(points[..., 0], points[..., 1])
-
-    def part(self, top: int, left: int, shape: tuple[int, int]) -> "Frame":
-        a, b, _, d, e, _ = self.transform[:6]
-        x, y = self.points(left, top)
-        return Frame(self.crs, Affine(a, b, x, d, e, y), shape)
-
-    def band(self, cells: ArrayLike, values: ArrayLike) -> NDArray[np.float32]:
-        """[row, column], with values at these places in the flattened grid and NaN elsewhere."""
-        band = np.full(self.shape, np.nan, np.float32)
-        band.ravel()[np.asarray(cells)] = values
-        return band
-
-    @property
-    def corners(self) -> Floats:
-        rows, columns = self.shape
-        return self.points(np.array([0, columns, columns, 0]), np.array([0, 0, rows, rows]))
+_PERHAPS_FILLERS = (-999, -128, -99, 255, 999, 9999, 32767, 65535)
+_OPAQUE = 255
 
 
 class RasterFile:
-    """Values are read as floats, with NaN wherever there is no data."""
+    """Values are read as floats, with NaN wherever there is no data.
 
-    def __init__(self, path: Path, crs: str | None = None, nodata: float | None = None) -> None:
-        if path.suffix.lower() not in DRIVERS:
-            raise InputError(f'"{path.name}" is not a raster. Give one of {listing(DRIVERS)}.')
-        require_plain_sidecars(path)
-        self.path = path
+    A cell has none by the file's mask, its alpha band or its tag, which `nodata` can replace.
+    Unless that is given, a filler such as -9999 is no data too.
+    """
+
+    def __init__(
+        self, name: str, inputs: Inputs, crs: str | None = None, nodata: NoData = None
+    ) -> None:
+        suffix_of(name)
+        file_name, variable = file_and_part(name)
+        self.path = inputs.find(file_name)
+        require_format(self.path, RASTERS, "a raster")
+        self._driver = raster_driver(self.path)
+        self._source: Path | str = self.path
+        self._options: dict[str, str] = {}
+        if self._driver == "AAIGrid":
+            self._prepare_ascii_grid()
+        elif self._driver == "netCDF":
+            self._choose_variable(variable)
         with self._open() as file:
             if file.transform.is_identity:
-                raise InputError(f'"{path.name}" is a plain image, with no place on the Earth.')
-            stored = CRS.from_wkt(file.crs.to_wkt()) if file.crs else None
-            self.frame = Frame(choose_crs(path.name, stored, crs), file.transform, file.shape)
-            self.bands: int = file.count
-        self._nodata = nodata
-        require_plausible(path.name, self.frame.crs, self.frame.corners)
+                raise InputError(
+                    f'"{self.path.name}" is a plain image, with no place on the Earth.'
+                )
+            self._require_whole(file)
+            chosen = choose_crs(self.path.name, _stored_crs(file), crs)
+            self.frame = Frame(chosen, file.transform, file.shape)
+            self._alpha, self._tag = _alpha_band(file), file.nodata
+            self.bands: int = file.count - bool(self._alpha)
+            is_scaled = {*file.scales} != {1} or {*file.offsets} != {0}
+            self._is_inexact = is_scaled or "float32" in file.dtypes or bool(self._options)
+        self._nodata = [] if nodata is None else np.ravel(nodata).tolist()
+        self._drops_fillers = nodata is None
+        self._suspects: Counter[float] = Counter()
+        self._least, self._most = math.inf, -math.inf
+        require_plausible(self.path.name, self.frame.crs, self.frame.corners)
 
     def choose_band(self, band: int | None) -> int:
         if band is None and self.bands > 1:
             raise InputError(f'"{self.path.name}" has {self.bands} bands. Say which, with `band`.')
-        if (band or 1) > self.bands:
-            raise InputError(f'"{self.path.name}" has no band {band}: the last is {self.bands}.')
+        if (band or 1) > (last := self.bands + bool(self._alpha)):
+            raise InputError(f'"{self.path.name}" has no band {band}: the last is {last}.')
         return band or 1
+
+    def comparable(self, values: Floats | Iterable[float]) -> Floats:
+        """At the file's own precision, so that a 0.1 of the user's equals one of the file's."""
+        numbers = values if isinstance(values, np.ndarray) else np.array([*values], np.float64)
+        with np.errstate(over="ignore"):
+            return numbers.astype(np.float32).astype(np.float64) if self._is_inexact else numbers
+
+    def as_written(self, values: Floats) -> Floats:
+        return as_written(values) if self._is_inexact else values
+
+    def keep_fillers(self) -> bool:
+        """Read them as numbers from now on. Returns whether any were left out so far."""
+        had_any = self._drops_fillers and bool(is_filler(np.array([*self._suspects])).any())
+        self._drops_fillers, self._suspects = False, Counter()
+        return had_any
+
+    def remarks(self, doubts: bool = True) -> list[str]:
+        """On values, among those read, that may mean no data. `doubts` adds those such as 255."""
+        remarks, spread = [], self._most - self._least
+        for value, cells in sorted(self._suspects.items())[:5]:
+            where = f"{counted(cells, 'cell')} of {self.path.name} with {value:.10g}"
+            is_sure = bool(is_filler(np.array(value)))
+            is_far = max(value - self._most, self._least - value) > spread >= 0
+            if is_sure and self._drops_fillers:
+                remarks.append(f"Took {where} as no data, though the file does not say so.")
+            elif value == self._tag:
+                remarks.append(
+                    f"{'Warning: read' if value else 'Read'} {where} as data, since `nodata` "
+                    "replaces the file's own. It may be a list of both."
+                )
+            elif doubts and (is_sure or is_far):
+                remarks.append(
+                    f"Warning: read {where} as data. If that value means no data, add it to "
+                    "`nodata`."
+                )
+        return remarks
 
     def lines_up_with(self, frame: Frame) -> bool:
         """Whether every cell of the frame is exactly one cell of this raster."""
         rows, columns = frame.shape
-        probes = np.array([[0, 0], [1, 0], [0, 1], [columns, rows]])
-        points = transform_points(frame.points(*probes.T), frame.crs, self.frame.crs)
-        own = self.frame.positions(points)
-        if not np.isfinite(own).all():
+        own = self.frame.shifted(self._turns_to(frame))
+        first, whole = (
+            own.positions(one.probes(own.crs)) for one in (frame.part(0, 0, (1, 1)), frame)
+        )
+        found = np.array([first[0, 0], first[0, -1], first[-1, 0], whole[-1, -1]])
+        if not np.isfinite(found).all():
             return False
-        steps = np.abs(own - np.round(own[0]))
-        return bool(np.abs(steps - probes).max() < _SAME_CELL)
+        steps = np.abs(found - np.round(found[0]))
+        return bool(np.abs(steps - [[0, 0], [1, 0], [0, 1], [columns, rows]]).max() < _SAME_CELL)
 
     def read(
         self, band: int, frame: Frame, resample: Resample, recode: Recode = np.asarray
     ) -> Floats:
         """[row, column]. `recode` is applied to the raster's own cells, before any resampling."""
-        method = Resampling["nearest" if self.lines_up_with(frame) else resample]
-        values = np.full(frame.shape, np.nan)
-        (top, bottom), (left, right) = self._window_around(frame)
+        method = "nearest" if self.lines_up_with(frame) else resample
+        values, is_new = np.full(frame.shape, np.nan), np.ones(self.frame.shape[0], bool)
+        _, ((top, bottom), (left, right)) = self._window_around(frame)
         strips = min(frame.shape[0], 1 + (bottom - top) * (right - left) // _CELLS_AT_ONCE)
         with self._open() as file:
             for rows in np.array_split(np.arange(frame.shape[0]), strips):
                 strip = frame.part(rows[0], 0, (len(rows), frame.shape[1]))
-                (top, bottom), (left, right) = window = self._window_around(strip)
-                source = self.frame.part(top, left, (bottom - top, right - left))
-                reproject(
-                    recode(self._cells(file, band, window)),
-                    values[rows[0] : rows[-1] + 1],
-                    src_transform=source.transform,
-                    src_crs=source.crs.to_wkt(),
-                    dst_transform=strip.transform,
-                    dst_crs=strip.crs.to_wkt(),
-                    src_nodata=np.nan,
-                    dst_nodata=np.nan,
-                    resampling=method,
-                )
+                source, window = self._window_around(strip)
+                stored, own = self._stored(file, band, window), np.arange(*window[0])
+                own = own.clip(0, len(is_new) - 1)
+                self._look_over(stored[is_new[own]])  # strips overlap a little
+                is_new[own] = False
+                cells = recode(self._finished(stored, file, band))
+                values[rows[0] : rows[-1] + 1] = resampled(cells, source, strip, method)
         return values
 
-    def _window_around(self, frame: Frame) -> Window:
-        """It may overhang the raster, by as much as one of the frame's cells."""
-        across, down = np.meshgrid(*(np.linspace(0, n, 17) for n in frame.shape[::-1]))
-        own = self.frame.positions(
-            transform_points(frame.points(across, down), frame.crs, self.frame.crs)
-        )
-        own = own[np.isfinite(own).all(axis=2)] if np.isfinite(own).any() else np.zeros((1, 2))
-        size = np.array(self.frame.shape[::-1])
-        margin = np.minimum(2 + np.ceil((np.ptp(own, axis=0) / frame.shape[::-1]).min()), size + 2)
-        left, top = np.floor(own.min(axis=0) - 2).clip(-margin, size).astype(int).tolist()
-        right, bottom = np.ceil(own.max(axis=0) + 2).clip(0, size + margin).astype(int).tolist()
-        return (top, max(bottom, top + 1)), (left, max(right, left + 1))
-
-    def _cells(self, file: Any, band: int, window: Window) -> Floats:
-        inside = [
-            np.clip(span, 0, n).tolist() for span, n in zip(window, self.frame.shape, strict=True)
-        ]
-        values = np.full([end - start for start, end in window], np.nan)
-        if all(start < end for start, end in inside):
-            part = rasterio.windows.Window.from_slices(*inside)
-            stored = file.read(band, window=part)
-            if self._nodata is None:
-                is_blank = file.read_masks(band, window=part) == 0
-            else:
-                is_blank = stored == self._nodata
-            place = tuple(
-                slice(a - start, b - start)
-                for (a, b), (start, _) in zip(inside, window, strict=True)
-            )
-            values[place] = np.where(is_blank, np.nan, stored)
-        return values * file.scales[band - 1] + file.offsets[band - 1]
+    def strips(self, band: int) -> Iterator[tuple[Frame, Floats]]:
+        """The whole raster, a few rows at a time."""
+        rows, columns = self.frame.shape
+        with self._open() as file:
+            for top in range(0, rows, step := max(_CELLS_AT_ONCE // columns, 1)):
+                stored = self._stored(file, band, ((top, min(top + step, rows)), (0, columns)))
+                self._look_over(stored)
+                yield self.frame.part(top, 0, stored.shape), self._finished(stored, file, band)
 
     def sample(self, band: int, points: Floats, crs: CRS) -> Floats:
-        columns, rows = self.frame.positions(transform_points(points, crs, self.frame.crs)).T
+        own = self.frame.near(transform_points(points, crs, self.frame.crs))
+        with np.errstate(invalid="ignore"):
+            columns, rows = self.frame.positions(own).T
         height, width = self.frame.shape
-        values = np.full(len(points), np.nan)
+        stored = np.full(len(points), np.nan)
         with self._open() as file:
             for i in np.flatnonzero(
                 (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
             ):
                 row, column = int(rows[i]), int(columns[i])
-                values[i] = self._cells(file, band, ((row, row + 1), (column, column + 1))).item()
+                stored[i] = self._stored(file, band, ((row, row + 1), (column, column + 1))).item()
+            self._look_over(stored)
+            return self._finished(stored, file, band)
+
+    @property
+    def columns_round_the_world(self) -> int:
+        """0 unless it goes all the way round, so that its last column lies beside its first."""
+        a, b, _, d, *_ = self.frame.transform
+        if not self.frame.crs.is_geographic or b or d:
+            return 0
+        columns = round(360 / abs(a))
+        is_whole = abs(360 / abs(a) - columns) < 0.01 and columns <= self.frame.shape[1]
+        return columns * is_whole
+
+    def _turns_to(self, frame: Frame) -> float:
+        """The degrees, in whole turns, that bring this raster's longitudes to the frame's."""
+        probes = frame.probes(self.frame.crs)[..., 0]
+        if not self.frame.crs.is_geographic or not np.isfinite(probes).any():
+            return 0
+        theirs, own = np.median(probes[np.isfinite(probes)]), self.frame.corners[:, 0].mean()
+        return round(float(wrapped(own, theirs) - own))
+
+    def _window_around(self, frame: Frame) -> tuple[Frame, Window]:
+        """It may overhang the raster by one of the frame's cells, or go on round the world."""
+        whole = self.frame.shifted(self._turns_to(frame))
+        with np.errstate(invalid="ignore"):
+            own = whole.positions(frame.probes(whole.crs))
+        own = own[np.isfinite(own).all(axis=2)] if np.isfinite(own).any() else np.zeros((1, 2))
+        size = np.array(whole.shape[::-1])
+        margin = np.minimum(2 + np.ceil((np.ptp(own, axis=0) / frame.shape[::-1]).min()), size + 2)
+        margin[0] += self.columns_round_the_world
+        left, top = np.floor(own.min(axis=0) - 2).clip(-margin, size).astype(int).tolist()
+        right, bottom = np.ceil(own.max(axis=0) + 2).clip(0, size + margin).astype(int).tolist()
+        bottom, right = max(bottom, top + 1), max(right, left + 1)
+        return whole.part(top, left, (bottom - top, right - left)), ((top, bottom), (left, right))
+
+    def _stored(self, file: Any, band: int, window: Window) -> Floats:
+        """Before any scale and offset."""
+        values = np.full([end - start for start, end in window], np.nan)
+        (top, bottom), (left, right) = window
+        first, last = np.clip([top, bottom], 0, self.frame.shape[0]).tolist()
+        for turn in {-self.columns_round_the_world, 0, self.columns_round_the_world}:
+            start, end = np.clip([left + turn, right + turn], 0, self.frame.shape[1]).tolist()
+            if first < last and start < end:
+                part = rasterio.windows.Window.from_slices((first, last), (start, end))
+                stored = file.read(band, window=part)
+                place = np.s_[first - top : last - top, start - turn - left : end - turn - left]
+                values[place] = np.where(self._is_blank(file, band, part, stored), np.nan, stored)
         return values
+
+    def _is_blank(self, file: Any, band: int, part: Any, stored: NDArray[Any]) -> Flags:
+        # A filler is never the wrong tag that `nodata` is there to replace.
+        has_tag = self._tag is not None and (not self._nodata or is_filler(np.array(self._tag)))
+        blanks = self.comparable([*self._nodata, *[self._tag] * bool(has_tag)])
+        is_blank = np.isin(self.comparable(stored.astype(np.float64)), blanks)
+        flags = file.mask_flag_enums[band - 1]
+        if flags == [MaskFlags.per_dataset] or (has_tag and MaskFlags.nodata in flags):
+            is_blank |= file.read_masks(band, window=part) == 0
+        if self._alpha not in (0, band):
+            is_blank |= file.read(self._alpha, window=part) == 0
+        return is_blank
+
+    def _look_over(self, stored: Floats) -> None:
+        values = stored[~np.isnan(stored)]
+        perhaps = [*_PERHAPS_FILLERS, *[self._tag] * (self._tag is not None)]
+        is_suspect = is_filler(values) | np.isin(values, perhaps)
+        found, cells = np.unique(values[is_suspect], return_counts=True)
+        self._suspects.update(dict(zip(found[:100].tolist(), cells[:100].tolist(), strict=True)))
+        self._least = float(values.min(where=~is_suspect, initial=self._least))
+        self._most = float(values.max(where=~is_suspect, initial=self._most))
+
+    def _finished(self, stored: Floats, file: Any, band: int) -> Floats:
+        if self._drops_fillers and self._suspects:
+            stored[is_filler(stored)] = np.nan
+        return stored * file.scales[band - 1] + file.offsets[band - 1]
+
+    def _prepare_ascii_grid(self) -> None:
+        if words := ascii_grid_blanks(self.path):
+            folder = tempfile.mkdtemp()
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            self._source = copy_ascii_grid(self.path, words, Path(folder))
+            self._options = {"DATATYPE": "Float64"}  # whole numbers have no NaN
+
+    def _choose_variable(self, wanted: str | None) -> None:
+        with self._open() as file:
+            names = [name.rpartition(":")[2] for name in file.subdatasets]
+            names = names or [file.tags(1).get("NETCDF_VARNAME", "")] * bool(file.count)
+        grids = [name for name in names if not name.endswith(("bnds", "bounds"))]
+        if wanted is not None and wanted not in names:
+            raise InputError(f"{self.path.name}: {unknown('variable', wanted, grids)}")
+        if wanted is None and len(grids) != 1:
+            choice = f' Name one, as "{self.path.name}#{grids[0]}".' if grids else ""
+            raise InputError(
+                f'"{self.path.name}" has the grids {listing(grids) or "none"}.{choice}'
+            )
+        if len(names) > 1:
+            self._source = f'NETCDF:"{self.path}":{wanted or grids[0]}'
+
+    def _require_whole(self, file: Any) -> None:
+        needed = math.prod(file.shape) * file.count * np.dtype(file.dtypes[0]).itemsize
+        if self._driver in ("EHdr", "ENVI") and (size := self.path.stat().st_size) < needed:
+            raise InputError(
+                f'"{self.path.name}" has {size:,} bytes, and its header asks for {needed:,}. It '
+                "may have been cut short."
+            )
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NotGeoreferencedWarning)
-                with rasterio.open(self.path, driver=DRIVERS[self.path.suffix.lower()]) as file:
+                with rasterio.open(self._source, driver=self._driver, **self._options) as file:
                     yield file
         except RasterioError as error:
             raise InputError(f'cannot read "{self.path.name}" as a raster: {error}') from None
+
+
+def _stored_crs(file: Any) -> CRS | None:
+    if file.crs:
+        return CRS.from_wkt(file.crs.to_wkt())
+    # A plain NetCDF grid says only that its axes are degrees east and north.
+    units = {value.replace("s_", "_") for key, value in file.tags().items() if "#units" in key}
+    return LONGITUDE_LATITUDE if {"degree_east", "degree_north"} <= units else None
+
+
+def _alpha_band(file: Any) -> int:
+    """0 for none. GDAL calls the last of any four bands of bytes alpha, so that must look it."""
+    if file.count < 2 or file.colorinterp[-1] != ColorInterp.alpha:
+        return 0
+    if file.count == 4 and file.dtypes[-1] == "uint8":
+        glance = file.read(4, out_shape=[min(side, 1000) for side in file.shape])
+        return 4 * bool(glance.max() == _OPAQUE)
+    return int(file.count)
 
 
 def write_geotiff(bands: Mapping[str, NDArray[np.float32]], frame: Frame, path: Path) -> None:

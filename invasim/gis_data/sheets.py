@@ -8,7 +8,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,9 +17,11 @@ import pandas as pd
 
 from invasim.errors import InputError, counted, listing, note_once, repeated, unknown
 from invasim.gis_data.files import MAX_TEXT_BYTES, Inputs, require_unpacked_size
+from invasim.gis_data.formats import RASTERS, file_and_part, suffix_of
 from invasim.gis_data.numbers import looks_numeric, readings
 from invasim.gis_data.tables import Table, is_blank
 from invasim.gis_data.text import decoded, read_bytes
+from invasim.gis_data.vetting import zipped_table
 
 Rows: TypeAlias = dict[int, list[str]]
 """Those that are not blank, by the numbers that a spreadsheet would show."""
@@ -29,6 +31,13 @@ _ROWS_TO_JUDGE_BY = 200
 _WORDS_IN_A_SENTENCE = 4
 _TITLE_OF_REMARKS = re.compile(r"read.?me|note|about|info|meta|remark|comment", re.IGNORECASE)
 _FOOTER = re.compile(r"\s*((grand )?totals?:?|(source|note)s?:.*)\s*", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[kcm]?m|ha|ft|mi|[km]?g|t|lbs?|[mk]?l|s|min|hr?|d|yr?|[cf]|[nesw]|no|pct|pp[mt]|usd|eur|utc"
+    r"|(kilo|centi|milli)?(met(er|re)|gram|lit(er|re))s?|(hectare|acre|mile|second|minute|hour|day"
+    r"|week|month|year|degree|count|number|individual|unit|dollar|plant|trap|site)s?|feet|deg|dd"
+    r"|decimal|north|east|south|west|percent|per|sq|square|celsius|ind|fish|y{2,4}|wgs|nad|utm"
+    r"|text|name|id|code|date|none|unitless|dimensionless"
+)
 # GBIF does not quote, and so has stray quotation marks.
 _DIALECTS: tuple[dict[str, Any], ...] = (
     *({"delimiter": separator} for separator in "\t;|,"),
@@ -37,13 +46,19 @@ _DIALECTS: tuple[dict[str, Any], ...] = (
 
 
 def read_table(name: str, inputs: Inputs) -> Table:
-    """`book.xlsx#Traps` names a sheet."""
-    named = re.fullmatch(r"(.*\.xls[xm])#(.+)", name, re.IGNORECASE)
-    path, notes = inputs.find(named[1] if named else name, MAX_TEXT_BYTES), list[str]()
-    if (content := read_bytes(path)).startswith(_OLD_WORKBOOK):
+    """`book.xlsx#Traps` names a sheet, and `all.zip#traps.csv` a file in a zip."""
+    (file, part), suffix = file_and_part(name), suffix_of(name)
+    path, notes = inputs.find(file, MAX_TEXT_BYTES), list[str]()
+    if suffix == ".zip":
+        content, part = zipped_table(path, part, notes), None
+    else:
+        content = read_bytes(path)
+    if suffix in RASTERS and (suffix != ".asc" or content[:5].lower() == b"ncols"):
+        raise InputError(f'"{path.name}" is a raster, and this key needs a table or shapes.')
+    if content.startswith(_OLD_WORKBOOK):
         raise InputError(f"{path.name} is an old or a locked workbook. Save it as .xlsx or CSV.")
     if content.startswith(_ZIP):
-        rows, separator = _sheet_rows(content, path, named[2] if named else None, notes), ""
+        rows, separator = _sheet_rows(content, path, part, notes), ""
     else:
         rows, separator = _text_rows(decoded(content, path.name, notes), path.name)
     table = Table(path.name, _frame(rows, path.name, notes), separator, inputs.notes)
@@ -147,8 +162,16 @@ def _cells(sheet: Any) -> Iterator[tuple[int, list[str]]]:
         return text + "0" * (isinstance(value, float) and len(readings(text)) > 1)  # not thousands
 
     sheet.reset_dimensions()  # some programs state them wrongly
-    rows = (list(map(written, row)) for row in sheet.iter_rows(values_only=True))
+    rows = (list(map(written, _to_last_value(row))) for row in sheet.iter_rows(values_only=True))
     return ((number, _Ragged(row)) for number, row in _filled(rows))
+
+
+def _to_last_value(row: Sequence[Any]) -> Sequence[Any]:
+    """A format in the sheet's last column makes a row 16,384 cells long."""
+    end, left = 0, len(row) - row.count(None)
+    while left:
+        left, end = left - (row[end] is not None), end + 1
+    return row[:end]
 
 
 class _Ragged(list[str]):
@@ -165,6 +188,9 @@ def _frame(rows: Rows, name: str, notes: list[str]) -> pd.DataFrame:
     if twice := repeated(filter(None, header)):
         raise InputError(f"{name} has more than one column named {listing(twice)}.")
     body = {number: row for number, row in rows.items() if number > first}
+    if _gives_units(body, min(body)):
+        notes.append(f"Passed over the row of units under the header of {name}.")
+        del body[min(body)]
     while len(body) > 1 and _FOOTER.fullmatch(word := next(filter(str.strip, body[max(body)]))):
         del body[max(body)]
         notes.append(f"Passed over the row “{word}” at the foot of {name}.")
@@ -184,6 +210,21 @@ def _is_a_value(cell: str) -> bool:
     return is_blank(cell) or looks_numeric(cell)
 
 
+def _gives_units(rows: Rows, number: int) -> bool:
+    """Whether a row has only units, such as "m", "(kg)" or "%", some of them above numbers."""
+
+    def is_unit(cell: str) -> bool:
+        words = re.findall(r"[a-z]+", cell.casefold())
+        is_sign = not words and not any(map(str.isalnum, cell))
+        is_named = bool(words) and not cell[0].isdigit() and all(map(_UNIT.fullmatch, words))
+        return is_sign or is_named or bool(re.fullmatch(r"[(\[]\D.*[)\]]", cell))
+
+    cells = {n: cell.strip() for n, cell in enumerate(rows[number]) if not is_blank(cell.strip())}
+    below = islice((row for n, row in rows.items() if n > number), _ROWS_TO_JUDGE_BY)
+    has_numbers = any(looks_numeric(row[n]) for row in below for n in cells if n < len(row))
+    return has_numbers and all(map(is_unit, cells.values()))
+
+
 def _header_row(rows: Rows) -> int:
     """The first that names most of the columns. Titles and remarks above it have few cells."""
     first = dict(islice(rows.items(), _ROWS_TO_JUDGE_BY))
@@ -198,7 +239,8 @@ def _header_row(rows: Rows) -> int:
     }
     enough = [n for n, size in sizes.items() if 2 * size > widest and n not in unfit]
     worded = [n for n in enough if not any(_is_a_value(cell.strip()) for cell in first[n])]
-    if len(worded) == 2 and worded == enough[:2] and worded[1] < max(first):
+    has_title = len(worded) == 2 and worded == enough[:2] and worded[1] < max(first)
+    if has_title and not (sizes[worded[0]] == widest and _gives_units(first, worded[1])):
         enough = enough[1:]  # a title in two cells, above a narrow table of numbers
     is_from_r = not first[min(first)][0] and len(first[min(first)]) == widest  # with row names
     return min(first) if is_from_r and sizes[min(first)] == widest - 1 else min(enough or first)

@@ -1,7 +1,9 @@
 """Shapes from a vector file, or points from a table with coordinates, and choosing among them."""
 
+import re
 from collections.abc import Mapping
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +13,21 @@ from invasim.arrays import Flags
 from invasim.errors import InputError, counted, listing, located, unknown
 from invasim.gis_data.crs import choose_crs, require_plausible
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.formats import FORMATS
+from invasim.gis_data.formats import VECTORS, file_and_part, suffix_of
 from invasim.gis_data.sheets import read_table
-from invasim.gis_data.tables import Table
+from invasim.gis_data.tables import Table, plain_name
 from invasim.gis_data.vectors import Features, read_features
+from invasim.gis_data.vetting import holds_only_tables
 from invasim.settings.base import Settings
 from invasim.settings.ids import id_key
 
-_LONGITUDES = ("decimalLongitude", "longitude", "long", "lon", "lng")
-_LATITUDES = ("decimalLatitude", "latitude", "lat")
+_LONGITUDES = ("decimalLongitude", "longitude", "long", "lon", "lng", "decimalLon")
+_LATITUDES = ("decimalLatitude", "latitude", "lat", "decimalLat")
+_AXES = (
+    re.compile(r"lo?ng|lon|east|(^|point|utm|coord|gps)[xe]($|coord|utm|m$)|x$"),
+    re.compile(r"lat|north|(^|point|utm|coord|gps)[yn]($|coord|utm|m$)|y$"),
+)
+_OTHERS = re.compile(r"(id|day|ity|index|max|sex|acy)$|popul|length", re.IGNORECASE)
 
 
 class FeatureSource(Settings):
@@ -37,12 +45,12 @@ class FeatureSource(Settings):
 
     def rows(self, name: str, inputs: Inputs) -> Features:
         """Those that pass `where`."""
-        if Path(name).suffix.lower() not in FORMATS:
+        if is_table(name, inputs):
             found = self._points(read_table(name, inputs))
         elif self.x or self.y:
             raise InputError("`x` and `y` apply only to a table.")
         else:
-            found = read_features(inputs.find(name), self.layer, self.crs)
+            found = read_features(inputs.find(name), self.layer, self.crs, inputs.notes)
         return kept(found, matching(found.attributes, self.where), "outside `where`", inputs.notes)
 
     def _points(self, table: Table) -> Features:
@@ -50,8 +58,10 @@ class FeatureSource(Settings):
             raise InputError('`layer` does not apply to a table. A sheet is "book.xlsx#Sheet".')
         x, y = self.x or table.find(_LONGITUDES), self.y or table.find(_LATITUDES)
         if x is None or y is None:
+            likely = likely_coordinates(table)
+            offer = f' "{likely[0]}" and "{likely[1]}" look like them.' if likely else ""
             raise InputError(
-                f"name the coordinates of {table.name} with `x` and `y`. Its columns are "
+                f"name the coordinates of {table.name} with `x` and `y`.{offer} Its columns are "
                 f"{listing(table.columns, most=40)}."
             )
         in_degrees = table.find([x]) == table.find(_LONGITUDES) and table.find([y]) == table.find(
@@ -71,6 +81,32 @@ class FeatureSource(Settings):
         shapes = shapely.points(np.nan_to_num(points))
         shapes[~has_place] = None
         return Features(shapes, table, crs)
+
+
+def is_table(name: str, inputs: Inputs) -> bool:
+    if (suffix := suffix_of(name)) == ".zip":
+        return file_and_part(name)[1] is not None or holds_only_tables(inputs.find(name))
+    return suffix not in VECTORS
+
+
+def likely_coordinates(table: Table) -> tuple[str, str] | None:
+    """Two columns of numbers, by their names, or else by being as large as metres on a map."""
+    sizes = {}
+    for column in table.columns:
+        with suppress(InputError):
+            numbers = np.abs(replace(table, notes=[]).numbers(column))
+            if np.isfinite(numbers).any():
+                sizes[column] = np.nanmedian(numbers)
+    east, north = (
+        sorted(
+            (one for one in sizes if axis.search(plain_name(one)) and not _OTHERS.search(one)),
+            key=lambda one: -sizes[one],
+        )
+        for axis in _AXES
+    )
+    large = [one for one, size in sizes.items() if 1e5 <= size < 2e7 and not _OTHERS.search(one)]
+    by_size = (large[0], large[1]) if len(large) == 2 else None
+    return next(((x, y) for x in east for y in north if x != y), by_size)
 
 
 def kept(features: Features, is_wanted: Flags, reason: str, notes: list[str]) -> Features:

@@ -12,12 +12,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from invasim.arrays import Floats, Integers
-from invasim.errors import InputError, listing, note_once, series_of, unknown
-from invasim.gis_data.numbers import Mark, marks_shown, readings
-from invasim.settings.ids import id_key
+from invasim.errors import InputError, counted, listing, note_once, repeated, series_of, unknown
+from invasim.gis_data.numbers import Mark, is_filler, marks_shown, readings
+from invasim.settings.ids import WHOLE_NUMBER, id_key
 
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "<null>", "-")
 _ROWS_TO_JUDGE_BY = 1000
+_SHORT_NAME = 10  # letters, in a shapefile
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,15 @@ class Table:
     """Semicolons hint at decimal commas. A workbook has none."""
     notes: list[str] = field(default_factory=list)
     """Where to report repairs."""
+    key: str | None = None
+    """A column for the format's own row ids, such as `fid`. It is found only by name."""
+    has_short_names: bool = False
+    has_fillers: bool = False
+    """Whether -9999 and its kin are known to be blanks. If not, they get a warning."""
 
     @property
     def columns(self) -> list[str]:
-        return list(self.frame.columns)
+        return [name for name in self.frame.columns if name != self.key]
 
     def rows(self, positions: Sequence[int] | NDArray[Any]) -> "Table":
         return replace(self, frame=self.frame.iloc[positions])
@@ -41,12 +47,26 @@ class Table:
     def find(self, names: Sequence[str]) -> str | None:
         """The first of these columns that there is. Case, spaces and underscores may differ."""
         spellings = {plain_name(name): name for name in self.columns}
-        found = (name if name in self.frame else spellings.get(plain_name(name)) for name in names)
+        found = (
+            name if name in self.columns else spellings.get(plain_name(name)) for name in names
+        )
         return next(filter(None, found), None)
+
+    def shortened(self, name: str) -> list[str]:
+        """The columns that a shapefile may have made of a name. Of two alike, one is numbered."""
+        if len(name) <= _SHORT_NAME:
+            return []
+        cut = re.compile(rf"{re.escape(name[:8])}({re.escape(name[8:10])}|_\d|\d\d)", re.IGNORECASE)
+        return [column for column in self.columns if cut.fullmatch(column)]
+
+    def usual(self, names: Sequence[str]) -> list[str]:
+        """The columns with these names, which a standard gives, whole or shortened."""
+        each = ([found] if (found := self.find([n])) else self.shortened(n) for n in names)
+        return list(dict.fromkeys(column for columns in each for column in columns))
 
     def one_of(self, names: Sequence[str], advice: str = "") -> str:
         """Like `find`, for a column that there must be."""
-        if (name := self.find(names)) is None:
+        if (name := next(filter(None, map(self._named, names)), None)) is None:
             wanted = series_of([f'"{name}"' for name in names], "or")
             has = f"It has {listing(self.columns)}. {advice}".strip()
             raise InputError(f"{self.name} needs a column {wanted}. {has}")
@@ -99,7 +119,14 @@ class Table:
                 f'{self.name}, row {words.index[0]}: "{words.iloc[0]}" in the column "{column}" is '
                 "not a number. Write numbers like 1234.5."
             )
-        return numbers
+        if (is_filled := is_filler(numbers)).any() and not self.has_fillers:
+            note_once(
+                self.notes,
+                f'Warning: the column "{column}" of {self.name} has {numbers[is_filled][0]:.10g} '
+                f"in {counted(is_filled.sum(), 'row')}, which is read as a number. If it means no "
+                "data, leave those cells blank, or give the layer a `fill`.",
+            )
+        return np.where(is_filled & self.has_fillers, np.nan, numbers)
 
     def values(self, column: str) -> NDArray[Any]:
         """A column as text if it has words and no numbers, and otherwise as numbers."""
@@ -145,10 +172,36 @@ class Table:
             "decimal or for thousands. Write numbers like 1234.5."
         )
 
+    def _named(self, column: str) -> str | None:
+        if found := self.find([column]):
+            return found
+        if self.key and plain_name(self.key) == plain_name(column):
+            return self.key
+        if self.has_short_names and len(short := self.shortened(column)) == 1:
+            note_once(self.notes, f'Read the column "{short[0]}" of {self.name} as "{column}".')
+            return short[0]
+        return None
+
     def _column(self, column: str) -> pd.Series:
-        if (name := self.find([column])) is None:
+        if (name := self._named(column)) is None:
             raise InputError(f"{self.name}: {unknown('column', column, self.columns)}")
         return self.frame[name]
+
+
+def read_ids(table: Table, column: str) -> NDArray[Any]:
+    """A column of distinct ids: whole numbers if they all are, and otherwise text."""
+    keys = [id_key(cell) for cell in table.text(column)]
+    if "" in keys:
+        row = table.frame.index[keys.index("")]
+        raise InputError(f'{table.name}, row {row}: the id column "{column}" is blank.')
+    if twice := repeated(keys):
+        raise InputError(
+            f'{table.name}: the column "{column}" repeats the id {listing(twice)}. '
+            "Each row needs its own."
+        )
+    if all(WHOLE_NUMBER.fullmatch(key) for key in keys):
+        return np.array([int(key) for key in keys], dtype=np.int64)
+    return np.array(keys, dtype=str)
 
 
 def _loosely(cell: str) -> str:

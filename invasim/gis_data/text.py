@@ -51,7 +51,9 @@ def decoded(content: bytes, name: str, notes: list[str]) -> str:
             f"“{word and word[0]}” looks wrong, save it as UTF-8."
         )
     if "\0" in (text := text.rstrip("\0" + _END_OF_FILE)):
-        raise InputError(f'"{name}" is not a text file. Save it as UTF-8 text.')
+        raise InputError(
+            f'"{name}" is not a text file, nor in a format that is read. Save it as UTF-8 text.'
+        )
     return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")))
 
 

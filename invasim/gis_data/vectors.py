@@ -16,10 +16,13 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
 from invasim.arrays import Integers
-from invasim.errors import InputError, counted, listing, unknown
+from invasim.errors import InputError, counted, listing, note_once, unknown
 from invasim.gis_data.crs import choose_crs, require_plausible
-from invasim.gis_data.formats import vetted
-from invasim.gis_data.tables import Table
+from invasim.gis_data.formats import sidecars
+from invasim.gis_data.numbers import as_written
+from invasim.gis_data.tables import Table, plain_name
+from invasim.gis_data.text import decoded
+from invasim.gis_data.vetting import vetted_map
 
 Geometries: TypeAlias = NDArray[Any]
 
@@ -28,6 +31,8 @@ POINTS, LINES, POLYGONS = range(3)
 
 MAX_FEATURES = 2_000_000
 
+_BYTE_FOR_BYTE = "ISO-8859-1"
+_NO_CODE_PAGE = (0, 87)  # in a .dbf's header. Programs write 87 whatever the text is in
 _WAITING_FOR_DISK = "OGR_SQLITE_SYNCHRONOUS"
 
 
@@ -64,28 +69,73 @@ def ends_of(lines: Geometries) -> Geometries:
 
 def layer_kinds(path: Path) -> dict[str, str]:
     """The kind of shape in each layer that has any, such as "MultiLineString"."""
-    with _opened(path) as source:
+    with _opened(path, []) as source:
         return _kinds(source)
 
 
-def read_features(path: Path, layer: str | None = None, crs: str | None = None) -> Features:
-    with _opened(path) as source:
+def read_features(path: Path, layer: str | None, crs: str | None, notes: list[str]) -> Features:
+    with _opened(path, notes) as source:
         layer = _choose_layer(source, path, layer)
-        if (count := pyogrio.read_info(source, layer=layer)["features"]) > MAX_FEATURES:
+        is_shapefile, is_uncoded = _suffix(source) == ".shp", _lacks_encoding(source)
+        options = {"layer": layer, "encoding": _BYTE_FOR_BYTE if is_uncoded else None}
+        if (count := (info := pyogrio.read_info(source, **options))["features"]) > MAX_FEATURES:
             raise InputError(
                 f'"{path.name}" has {count:,} shapes, and the limit is {MAX_FEATURES:,}. Clip it.'
             )
-        frame = pyogrio.read_dataframe(source, layer=layer, force_2d=True, on_invalid="fix")
+        frame = pyogrio.read_dataframe(
+            source, force_2d=True, on_invalid="fix", fid_as_index=True, **options
+        )
     if not hasattr(frame, "geometry") or frame.geometry.isna().all():
         raise InputError(f'"{path.name}" holds no shapes.')
     attributes = pd.DataFrame(frame.drop(columns=frame.geometry.name))
+    if is_uncoded:
+        attributes = _decoded(attributes, path.name, notes)
+    for column in attributes.select_dtypes("float32"):
+        attributes[column] = as_written(attributes[column].to_numpy(np.float64))
+    key = info["fid_column"] or ("id" if isinstance(source, bytes) else "fid")
+    if plain_name(key) in map(plain_name, attributes.columns):
+        key = None
+    else:
+        attributes[key] = frame.index
     attributes.index = range(1, len(frame) + 1)
+    table = Table(path.name, attributes, notes=notes, key=key, has_short_names=is_shapefile)
     geometries = np.asarray(frame.geometry.array)
     points, chosen = shapely.get_coordinates(geometries), choose_crs(path.name, frame.crs, crs)
     if not len(points) or not np.isfinite(points).all():
         raise InputError(f'"{path.name}" has coordinates that are not numbers.')
     require_plausible(path.name, chosen, points)
-    return Features(geometries, Table(path.name, attributes), chosen)
+    return Features(geometries, table, chosen)
+
+
+def _suffix(source: Path | bytes) -> str:
+    return source.suffix.lower() if isinstance(source, Path) else ".geojson"
+
+
+def _lacks_encoding(source: Path | bytes) -> bool:
+    """Whether it is a shapefile that says what its text is in neither by a .cpg nor in its .dbf."""
+    if not isinstance(source, Path) or _suffix(source) != ".shp":
+        return False
+    beside = {one.suffix.lower(): one for one in sidecars(source) if one.stat().st_size}
+    if ".cpg" in beside or ".dbf" not in beside:
+        return False
+    with beside[".dbf"].open("rb") as file:
+        return file.read(30)[-1] in _NO_CODE_PAGE
+
+
+def _decoded(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+    """Text that was read byte for byte, as a text file's would be."""
+    words = [column for column in frame if pd.api.types.is_string_dtype(frame[column].dtype)]
+    texts = {*frame.columns, *(cell for column in words for cell in frame[column].dropna())}
+    remarks: list[str] = []
+    meant = {
+        text: decoded(text.encode(_BYTE_FOR_BYTE), name, remarks)
+        for text in sorted(filter(lambda one: isinstance(one, str) and not one.isascii(), texts))
+    }
+    if remarks:
+        note_once(notes, remarks[0])
+    for column in words if meant else ():
+        frame[column] = frame[column].map(lambda cell: meant.get(cell, cell))
+    return frame.rename(columns=meant)
 
 
 def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
@@ -112,9 +162,9 @@ def read_layers(path: Path) -> pd.DataFrame:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[str | bytes]:
+def _opened(path: Path, notes: list[str]) -> Iterator[Path | bytes]:
     try:
-        with vetted(path) as source, warnings.catch_warnings():
+        with vetted_map(path, notes) as source, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Measured")  # Z and M values play no part
             yield source
     except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
@@ -123,11 +173,17 @@ def _opened(path: Path) -> Iterator[str | bytes]:
         raise InputError(f'cannot read "{path.name}" as a map: {reason}.{parts}') from None
 
 
-def _kinds(source: str | bytes) -> dict[str, str]:
-    return {name: kind for name, kind in pyogrio.list_layers(source) if kind is not None}
+def _kinds(source: Path | bytes) -> dict[str, str]:
+    kinds = {name: kind for name, kind in pyogrio.list_layers(source) if kind is not None}
+    if _suffix(source) not in (".kml", ".gpx"):
+        return kinds
+    # Each folder of KML is a layer, and GPX always has five, of which two repeat its lines' points.
+    counts = {n: pyogrio.read_info(source, layer=n, force_feature_count=True) for n in kinds}
+    repeats = ("route_points", "track_points")
+    return {n: kind for n, kind in kinds.items() if counts[n]["features"] and n not in repeats}
 
 
-def _choose_layer(source: str | bytes, path: Path, layer: str | None) -> str | None:
+def _choose_layer(source: Path | bytes, path: Path, layer: str | None) -> str | None:
     names = _kinds(source)
     if layer is not None and layer not in names:
         raise InputError(f"{path.name}: {unknown('layer', layer, names)}")

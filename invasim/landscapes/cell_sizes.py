@@ -8,7 +8,7 @@ from scipy.ndimage import map_coordinates
 from invasim.arrays import Floats, Integers
 from invasim.errors import InputError
 from invasim.gis_data.crs import NOWHERE, ground_vectors
-from invasim.gis_data.rasters import Frame
+from invasim.gis_data.frames import Frame
 
 _PROBES = 129
 _AS_LABELLED = 0.005  # UTM's own distortion is less

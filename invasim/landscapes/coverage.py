@@ -1,6 +1,6 @@
-"""How much of each site lies in each of some polygons, and the shapes that sites make together."""
+"""Where shapes fall among the sites, and the shapes that sites make together."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
@@ -9,12 +9,18 @@ from rasterio.features import rasterize, shapes
 from scipy import sparse
 
 from invasim.arrays import Floats, Integers
-from invasim.gis_data.vectors import Geometries
+from invasim.gis_data.vectors import LINES, POINTS, POLYGONS, Geometries
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import OFF_MAP, Landscape
+from invasim.landscapes.river import River
 from invasim.landscapes.shapes import Shapes
 
 _SLIVER = 1e-9  # of a site
+_GRAZE = 1e-3  # of a site or of the shape, as when an edge that they share was reprojected
+_METRES_ALONG_A_LINE = 25.0
+
+Overlaps: TypeAlias = tuple[Integers, Integers, Floats]
+"""Which shape, which site, and how much of the shape is there."""
 
 
 def coverage(landscape: Landscape, polygons: Geometries) -> sparse.csr_array:
@@ -36,6 +42,106 @@ def coverage(landscape: Landscape, polygons: Geometries) -> sparse.csr_array:
     return sparse.csr_array(
         (shares[kept], (which[kept], sites[kept])), (len(polygons), len(landscape))
     )
+
+
+def sites_of(landscape: Landscape, shapes: Geometries, snap: float) -> Overlaps:
+    """Every site that each shape is in, with its share of all of the shape that is in a site.
+
+    The shapes are in the landscape's CRS. One that is in no site goes to the nearest within `snap`.
+    """
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    parts, inner = shapely.get_parts(parts, return_index=True)
+    is_sound = np.isfinite(shapely.bounds(parts)).all(axis=1)
+    parts, owners = parts[is_sound], owners[inner][is_sound]
+    kinds, found = shapely.get_dimensions(parts), []
+    for kind, overlaps in ((LINES, _of_lines), (POLYGONS, _of_polygons)):
+        if len(own := np.flatnonzero(kinds == kind)):
+            which, sites, sizes = overlaps(landscape, parts[own], snap)
+            found.append((own[which], sites, sizes))
+    is_left = ~np.isin(owners, owners[np.concatenate([[], *(one[0] for one in found)]).astype(int)])
+    left = np.flatnonzero(is_left | (kinds == POINTS))
+    if isinstance(landscape, Shapes):
+        sites = landscape.nearest_to(parts[left], snap)
+    else:
+        sites = landscape.locate(
+            shapely.get_coordinates(shapely.point_on_surface(parts[left])), snap
+        )
+    found.append(
+        (left[sites != OFF_MAP], sites[sites != OFF_MAP], np.ones((sites != OFF_MAP).sum()))
+    )
+    which, sites, sizes = (np.concatenate(column) for column in zip(*found, strict=True))
+    table = sparse.csr_array((sizes, (owners[which], sites)), (len(shapes), len(landscape))).tocoo()
+    which, sites = table.row.astype(np.int64), table.col.astype(np.int64)
+    return which, sites, table.data / np.bincount(which, table.data, len(shapes))[which]
+
+
+def _of_polygons(landscape: Landscape, polygons: Geometries, snap: float) -> Overlaps:
+    if not isinstance(landscape, Grid):
+        return _of_shapes(Shapes.required(landscape), shapely.make_valid(polygons))
+    in_cells = shapely.transform(polygons, landscape.frame.positions)
+    corners, areas = np.floor(shapely.bounds(in_cells)), shapely.area(in_cells)
+    is_small = (corners[:, :2] == corners[:, 2:]).all(axis=1) & (areas > 0)  # most are, and quick
+    columns, rows = corners[is_small, :2].clip(-1, max(landscape.shape)).astype(np.int64).T
+    found = [(np.flatnonzero(is_small), landscape.site_in(rows, columns), areas[is_small])]
+    for large in np.flatnonzero(~is_small):
+        sites, shares = _of_cells(landscape, polygons[large])
+        found.append((np.full(len(sites), large), sites, shares))
+    which, sites, sizes = (np.concatenate(column) for column in zip(*found, strict=True))
+    kept = (sites != OFF_MAP) & (sizes > _GRAZE * np.minimum(areas[which], 1))
+    return which[kept], sites[kept], sizes[kept]
+
+
+def _of_lines(landscape: Landscape, lines: Geometries, snap: float) -> Overlaps:
+    if isinstance(landscape, Grid):
+        return _through_cells(landscape, lines)
+    if not isinstance(landscape, River):
+        return _of_shapes(Shapes.required(landscape), lines)
+    # A line that follows a river is never drawn exactly on it.
+    which, starts, steps = _strokes(shapely.segmentize(lines, _METRES_ALONG_A_LINE))
+    sites, metres = landscape.locate(starts + steps / 2, snap), np.hypot(*steps.T)
+    kept = (sites != OFF_MAP) & (metres > 0)
+    return which[kept], sites[kept], metres[kept]
+
+
+def _of_shapes(landscape: Shapes, shapes: Geometries) -> Overlaps:
+    which, sites = shapely.STRtree(landscape.extents).query(shapes, "intersects")
+    pair = shapes[which], landscape.extents[sites]
+    kinds = np.minimum(*map(shapely.get_dimensions, pair))
+    sizes, *wholes = (
+        np.choose(kinds, [np.ones(len(which)), shapely.length(one), shapely.area(one)])
+        for one in (shapely.intersection(*pair), *pair)
+    )
+    kept = sizes > _GRAZE * np.minimum(*wholes)
+    return which[kept], sites[kept], sizes[kept]
+
+
+def _through_cells(grid: Grid, lines: Geometries) -> Overlaps:
+    """Cut so short that a stroke crosses at most one edge each way, and so is in three parts."""
+    rows, columns = grid.shape
+    in_cells = shapely.transform(lines, grid.frame.positions)
+    near, owners = shapely.get_parts(
+        shapely.clip_by_rect(in_cells, -1, -1, columns + 1, rows + 1), return_index=True
+    )
+    which, starts, steps = _strokes(shapely.segmentize(near, 0.99))
+    edges = np.floor(np.maximum(starts, starts + steps))
+    crossings = np.divide(edges - starts, steps, out=np.zeros_like(steps), where=steps != 0)
+    cuts = np.sort(np.column_stack([crossings.clip(0, 1), np.tile([0, 1], (len(steps), 1))]))
+    middles = starts[:, None] + steps[:, None] * (cuts[:, 1:, None] + cuts[:, :-1, None]) / 2
+    across, down = np.floor(middles).astype(np.int64).reshape(-1, 2).T
+    lengths = (np.diff(cuts) * np.hypot(*steps.T)[:, None]).ravel()
+    which, sites = np.repeat(owners[which], 3), grid.site_in(down, across)
+    on_map = sites != OFF_MAP
+    places, shape = (which[on_map], sites[on_map]), (len(lines), len(grid))
+    totals = sparse.csr_array((lengths[on_map], places), shape).tocoo()
+    kept = totals.data > _GRAZE * np.minimum(shapely.length(in_cells)[totals.row], 1)
+    return totals.row[kept], totals.col[kept], totals.data[kept]
+
+
+def _strokes(lines: Geometries) -> tuple[Integers, Floats, Floats]:
+    """Each straight piece's line, its start, and the way to its end."""
+    points, owners = shapely.get_coordinates(lines, return_index=True)
+    within = owners[:-1] == owners[1:]
+    return owners[1:][within], points[:-1][within], np.diff(points, axis=0)[within]
 
 
 def _sizes(parts: Geometries, of: Geometries) -> Floats:

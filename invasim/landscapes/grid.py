@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from invasim.arrays import Flags, Floats, Integers
 from invasim.errors import InputError, counted
 from invasim.gis_data.crs import LONGITUDE_LATITUDE, transform_points
-from invasim.gis_data.rasters import Frame
+from invasim.gis_data.frames import Frame
 from invasim.gis_data.vectors import Geometries
 from invasim.landscapes.cell_sizes import CellSizes, measure_cells
 from invasim.landscapes.landscape import OFF_MAP, Landscape, Reach
@@ -109,9 +109,15 @@ class Grid(Landscape):
         rows, columns = np.divmod(self.cells[sites], self.shape[1])
         return shapely.points(self.frame.points(columns + within[:, 0], rows + within[:, 1]))
 
+    def placed(self, geometries: Geometries, crs: CRS) -> Geometries:
+        return self.frame.placed(geometries, crs)
+
+    def placed_points(self, points: Floats, crs: CRS) -> Floats:
+        return self.frame.near(super().placed_points(points, crs))
+
     def locate(self, points: Floats, snap: float) -> Integers:
         with np.errstate(invalid="ignore"):
-            positions = np.nan_to_num(self.frame.positions(points), nan=-1)
+            positions = np.nan_to_num(self.frame.positions(self.frame.near(points)), nan=-1)
         columns, rows = np.floor(positions.clip(-1, max(self.shape))).astype(np.int64).T
         located = self.site_in(rows, columns)
         if snap and (missed := located == OFF_MAP).any():

@@ -1,19 +1,22 @@
 """From a raster, or from nothing but its size, to a Grid."""
 
 import math
+from functools import partial
 from typing import Annotated, Self
 
 import numpy as np
 import shapely
 from affine import Affine
 from pydantic import Field, model_validator
+from pyproj import CRS
 
 from invasim.arrays import Floats
 from invasim.errors import InputError, listing
-from invasim.gis_data.crs import NOWHERE
+from invasim.gis_data.crs import NOWHERE, middle_longitude, wrapped
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.projection import reproject, true_crs
-from invasim.gis_data.rasters import Frame, RasterFile
+from invasim.gis_data.frames import Frame
+from invasim.gis_data.projection import reproject, true_crs, turned_to
+from invasim.gis_data.rasters import NoData, RasterFile
 from invasim.gis_data.vectors import Geometries, read_features
 from invasim.landscapes.grid import Grid, cells_inside
 from invasim.landscapes.landscape import OFF_MAP
@@ -45,7 +48,7 @@ class RasterSettings(LandscapeSettings):
     file: str
     band: int | None = Field(default=None, ge=1)
     crs: str | None = None
-    nodata: float | None = None
+    nodata: NoData = None
     habitat: list[float] | None = Field(default=None, min_length=1)
     clip: str | list[float] | None = None
     layer: str | None = None
@@ -58,19 +61,22 @@ class RasterSettings(LandscapeSettings):
         match self.clip:
             case None | str():
                 return self
-            case [west, south, east, north] if west < east and south < north:
+            case [west, south, east, north] if west != east and south < north:
                 return self
         raise InputError("`clip` must be a file of polygons, or [west, south, east, north].")
 
     def read(self, inputs: Inputs) -> Grid:
-        raster = RasterFile(inputs.find(self.file), self.crs, self.nodata)
+        raster = RasterFile(self.file, inputs, self.crs, self.nodata)
         band, own = raster.choose_band(self.band), raster.frame
-        region = self._region(own, inputs)
+        region = self._region(raster, inputs)
         frame = _window(own, region) if self.cell is None else _regridded(own, region, self.cell)
         _require_few_enough(frame, 'Set a coarser `cell`, such as "250 m", or a `clip`')
-        is_site = raster.read(band, frame, "average", self._is_habitat) >= 0.5
+        if self.habitat:
+            raster.keep_fillers()  # they are sites only if they are listed
+        is_site = raster.read(band, frame, "average", partial(self._is_habitat, raster)) >= 0.5
+        inputs.notes += [] if self.habitat else raster.remarks()
         if isinstance(self.clip, str):
-            is_site &= cells_inside(frame, reproject(region, own.crs, frame.crs)) != OFF_MAP
+            is_site &= cells_inside(frame, frame.placed(region, own.crs)) != OFF_MAP
         if not is_site.any():
             values = raster.read(band, frame, "nearest")
             found = listing(f"{value:g}" for value in np.unique(values[np.isfinite(values)])[:30])
@@ -83,19 +89,34 @@ class RasterSettings(LandscapeSettings):
             )
         return Grid.of(frame, is_site, own.crs)
 
-    def _is_habitat(self, values: Floats) -> Floats:
-        is_habitat = np.isin(values, self.habitat) if self.habitat else np.isfinite(values)
-        return is_habitat.astype(np.float64)
+    def _is_habitat(self, raster: RasterFile, values: Floats) -> Floats:
+        if not self.habitat:
+            return np.isfinite(values).astype(np.float64)
+        return np.isin(raster.comparable(values), raster.comparable(self.habitat)).astype(float)
 
-    def _region(self, frame: Frame, inputs: Inputs) -> Geometries:
-        whole = shapely.Polygon(frame.corners)
-        if self.clip is None:
-            return np.array([whole])
+    def _clip_shapes(self, crs: CRS, inputs: Inputs) -> Geometries:
         if isinstance(self.clip, str):
-            shapes = read_features(inputs.find(self.clip), self.layer)
-            wanted = shapely.make_valid(reproject(shapes.geometries, shapes.crs, frame.crs))
-        else:
-            wanted = np.array([shapely.box(*self.clip)])
+            shapes = read_features(inputs.find(self.clip), self.layer, None, inputs.notes)
+            return reproject(shapes.geometries, shapes.crs, crs)
+        west, south, east, north = self.clip or []
+        if west > east and not (crs.is_geographic and west - east > 180):  # across the seam
+            raise InputError("`clip` must be a file of polygons, or [west, south, east, north].")
+        return shapely.box([west], south, east + 360 * (west > east), north)
+
+    def _region(self, raster: RasterFile, inputs: Inputs) -> Geometries:
+        frame = raster.frame
+        if self.clip is None:
+            return np.array([shapely.Polygon(frame.corners)])
+        wanted = self._clip_shapes(frame.crs, inputs)
+        if raster.columns_round_the_world:  # then its seam can be put on the far side
+            longitudes = shapely.get_coordinates(shapely.segmentize(wanted, 1))[:, 0]
+            own, step = frame.corners[:, 0].mean(), frame.transform.a
+            offset = float(wrapped(np.array(middle_longitude(longitudes)), own)) - own
+            if np.ptp(longitudes) < 360 - step:
+                frame = frame.shifted(step * round(offset / step))
+        if frame.crs.is_geographic:
+            wanted = turned_to(wanted, frame.corners[:, 0].min(), frame.corners[:, 0].max())
+        wanted, whole = shapely.make_valid(wanted), shapely.Polygon(frame.corners)
         parts = shapely.intersection(wanted, whole)
         if not (has_area := shapely.area(parts) > 0).any():
             bounds = listing(f"{edge:.8g}" for edge in whole.bounds)

@@ -12,6 +12,7 @@ from pyproj import CRS
 
 from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, unknown
+from invasim.gis_data.crs import transform_points
 from invasim.gis_data.projection import reproject
 from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import Geometries
@@ -96,6 +97,13 @@ class Landscape(ABC):
     @abstractmethod
     def spots(self, sites: Integers, numbers: Integers) -> Geometries:
         """A point in each site, in the `metric_crs`. Successive numbers spread over it."""
+
+    def placed(self, geometries: Geometries, crs: CRS) -> Geometries:
+        """Shapes from any CRS, in the map's own coordinates."""
+        return reproject(geometries, crs, self.crs)
+
+    def placed_points(self, points: Floats, crs: CRS) -> Floats:
+        return transform_points(points, crs, self.crs)
 
     @abstractmethod
     def locate(self, points: Floats, snap: float) -> Integers:

@@ -1,6 +1,6 @@
 """Patches: lakes, islands or parcels, from polygons or points, and the single well-mixed site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,9 @@ from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, listing
 from invasim.gis_data.crs import NOWHERE
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.ids import read_ids
 from invasim.gis_data.projection import in_metres, true_areas
 from invasim.gis_data.sources import FeatureSource
+from invasim.gis_data.tables import read_ids
 from invasim.gis_data.vectors import Geometries
 from invasim.landscapes.rivers.junctions import TOUCHING
 from invasim.landscapes.settings import LandscapeSettings
@@ -25,6 +25,9 @@ _POLYGONS = {"Polygon", "MultiPolygon"}
 class Patches(Shapes):
     noun = "patches"
 
+    radii: Floats | None = field(default=None, init=False)
+    """Of the discs that points stand for, once their `area` is known."""
+
     @cached_property
     def points(self) -> Floats:
         centroids = shapely.centroid(self.geometries)
@@ -34,6 +37,21 @@ class Patches(Shapes):
 
     def describe(self) -> str:
         return "one well-mixed site" if len(self) == 1 else f"{len(self):,} patches"
+
+    @property
+    def are_points(self) -> bool:
+        return isinstance(self.geometries[0], shapely.Point)
+
+    @cached_property
+    def extents(self) -> Geometries:
+        if self.radii is None:
+            return self.geometries
+        discs = shapely.buffer(self.geometries, self.radii, quad_segs=32)
+        return np.where(self.radii > 0, discs, self.geometries)
+
+    def take_areas(self, areas: Floats) -> None:
+        self.radii = np.sqrt(np.broadcast_to(areas, len(self)) / np.pi)
+        vars(self).pop("extents", None)
 
     def _nearest(self, sources: Integers, limit: float) -> tuple[Integers, Floats, Integers]:
         """From edge to edge. One that touches a source still comes after it."""

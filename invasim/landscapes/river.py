@@ -37,6 +37,14 @@ class Stretches(NamedTuple):
     upper: Integers
     lower: Integers
     lengths: Floats
+    draws: Floats
+    """How much each takes where the water parts, against the others."""
+
+
+def branch_shares(forks: Integers, draws: Floats) -> Floats:
+    """Each branch's share of what leaves its fork. Where none draws any, they share alike."""
+    draws = np.where(np.bincount(forks, draws)[forks] > 0, draws, 1)
+    return draws / np.bincount(forks, draws)[forks]
 
 
 Carry: TypeAlias = Literal["mean", "sum", "min", "max", "mode"]
@@ -103,6 +111,13 @@ class River(Shapes):
         """The links, followed by those that lead off the map."""
         leaving = np.column_stack([self.outlets, np.full(len(self.outlets), OFF_MAP)])
         return np.vstack([self.links, leaving])
+
+    @cached_property
+    def outflow_shares(self) -> Floats:
+        """For each of those, its share of what goes downstream from its site."""
+        _, firsts = np.unique(self.stretches.sites, return_index=True)
+        draws = np.append(self.stretches.draws[firsts], 1)
+        return branch_shares(self.outflows[:, 0], draws[self.outflows[:, 1]])
 
     @cached_property
     def points(self) -> Floats:

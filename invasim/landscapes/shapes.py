@@ -48,14 +48,24 @@ class Shapes(Landscape):
             points[index] = self._spots[site][number % len(self._spots[site])]
         return points
 
+    @cached_property
+    def extents(self) -> Geometries:
+        """The ground that each site takes up."""
+        return self.geometries
+
     def locate(self, points: Floats, snap: float) -> Integers:
-        (which, sites), metres = shapely.STRtree(self.geometries).query_nearest(
-            shapely.points(np.nan_to_num(points, posinf=1e15)),
-            return_distance=True,
-            all_matches=False,
+        return self.nearest_to(shapely.points(np.nan_to_num(points, posinf=1e15)), snap)
+
+    def nearest_to(self, shapes: Geometries, snap: float) -> Integers:
+        """The site nearest to each, or `OFF_MAP` if it is more than `snap` metres away."""
+        has_discs = self.extents is not self.geometries
+        (which, sites), metres = shapely.STRtree(self.extents).query_nearest(
+            shapes, return_distance=True, all_matches=has_discs
         )
-        located = np.full(len(points), OFF_MAP)
-        located[which] = np.where(metres <= snap, sites, OFF_MAP)
+        # Where discs overlap, the nearest centre is written last.
+        order = np.argsort(-shapely.distance(shapes[which], self.geometries[sites]), kind="stable")
+        located = np.full(len(shapes), OFF_MAP)
+        located[which[order]] = np.where(metres <= snap, sites, OFF_MAP)[order]
         return located
 
     def inside(self, polygons: Geometries) -> Integers:

@@ -24,8 +24,8 @@ _NAMED_STEPS = {"year": 1, "quarter": 4, "month": 12, "week": 52}
 
 
 def month_named(written: object) -> int | None:
-    """The month (0 for January) written as "jun", "June" or 6, if it is one."""
-    word = str(written).strip().lower()
+    """The month (0 for January) written as "jun", "Jun.", "June" or 6, if it is one."""
+    word = str(written).strip().lower().removesuffix(".")
     if word.isdecimal():
         return int(word) - 1 if 1 <= int(word) <= len(MONTHS) else None
     matches = (i for i, name in enumerate(_FULL_NAMES) if len(word) >= 3 and name.startswith(word))

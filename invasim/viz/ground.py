@@ -16,7 +16,7 @@ from invasim.arrays import Floats, Integers
 from invasim.experiments.maps import grid_frame
 from invasim.experiments.results import Results
 from invasim.gis_data.crs import NOWHERE
-from invasim.gis_data.rasters import Frame
+from invasim.gis_data.frames import Frame
 from invasim.gis_data.vectors import LINES, POLYGONS, Geometries
 from invasim.landscapes.cell_sizes import measure_cells
 from invasim.landscapes.grid import Grid

@@ -15,7 +15,6 @@ from invasim.agents.owners.settings import OwnerSettings
 from invasim.arrays import Floats
 from invasim.errors import InputError, counted, listing, located, repeated, unknown
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.projection import reproject
 from invasim.gis_data.vectors import POLYGONS, Geometries
 from invasim.landscapes.coverage import coverage, merged, polygons_in
 from invasim.rules.world import World
@@ -128,7 +127,7 @@ class _Survey:
         if not labels.all():
             notes.append(f"Left out {counted((labels == 0).sum(), 'polygon')} with no `id`.")
         _require_few_enough(len(names))
-        polygons = shapely.make_valid(reproject(found.geometries, found.crs, landscape.crs))
+        polygons = shapely.make_valid(landscape.placed(found.geometries, found.crs))
         whole = [shapely.union_all(polygons[labels == n]) for n in range(1, len(names) + 1)]
         shapes = self._without_overlaps(names, np.array(whole, object))
         shares = coverage(landscape, shapes)

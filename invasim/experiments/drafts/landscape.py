@@ -1,5 +1,6 @@
 """From a user's map, and perhaps their records, to a scenario that runs."""
 
+import json
 import math
 import re
 from collections.abc import Iterator
@@ -17,13 +18,13 @@ from invasim.experiments.drafts.templates import filled
 from invasim.experiments.schema import LANDSCAPES
 from invasim.gis_data.crs import transform_points
 from invasim.gis_data.files import BUNDLED_PREFIX, Inputs
-from invasim.gis_data.formats import FORMATS
-from invasim.gis_data.ids import read_ids
+from invasim.gis_data.formats import RASTERS, suffix_of
 from invasim.gis_data.occurrences import species_in
 from invasim.gis_data.projection import true_areas
-from invasim.gis_data.rasters import DRIVERS, RasterFile
-from invasim.gis_data.sources import FeatureSource
-from invasim.gis_data.tables import Table
+from invasim.gis_data.rasters import RasterFile
+from invasim.gis_data.sheets import read_table
+from invasim.gis_data.sources import FeatureSource, is_table, likely_coordinates
+from invasim.gis_data.tables import Table, read_ids
 from invasim.gis_data.vectors import LINES, Features, layer_kinds
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.river import River
@@ -62,33 +63,48 @@ class MapFile(NamedTuple):
     y: str | None = None
 
 
-def scenario_text(given: MapFile, records: str | None, inputs: Inputs, schema: str) -> str:
+class Draft(NamedTuple):
+    text: str
+    warnings: list[str]
+    """Of what the user gave and the draft does not use."""
+
+
+def draft(given: MapFile, records: str | None, inputs: Inputs, schema: str) -> Draft:
     keys = {key: value for key, value in given._asdict().items() if value is not None}
     found: Keys | None = None if records is None else {"records": records}
-    if (suffix := Path(given.file).suffix.lower()) in DRIVERS:
-        keys = {
-            "kind": "raster",
-            **keys,
-            **_of_raster(RasterFile(inputs.find(given.file), given.crs)),
-        }
+    warnings = []
+    if suffix_of(given.file) in RASTERS:
+        keys = {"kind": "raster", **keys, **_of_raster(RasterFile(given.file, inputs, given.crs))}
     else:
-        if suffix in FORMATS:
-            layer, points = _choose_layers(given, layer_kinds(inputs.find(given.file)))
+        if not is_table(given.file, inputs):
+            layer, points = _choose_layers(given, kinds := layer_kinds(inputs.find(given.file)))
+            if layer and (
+                unused := [n for n in kinds if n not in (layer, None if found else points)]
+            ):
+                warnings.append(
+                    f"The draft does not use the layers {listing(unused)} of {given.file}."
+                )
             keys |= {"layer": layer} if layer else {}
             found = found or ({"records": given.file, "layer": points} if points else None)
         source = FeatureSource.model_validate({k: v for k, v in keys.items() if k != "file"})
         keys = _of_shapes(source.features(given.file, inputs), keys)
     settings = {key: value for key, value in keys.items() if key != "kind"}
     landscape = LANDSCAPES.get(keys["kind"]).model_validate(settings).read(inputs)
-    table, trouble = None, ""
+    table, trouble, offer = None, "", ""
     try:
         if found:
             table = (
                 FeatureSource(layer=found.get("layer")).rows(found["records"], inputs).attributes
             )
     except InputError as error:
-        trouble = " ".join(str(error).split())
-    return filled(
+        assert found is not None
+        trouble, offer = " ".join(str(error).split()), _offer(found["records"], landscape, inputs)
+        warnings.append(
+            f"Warning: the draft does not use {found['records']}, and starts the invasion in the "
+            f"middle of the map. The reason: {trouble} To use it, complete this line under "
+            f"[layers], and start from `found`:\n  {offer}"
+        )
+    text = filled(
         "landscape.toml.j2",
         schema=schema,
         title=Path(given.file.removeprefix(BUNDLED_PREFIX)).stem,
@@ -97,6 +113,7 @@ def scenario_text(given: MapFile, records: str | None, inputs: Inputs, schema: s
         columns=list(_numeric_columns(landscape.attributes, keys.get("id"))),
         records=found,
         trouble=trouble,
+        offer=offer,
         amount=_amount_in(table) if table else None,
         species=species_in(table)[:_MOST_COLUMNS] if table else [],
         release=_middle_site(landscape),
@@ -104,6 +121,22 @@ def scenario_text(given: MapFile, records: str | None, inputs: Inputs, schema: s
         sizes=landscape.sizes,
         worked=max(1, min(10, len(landscape) // 10)),
     )
+    return Draft(text, warnings)
+
+
+def _offer(records: str, landscape: Landscape, inputs: Inputs) -> str:
+    """A layer for them, with the columns that look like coordinates and the map's own CRS."""
+    keys = {"records": records}
+    with suppress(InputError):
+        if is_table(records, inputs):
+            x, y = likely_coordinates(table := read_table(records, inputs)) or ("COLUMN", "COLUMN")
+            keys |= {"x": x, "y": y}
+            if table.find([x]) and np.nanmax(np.abs(table.numbers(x))) <= 360:
+                keys["crs"] = "EPSG:4326"
+    code = None if landscape.drawn_crs.is_geographic else landscape.drawn_crs.to_epsg()
+    keys.setdefault("crs", f"EPSG:{code or 'CODE'}")
+    written = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
+    return f"found = {{ {', '.join(written)} }}"
 
 
 def _choose_layers(given: MapFile, kinds: dict[str, str]) -> tuple[str | None, str | None]:

@@ -1,6 +1,5 @@
 """Layers from rasters, on whatever grid and CRS they come in."""
 
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,7 +9,9 @@ from pydantic import Field, model_validator
 from invasim.arrays import Floats
 from invasim.errors import InputError, listing, note_once
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.rasters import RasterFile, Resample
+from invasim.gis_data.frames import Resample
+from invasim.gis_data.numbers import is_filler
+from invasim.gis_data.rasters import NoData, RasterFile
 from invasim.gis_data.sheets import read_table
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
@@ -20,6 +21,7 @@ from invasim.settings.calendar import MONTHS
 Classes = dict[float, float]
 
 _MAX_VALUES = 200_000_000
+_MOST_CLASSES = 100_000
 
 
 class RasterLayer(LayerSettings):
@@ -27,7 +29,7 @@ class RasterLayer(LayerSettings):
     band: int | None = Field(default=None, ge=1)
     by: Period | None = None
     crs: str | None = None
-    nodata: float | None = None
+    nodata: NoData = None
     resample: Resample | None = None
     classes: str | dict[str, float] | None = None
     other: float | None = None
@@ -45,7 +47,7 @@ class RasterLayer(LayerSettings):
 
     def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
         names = self.file if isinstance(self.file, list) else [self.file]
-        rasters = [RasterFile(inputs.find(name), self.crs, self.nodata) for name in names]
+        rasters = [RasterFile(name, inputs, self.crs, self.nodata) for name in names]
         if self.by and isinstance(self.file, str):
             bands = [(rasters[0], band + 1) for band in range(rasters[0].bands)]
         else:
@@ -58,9 +60,21 @@ class RasterLayer(LayerSettings):
                 f"{_MAX_VALUES:,} values. Set a coarser landscape.cell."
             )
         value_of = self._class_table(inputs)
-        values = np.array(
-            [self._at_sites(*band, landscape, value_of, inputs.notes) for band in bands]
-        )
+        for raster in rasters if is_filler(np.array([*value_of])).any() else ():
+            raster.keep_fillers()
+
+        def at_sites() -> Floats:
+            return np.array(
+                [self._at_sites(*one, landscape, value_of, inputs.notes) for one in bands]
+            )
+
+        values = at_sites()
+        # With nothing to put in their place, fillers may be what an expression is looking for.
+        if self.fill is None and np.isnan(values).any() and sum(r.keep_fillers() for r in rasters):
+            values = at_sites()
+        for raster in rasters:
+            for remark in raster.remarks(doubts=self.classes is None):
+                note_once(inputs.notes, remark)
         layer = Layer(values if self.by else values[0], self.by)
         return filled(layer, self.fill, listing(names), landscape, inputs.notes)
 
@@ -75,7 +89,8 @@ class RasterLayer(LayerSettings):
         if not isinstance(landscape, Grid):
             if self.resample:
                 raise InputError("`resample` applies only on a grid. Here each site is sampled.")
-            return self._valued(raster.sample(band, landscape.points, landscape.crs), value_of)
+            codes = raster.sample(band, landscape.points, landscape.crs)
+            return self._valued(raster, codes, value_of)
         method = self.resample or ("average" if self.classes is None else "mode")
         note = f"Resampled {raster.path.name} by {method} onto the landscape's grid."
         note += (
@@ -85,21 +100,26 @@ class RasterLayer(LayerSettings):
             note_once(notes, note)
         if method in ("mode", "nearest") or self.classes is None:
             codes = raster.read(band, landscape.frame, method).ravel()[landscape.cells]
-            return self._valued(codes, value_of)
-        # An average of class codes would mean nothing.
-        recode = partial(self._reclassified, value_of=value_of)
-        return raster.read(band, landscape.frame, method, recode).ravel()[landscape.cells]
+            return self._valued(raster, codes, value_of)
+        met: set[float] = set()
 
-    def _valued(self, codes: Floats, value_of: Classes) -> Floats:
+        def recode(codes: Floats) -> Floats:  # an average of class codes would mean nothing
+            met.update(np.unique(codes[~np.isnan(codes)]).tolist()[:_MOST_CLASSES])
+            return self._reclassified(raster, codes, value_of)
+
+        values = raster.read(band, landscape.frame, method, recode).ravel()[landscape.cells]
+        _require_some_class(raster, np.array(sorted(met)), value_of)
+        return values
+
+    def _valued(self, raster: RasterFile, codes: Floats, value_of: Classes) -> Floats:
         if self.classes is None:
-            return codes
-        if not np.isin(codes, list(value_of)).any():
-            found = listing(f"{code:g}" for code in np.unique(codes))
-            raise InputError(f"none of the `classes` is in the raster, which has {found}.")
-        return self._reclassified(codes, value_of)
+            return raster.as_written(codes)
+        _require_some_class(raster, codes, value_of)
+        return self._reclassified(raster, codes, value_of)
 
-    def _reclassified(self, codes: Floats, value_of: Classes) -> Floats:
-        found, places = np.unique(codes, return_inverse=True)
+    def _reclassified(self, raster: RasterFile, codes: Floats, value_of: Classes) -> Floats:
+        value_of = dict(zip(raster.comparable(value_of).tolist(), value_of.values(), strict=True))
+        found, places = np.unique(raster.comparable(codes), return_inverse=True)
         unlisted = [f"{code:g}" for code in found[np.isfinite(found)] if code not in value_of]
         if unlisted and self.other is None:
             raise InputError(
@@ -119,3 +139,9 @@ class RasterLayer(LayerSettings):
             return {float(code): value for code, value in (self.classes or {}).items()}
         except ValueError:
             raise InputError("`classes` must be like { 41 = 0.5, 52 = 1 }.") from None
+
+
+def _require_some_class(raster: RasterFile, codes: Floats, value_of: Classes) -> None:
+    if not np.isin(raster.comparable(codes), raster.comparable(value_of)).any():
+        found = listing(f"{code:g}" for code in np.unique(codes)) or "no data here"
+        raise InputError(f"none of the `classes` is in the raster, which has {found}.")

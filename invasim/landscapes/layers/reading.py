@@ -1,12 +1,10 @@
 """Telling from a layer's keys, and its file's suffix, what kind of source it has."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from invasim.errors import InputError, unknown
-from invasim.gis_data.formats import FORMATS
-from invasim.gis_data.rasters import DRIVERS
+from invasim.gis_data.formats import RASTERS, VECTORS, suffix_of
 from invasim.landscapes.layers.layer import LayerSettings
 from invasim.landscapes.layers.places import DistanceLayer, UpstreamLayer, ZoneLayer
 from invasim.landscapes.layers.rasters import RasterLayer
@@ -27,13 +25,14 @@ def layer_settings(table: Any) -> LayerSettings:
 
 def _kind(table: Mapping[str, Any]) -> type[LayerSettings]:
     file = table.get("file")
-    suffix = Path(file).suffix.lower() if isinstance(file, str) else ""
+    suffix = suffix_of(file) if isinstance(file, str) else ""
     if "records" in table:
         return RecordLayer
     if "distance_to" in table:
         return DistanceLayer
     if "upstream_of" in table:
         return UpstreamLayer
-    if suffix in DRIVERS or isinstance(file, list):
+    if suffix in RASTERS or isinstance(file, list):
         return RasterLayer
-    return ZoneLayer if suffix in FORMATS else TableLayer
+    is_zipped_table = suffix == ".zip" and "id" in table
+    return ZoneLayer if suffix in VECTORS and not is_zipped_table else TableLayer

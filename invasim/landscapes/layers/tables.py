@@ -1,5 +1,6 @@
 """Layers from the map's columns or from a table joined by id."""
 
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -8,9 +9,8 @@ from pydantic import model_validator
 
 from invasim.errors import InputError, counted, listing
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.ids import read_ids
 from invasim.gis_data.sheets import read_table
-from invasim.gis_data.tables import Table
+from invasim.gis_data.tables import Table, read_ids
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer, LayerSettings, Period, filled
 from invasim.landscapes.river import Carry, River
@@ -61,6 +61,8 @@ class TableLayer(LayerSettings):
             table, rows = landscape.attributes, np.arange(len(landscape))
         else:
             raise InputError("this landscape has no columns of its own. Give a `file`.")
+        if self.fill is not None:
+            table = replace(table, has_fillers=True)
         if self.column is None:
             columns = _month_columns(table) if self.by == "month" else _year_columns(table)
             values = np.array([table.numbers(column) for column in columns])

@@ -37,10 +37,18 @@ def link_columns(table: Table) -> list[str] | None:
 
 
 def by_columns(
-    features: Features, ids: NDArray[Any], outlets: Outlets, columns: list[str], notes: list[str]
+    features: Features,
+    ids: NDArray[Any],
+    outlets: Outlets,
+    columns: list[str],
+    is_last: Flags,
+    notes: list[str],
 ) -> Drainage:
-    """The `columns` number each line's two ends, or else give its id and that of the next."""
-    uppers, lowers = _nodes(features.attributes, columns)
+    """The `columns` number each line's two ends, or else give its id and that of the next.
+
+    A line that `is_last` ends its river, whatever they say.
+    """
+    uppers, lowers = _nodes(features.attributes, columns, is_last)
     points, owners = shapely.get_coordinates(features.geometries, return_index=True)
     lines = shapely.linestrings(points, indices=owners)
     (is_reversed, gaps), pieces = _drawn_upstream_and_gaps(lines, uppers, lowers), []
@@ -52,8 +60,10 @@ def by_columns(
             pieces.append(Piece(line, int(uppers[line]), int(lowers[line]), length, span))
     if outlets is None or outlets == "all":
         mouths = sorted(sinks(pieces))
-        is_cut = np.isin(lowers, mouths) & ~np.array(
-            [*map(_is_unset, features.attributes.text(columns[1]))]
+        is_cut = (
+            np.isin(lowers, mouths)
+            & ~is_last
+            & ~np.array([*map(_is_unset, features.attributes.text(columns[1]))])
         )
         if len(mouths) > 1 and is_cut.any():
             notes.append(
@@ -76,16 +86,27 @@ def by_columns(
     return Drainage(lines, np.arange(len(lines)), pieces, mouths)
 
 
+def leading_into(others: Table, table: Table, columns: list[str]) -> Flags:
+    """The lines of a table whose lower ends are on one of the others."""
+    theirs = {id_key(cell) for column in columns for cell in others.text(column)}
+    return np.array(
+        [id_key(c) in theirs and not _is_unset(c) for c in table.text(columns[1])], bool
+    )
+
+
 def _is_unset(cell: str) -> bool:
     return is_blank(cell) or id_key(cell) in ("0", "-9999", "-9998")
 
 
-def _nodes(table: Table, columns: list[str]) -> tuple[Integers, Integers]:
+def _nodes(table: Table, columns: list[str], is_last: Flags) -> tuple[Integers, Integers]:
     """A line's id serves to number its upper end. Each that leads nowhere has its own lower end."""
     own, below = ([id_key(cell) for cell in table.text(column)] for column in columns)
     known = set(own) if len(set(own)) == len(own) else {one for one in own if not _is_unset(one)}
     below = [f" {n}" if _is_unset(one) and one not in known else one for n, one in enumerate(below)]
-    below = [f" {n}" if one == own[n] else one for n, one in enumerate(below)]
+    below = [
+        f" {n}" if one == own[n] or (is_last[n] and one in known) else one
+        for n, one in enumerate(below)
+    ]
     uppers, lowers = pd.factorize(np.array([*own, *below], object))[0].reshape(2, -1)
     return np.where([one in known and not is_blank(one) for one in own], uppers, _NO_NODE), lowers
 

@@ -1,7 +1,7 @@
 """A river's pieces, each turned the way that it flows, and the sites that they make."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import networkx as nx
@@ -26,6 +26,8 @@ class Drainage:
     pieces: list[Piece]
     mouths: list[int]
     repairs: list[Repair] = field(default_factory=list)
+    draws: Floats | None = None
+    """How much each line takes where the water parts, against the others. None is all alike."""
 
     @property
     def sites(self) -> Integers:
@@ -34,6 +36,19 @@ class Drainage:
 
     def reaches(self, sites: int) -> Flags:
         return np.bincount(self.sites, minlength=sites) > 0
+
+    def ended_at(self, is_last: Flags) -> "Drainage":
+        """With the lower end of each of these sites as a mouth, and joined to nothing below."""
+        pieces, mouths = list(self.pieces), list(self.mouths)
+        starts = {(piece.start, site) for piece, site in zip(pieces, self.sites, strict=True)}
+        unused = max(max(piece.start, piece.end) for piece in pieces) + 1
+        for n in np.flatnonzero(is_last[self.sites]).tolist():
+            if (pieces[n].end, self.owners[pieces[n].line]) not in starts and pieces[
+                n
+            ].end not in mouths:
+                pieces[n] = pieces[n]._replace(end=unused + n)
+                mouths.append(unused + n)
+        return replace(self, pieces=pieces, mouths=mouths)
 
     def river(self, features: Features, ids: NDArray[Any], lengths: Floats) -> River:
         """Of those of these sites that it reaches."""
@@ -45,6 +60,8 @@ class Drainage:
         distances, lower_ends = distances_to(self.mouths, self.pieces), np.full(len(ids), np.inf)
         np.minimum.at(lower_ends, sites, [distances[end] for end in lower.tolist()])
         places = np.cumsum(kept)[sites] - 1
+        lines = [piece.line for piece in self.pieces]
+        draws = np.ones(len(lines)) if self.draws is None else self.draws[lines]
         return River(
             ids=ids[kept],
             geometries=shapes[kept],
@@ -56,7 +73,7 @@ class Drainage:
             graph=_site_graph(self.pieces, ids[sites].tolist()),
             outlets=np.unique(places[np.isin(lower, self.mouths)]),
             distance_to_outlet=lower_ends[kept],
-            stretches=Stretches(places, upper, lower, metres),
+            stretches=Stretches(places, upper, lower, metres, draws),
             repairs=[
                 *(Repair("reversed", site) for site in ids[is_reversed].tolist()),
                 *self.repairs,

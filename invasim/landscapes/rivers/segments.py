@@ -39,7 +39,8 @@ def in_segments(river: River, drainage: Drainage, length: float) -> River:
     features = Features(shapes, river.attributes.rows(origin.chief_lines), river.crs)
     anew = [piece._replace(line=n, span=(0, piece.length)) for n, piece in enumerate(pieces)]
     ids, lengths = np.arange(len(segments)) + 1, origin.metres.sum(axis=1)
-    result = Drainage(parts, owners, anew, drainage.mouths).river(features, ids, lengths)
+    draws = None if drainage.draws is None else drainage.draws[[piece.line for piece in pieces]]
+    result = Drainage(parts, owners, anew, drainage.mouths, [], draws).river(features, ids, lengths)
     result.drawn_crs, result.left_out, result.origin = river.drawn_crs, river.left_out, origin
     return result
 

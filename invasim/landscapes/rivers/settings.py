@@ -1,5 +1,6 @@
 """The `[landscape]` table of a river, and reading the river that it names."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -10,18 +11,20 @@ from pydantic import Field, PlainValidator, model_validator
 from invasim.arrays import Flags
 from invasim.errors import InputError, counted, listing
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.ids import read_ids
 from invasim.gis_data.projection import in_metres, reproject, true_lengths
 from invasim.gis_data.sources import kept, matching
+from invasim.gis_data.tables import Table, read_ids
 from invasim.gis_data.vectors import Features, read_features
 from invasim.landscapes.river import River
-from invasim.landscapes.rivers.by_columns import by_columns, link_columns
+from invasim.landscapes.rivers.by_columns import by_columns, leading_into, link_columns
 from invasim.landscapes.rivers.by_geometry import by_geometry
+from invasim.landscapes.rivers.codes import coastlines, minor_paths, terminal_lines, with_blanks
 from invasim.landscapes.rivers.drainage import Drainage
 from invasim.landscapes.rivers.outlet import Outlets
 from invasim.landscapes.rivers.remarks import describe_copies, describe_repairs, describe_strays
 from invasim.landscapes.rivers.segments import in_segments
 from invasim.landscapes.settings import LandscapeSettings
+from invasim.settings.base import refuse_keys
 from invasim.settings.ids import id_key
 from invasim.settings.units import Distance
 
@@ -61,6 +64,7 @@ class RiverSettings(LandscapeSettings):
     outlets: Annotated[Any, PlainValidator(_outlets)] = None
     snap: Distance = 1.0
     disconnected: Literal["error", "drop"] = "error"
+    minor_paths: float = Field(default=0, ge=0, le=1)
     segment: Annotated[Distance, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
@@ -70,11 +74,19 @@ class RiverSettings(LandscapeSettings):
         return self
 
     def read(self, inputs: Inputs) -> River:
-        return self.build(read_features(inputs.find(self.file), self.layer, self.crs), inputs.notes)
+        drawn = read_features(inputs.find(self.file), self.layer, self.crs, inputs.notes)
+        return self.build(drawn, inputs.notes)
 
     def build(self, drawn: Features, notes: list[str]) -> River:
-        features, ids, unused = self._lines(drawn, notes)
-        drainage = self._drainage(features, ids, self._outlets(drawn, features), notes)
+        drawn = with_blanks(drawn)
+        is_coast = coastlines(drawn.attributes, self.where)
+        is_coast &= not is_coast.all()
+        features, ids, unused = self._lines(drawn, is_coast, notes)
+        shore = drawn.attributes.rows(np.flatnonzero(is_coast))
+        drainage = self._drainage(
+            features, ids, self._placed_outlets(drawn, features), shore, notes
+        )
+        drainage = self._with_minor_paths(drainage, features.attributes, notes)
         river = drainage.river(features, ids, true_lengths(features.geometries, features.crs))
         river.dropped_ids += unused
         river.drawn_crs, river.id_column = drawn.crs, self.id
@@ -91,11 +103,27 @@ class RiverSettings(LandscapeSettings):
         )
         return cut
 
-    def _lines(self, drawn: Features, notes: list[str]) -> tuple[Features, NDArray[Any], list[Any]]:
+    def _with_minor_paths(self, drainage: Drainage, table: Table, notes: list[str]) -> Drainage:
+        if not (is_minor := minor_paths(table)).any():
+            refuse_keys(self, {"minor_paths"}, "applies only where a line has a Divergence of 2")
+            return drainage
+        if "minor_paths" not in self.model_fields_set:
+            notes.append(
+                f"By Divergence, {counted(is_minor.sum(), 'minor path')} can be entered only from "
+                "below: what moves downstream keeps to the main path. `minor_paths` sends some "
+                "down them."
+            )
+        return replace(drainage, draws=np.where(is_minor, self.minor_paths, 1.0)[drainage.owners])
+
+    def _lines(
+        self, drawn: Features, is_coast: Flags, notes: list[str]
+    ) -> tuple[Features, NDArray[Any], list[Any]]:
         """Sorted by id, so that the order of rows never changes a result. And the others' ids."""
         table = drawn.attributes
         is_wanted = matching(table, self.where)
         chosen = kept(drawn, is_wanted, "outside `where`", notes)
+        chosen = kept(chosen, ~is_coast[is_wanted], "as coastline", notes)
+        is_wanted &= ~is_coast
         ids = (
             read_ids(chosen.attributes, self.id)
             if self.id
@@ -111,7 +139,7 @@ class RiverSettings(LandscapeSettings):
         merged = Features(shapes, features.attributes, features.crs)
         return merged, ids[order], [*blank, *map(id_key, unused)]
 
-    def _outlets(self, drawn: Features, features: Features) -> Outlets:
+    def _placed_outlets(self, drawn: Features, features: Features) -> Outlets:
         given = self.outlets if self.outlet is None else [self.outlet]
         if not isinstance(given, list):
             return given
@@ -123,8 +151,14 @@ class RiverSettings(LandscapeSettings):
         ]
 
     def _drainage(
-        self, features: Features, ids: NDArray[Any], outlets: Outlets, notes: list[str]
+        self,
+        features: Features,
+        ids: NDArray[Any],
+        outlets: Outlets,
+        shore: Table,
+        notes: list[str],
     ) -> Drainage:
+        is_last = terminal_lines(features.attributes)
         columns = link_columns(features.attributes) if self.links == "auto" else self.links
         if isinstance(columns, list):
             if "snap" in self.model_fields_set:
@@ -133,13 +167,15 @@ class RiverSettings(LandscapeSettings):
                     'where the lines meet, set links = "geometry".'
                 )
             notes.append(f"Linked the lines by {' and '.join(columns)}.")
-            drainage, fix = (
-                by_columns(features, ids, outlets, columns, notes),
-                "Look for a circle in those columns, add `outlets`",
-            )
+            is_last |= leading_into(shore, features.attributes, columns)
+            drainage = by_columns(features, ids, outlets, columns, is_last, notes)
+            fix = "Look for a circle in those columns, add `outlets`"
         else:
             notes += describe_copies(features.geometries, ids)
-            drainage = by_geometry(features.geometries, ids, outlets, self.snap)
+            has_many_mouths = is_last.any() or len(shore.frame) > 0
+            if outlets is None and has_many_mouths and self.disconnected == "error":
+                outlets = "all"
+            drainage = by_geometry(features.geometries, ids, outlets, self.snap).ended_at(is_last)
             fix = f"Raise `snap` (now {self.snap:g} m) to join them"
         if not (is_reached := drainage.reaches(len(ids))).all():
             strays = describe_strays(features.geometries, ids, is_reached)

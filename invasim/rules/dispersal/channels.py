@@ -14,7 +14,7 @@ from invasim.arrays import Floats, Integers
 from invasim.engine.links import Links
 from invasim.errors import InputError
 from invasim.landscapes.landscape import OFF_MAP
-from invasim.landscapes.river import River
+from invasim.landscapes.river import River, branch_shares
 from invasim.rules.dispersal.shapes import Beyond, reach_of
 
 MAX_CROSSINGS = 20_000_000
@@ -35,20 +35,20 @@ class Way(NamedTuple):
 
 
 def travel(river: River, down: Way, up: Way, slowness: Floats) -> Links:
-    """One that meets a dam or a spring stops there. At a fork it takes any branch alike.
+    """One that meets a dam or a spring stops there. At a fork it takes any branch alike,
+    but for minor paths on the way down.
 
     `slowness` is how many metres of its journey each metre of a site uses up.
     """
     size = len(river)
-    sites, upper, lower, lengths = river.stretches
-    real = (upper != lower) & (lengths > 0)
-    sites, upper, lower, lengths = sites[real], upper[real], lower[real], lengths[real]
+    real = (river.stretches.upper != river.stretches.lower) & (river.stretches.lengths > 0)
+    sites, upper, lower, lengths, draws = (column[real] for column in river.stretches)
     portions = lengths / np.bincount(sites, lengths)[sites]
     journeys = lengths * np.broadcast_to(slowness, size)[sites]
     net, crossings = sparse.eye_array(size, size + 1, format="csr"), 0
     for way, exits, entries in ((down, lower, upper), (up, upper, lower)):
-        flows = []
-        for flow in _walk(way, way is down, sites, exits, entries, journeys, portions, size):
+        flows, turns = [], branch_shares(entries, draws if way is down else np.ones(len(draws)))
+        for flow in _walk(way, way is down, sites, exits, entries, turns, journeys, portions, size):
             flows.append(flow)
             if (crossings := crossings + len(flow[0])) > MAX_CROSSINGS:
                 raise InputError("this reaches too many sites. Set a shorter `max_distance`.")
@@ -67,6 +67,7 @@ def _walk(
     sites: Integers,
     exits: Integers,
     entries: Integers,
+    turns: Floats,
     lengths: Floats,
     portions: Floats,
     size: int,
@@ -94,7 +95,7 @@ def _walk(
             first[here[walker]] + np.arange(len(walker)) - np.searchsorted(walker, walker)
         ]
         left, entered = sites[here[walker]], sites[there]
-        weight = (weight / np.maximum(branches, 1))[walker]
+        weight = weight[walker] * turns[there]
         weight *= np.where(left == entered, 1, passing[left if is_down else entered])
         share = weight * further[walker]
         yield sites[source[walker]], left, entered, share

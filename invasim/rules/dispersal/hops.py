@@ -33,8 +33,9 @@ class NeighbourDispersal(Pathway, Neighbourhood, Edge):
 class RiverMovement(Pathway, Edge):
     """A leaver goes to the next site downstream, or else to one upstream.
 
-    Where there are several they split evenly. At a headwater, one that would go upstream stays.
-    Past the outlet it has escaped. After Thompson (2024), chapter 3.
+    Where there are several they split evenly, but for minor paths on the way down. At a headwater,
+    one that would go upstream stays. Past the outlet it has escaped. After Thompson (2024),
+    chapter 3.
     """
 
     downstream: Probability
@@ -49,8 +50,8 @@ class RiverMovement(Pathway, Edge):
         up = np.vstack([river.links[:, ::-1], np.column_stack([headwaters, headwaters])])
         downward = np.broadcast_to(downstream[..., 0], (len(downstream), len(river)))
         shares = [
-            chance[:, sources] / np.bincount(sources)[sources]
-            for chance, sources in ((downward, down[:, 0]), (1 - downward, up[:, 0]))
+            downward[:, down[:, 0]] * river.outflow_shares,
+            (1 - downward)[:, up[:, 0]] / np.bincount(up[:, 0])[up[:, 0]],
         ]
         links = np.vstack([down, up])
         return self.at_edge(Links(len(river), links[:, 0], links[:, 1], np.hstack(shares)))

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D, Transform
 from numpy.typing import NDArray
 
-from invasim.gis_data.rasters import Frame
+from invasim.gis_data.frames import Frame
 from invasim.gis_data.vectors import LINES, POINTS, Geometries
 from invasim.viz.colours import EMPTY_AREA, EMPTY_LINE, GREY, Classes
 from invasim.viz.ground import Bounds, CellGround, Ground, ShapeGround, paths

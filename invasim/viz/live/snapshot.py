@@ -16,7 +16,6 @@ from invasim.arrays import Flags, Floats, Integers
 from invasim.engine.hybrid import HybridPopulation
 from invasim.engine.kernels import PRESENT
 from invasim.errors import InputError
-from invasim.gis_data.crs import transform_points
 from invasim.model.invasion import InvasionModel
 from invasim.viz.live.zones import Outline
 
@@ -91,7 +90,7 @@ class Snapshot:
             agents=agents,
             years_worked=manager.years_worked[0].copy(),
             working=np.flatnonzero(manager.working()[0]),
-            dots=transform_points(dots, landscape.metric_crs, landscape.crs) if members else dots,
+            dots=landscape.placed_points(dots, landscape.metric_crs) if members else dots,
             dot_cells=np.array([one.cell[1:] for one in members], np.int64).reshape(-1, 2),
             outlines=outlines,
             owners=Owners.of(community) if community else None,

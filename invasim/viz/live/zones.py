@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.schema import validate
-from invasim.gis_data.projection import reproject
 from invasim.landscapes.layers.places import UpstreamLayer, ZoneLayer
 from invasim.model.invasion import InvasionModel
 from invasim.settings.base import values_in
@@ -58,7 +57,7 @@ class Zones:
                 Outline("landowners", ground.edges(roster.shapes), is_territory=True)
             )
         if len(landscape) > 1:
-            territory = reproject(np.array([manager.geometry]), manager.crs, landscape.crs)
+            territory = landscape.placed(np.array([manager.geometry]), manager.crs)
             edge = shapely.boundary(territory[0]) if territory[0].area else territory[0]
             self._fixed.append(Outline(WHOLE_TERRITORY, edge, is_territory=True))
 
