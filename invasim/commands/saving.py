@@ -97,7 +97,9 @@ def carry_out(
         try:
             save_results(results := watched(journal), out, force=force)
         except RunError:
-            journal.discard()
+            journal.mark_failed()
+            if progress and journal.holds_work():
+                announce(f"Finished work is kept in {out}, to be used if only alternatives change.")
             raise
         except BaseException:
             if progress and journal.holds_work():
@@ -110,12 +112,10 @@ def carry_out(
 def _taken_up(journal: Journal, *, force: bool, aloud: bool) -> Journal:
     if (changed := journal.differences()) and not force:
         raise InputError(
-            f'"{journal.out}" holds unfinished work that differs in {changed}. Undo that to carry '
-            "on, choose another --out, or pass --force to start again."
+            f'"{journal.out}" holds unfinished work that differs in {changed}. Nothing was '
+            "deleted. Undo that to carry on, choose another --out, or pass --force to start again."
         )
-    if changed or not journal.holds_work():
-        journal.discard()
-    elif aloud:
+    if journal.take_up() and aloud:
         announce(f"Carrying on from the unfinished work in {journal.out}.")
     return journal
 

@@ -85,9 +85,11 @@ class Study:
 
     def name_of(self, course: Course) -> str:
         """For its files. An optimiser that ran out of time may give another plan the next time."""
-        alternative = self.scenarios[course.scenario].alternative(course.alternative)
-        plans = [part.checksum for part in parts_of(alternative.strategy, Timetable)]
-        described = json.dumps([course, alternative.keys, plans], default=str)
+        scenario = self.scenarios[course.scenario]
+        baselines = [one.baseline[0] for one in scenario.objectives.values() if one.baseline]
+        used = list(map(scenario.alternative, [course.alternative, *baselines]))
+        plans = [part.checksum for one in used for part in parts_of(one.strategy, Timetable)]
+        described = json.dumps([course, [one.keys for one in used], plans], default=str)
         return hashlib.sha256(described.encode()).hexdigest()[:20]
 
     def __call__(self, chunk: Chunk, tell: Tell) -> Tally:

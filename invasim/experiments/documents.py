@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from difflib import get_close_matches
+from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,6 +19,15 @@ Document: TypeAlias = dict[str, Any]
 
 
 MAX_BYTES = 5_000_000
+MAX_DEPTH = 50
+
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'[^'\n]*+'?|#.*"
+)
+_TOO_DEEP = f"keys, lists and tables may be nested at most {MAX_DEPTH} deep."
 
 _SLIPS = {
     "[\u201c\u201d\u2018\u2019]": "Use straight quotation marks.",
@@ -32,6 +42,7 @@ _SLIPS = {
 
 def read_document(path: Path, notes: list[str]) -> Document:
     text = read_text(path, notes, MAX_BYTES)
+    _require_shallow(text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -41,12 +52,23 @@ def read_document(path: Path, notes: list[str]) -> Document:
         raise InputError(f"this is not valid TOML: {error}. {next(advice, '')}".strip()) from None
 
 
-def plain(value: Any) -> Any:
+def _require_shallow(text: str) -> None:
+    """Before it is parsed, which takes memory by the square of a key's parts."""
+    bare = _TEXT_OR_COMMENT.sub("", text)
+    depths = accumulate(1 if one in "[{" else -1 for one in re.findall(r"[][{}]", bare))
+    dots = (key.count(".") for key in re.split(r"[][{}=,\n]", bare))
+    if any(count > MAX_DEPTH for count in chain(depths, dots)):
+        raise InputError(_TOO_DEEP)
+
+
+def plain(value: Any, depth: int = 0) -> Any:
     """A copy made only of what a TOML file could hold, from values given in Python."""
+    if depth > MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
     if isinstance(value, Mapping):
-        return {str(key): plain(inner) for key, inner in value.items()}
+        return {str(key): plain(inner, depth + 1) for key, inner in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(inner) for inner in value]
+        return [plain(inner, depth + 1) for inner in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Path | datetime.date):
@@ -66,6 +88,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 def parse_value(text: str) -> Any:
     """As TOML, or else as text. TOML has no numbers such as .5, but people write them."""
+    if re.search(r"[][{}\n]", text):
+        _require_shallow(text)
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
@@ -80,12 +104,14 @@ def with_dots(key: str) -> str:
 def overridden(document: Document, overrides: Mapping[str, Any]) -> Document:
     document = deepcopy(document)
     for key, value in overrides.items():
+        if len(parts := with_dots(key).split(".")) > MAX_DEPTH:
+            raise InputError(f"cannot set {key[:40]}...: {_TOO_DEEP}")
         with located(f"cannot set {key}"):
-            *path, last = with_dots(key).split(".")
+            *path, last = parts
             table = document
             for part in path:
                 table = _enter(table, part)
-            table[_slot(table, last)] = plain(value)
+            table[_slot(table, last)] = plain(value, len(path))
     return document
 
 

@@ -1,5 +1,6 @@
 """Output folders, whose files appear whole or not at all."""
 
+import filecmp
 import os
 import re
 import shutil
@@ -15,10 +16,11 @@ import filelock
 
 from invasim.errors import InputError, listing
 from invasim.experiments.maps import MAP_FILE
-from invasim.experiments.records import record_if_any
+from invasim.experiments.records import add_hashes, is_as_written, record_if_any
 from invasim.gis_data.files import file_hash, require_plain_path
 
-_LOCK, _STAGING = ".invasim-lock", ".invasim-staging"
+_LOCK, _STAGING, _ASIDE = ".invasim-lock", ".invasim-staging", "replaced"
+_WAYS_OUT = "Choose another --out, or pass --force to replace them."
 _LISTED_FILE = re.compile(rf"{MAP_FILE.pattern}|([a-z_]+|effort_\d+_[\w-]+)\.(csv|gpkg|tif)")
 
 
@@ -26,8 +28,8 @@ _LISTED_FILE = re.compile(rf"{MAP_FILE.pattern}|([a-z_]+|effort_\d+_[\w-]+)\.(cs
 class OutputFolder:
     """Where a command will put its `files`. The last is a JSON record that holds `fingerprint`.
 
-    Files of those names are replaced only if they have the same fingerprint, or by `force`, and
-    never if they are among the `inputs`, which are hashes. Nothing of the user's is touched.
+    Files of those names are replaced only by `force`, or if a command with the same fingerprint
+    wrote them and nobody has edited them. The `inputs`, which are hashes, never are.
     """
 
     path: Path
@@ -37,9 +39,9 @@ class OutputFolder:
     force: bool = False
 
     def in_the_way(self) -> list[str]:
-        """A command that was killed while moving its files in has left its record in staging."""
-        record = self._record() or self._record(self.path / _STAGING)
-        return [] if record.get("fingerprint") == self.fingerprint else self._present()
+        if not (records := self._own_records()):
+            return self._present()
+        return [name for name in self._present() if self._is_untouched(name, records) is False]
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -61,12 +63,41 @@ class OutputFolder:
             staging.mkdir()
             try:
                 yield staging
+                add_hashes(staging / self.files[-1], self.files)
+                self._require_nothing_lost(staging)
                 self._swap_in(staging)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
 
     def _record(self, folder: Path | None = None) -> dict[str, Any]:
         return record_if_any((folder or self.path) / self.files[-1])
+
+    def _own_records(self) -> list[dict[str, Any]]:
+        """A command that was killed while moving its files in has left the records in staging."""
+        staging = self.path / _STAGING
+        records = (
+            [one] if (one := self._record()) else map(self._record, (staging, staging / _ASIDE))
+        )
+        return [record for record in records if record.get("fingerprint") == self.fingerprint]
+
+    def _is_untouched(self, name: str, records: list[dict[str, Any]]) -> bool | None:
+        found = {is_as_written(self.path / name, record, self.files[-1]) for record in records}
+        return None if found == {None} else True in found
+
+    def _require_nothing_lost(self, staging: Path) -> None:
+        """Without hashes, a file is known to be unedited only by being the same as the new one."""
+        record = self._record()
+        doubtful = [
+            name
+            for name in ([] if self.force or not record else self._present()[1:])
+            if self._is_untouched(name, [record]) is None
+            and not (name in self.files and filecmp.cmp(self.path / name, staging / name, False))
+        ]
+        if doubtful:
+            raise InputError(
+                f'"{self.path}" holds {listing(doubtful)} from an earlier version, which kept no '
+                f"record of whether they were edited. {_WAYS_OUT}"
+            )
 
     def _present(self) -> list[str]:
         """The record first, and with it the maps and tables of an earlier run of another kind."""
@@ -78,7 +109,7 @@ class OutputFolder:
 
     def _swap_in(self, staging: Path) -> None:
         """The record goes first and comes last, so a mixed folder never passes for a whole one."""
-        (aside := staging / "replaced").mkdir()
+        (aside := staging / _ASIDE).mkdir()
         moves = [(self.path / name, aside / name) for name in self._present()]
         moves += [(staging / name, self.path / name) for name in self.files]
         for done, (source, target) in enumerate(moves):
@@ -97,10 +128,12 @@ class OutputFolder:
                     f'"{path}" is {what}, and would be replaced. Choose another --out.'
                 )
         if not self.force and (others := self.in_the_way()):
-            raise InputError(
-                f'"{self.path}" already holds {listing(others)} from something else. Choose '
-                "another --out, or pass --force to replace them."
+            whose = (
+                ", edited or added since the last time"
+                if self._own_records()
+                else " from something else"
             )
+            raise InputError(f'"{self.path}" already holds {listing(others)}{whose}. {_WAYS_OUT}')
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """Finished chunks, kept in the output folder so that a command can carry on where it stopped."""
 
 import json
-import shutil
+import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -15,7 +15,9 @@ from invasim.experiments.records import record_if_any
 from invasim.experiments.tallies import Tally
 
 UNFINISHED = "invasim-unfinished"
-_RECORD = "command.json"
+_RECORD, _FAILED = "command.json", "failed"
+_CHUNK = re.compile(r"(.+-)?[0-9a-f]{20}-\d+-\d+\.(npz|partial)")
+_OF_ALTERNATIVES = ("alternatives", "derived", "tables", "maps", "notes", "fingerprint", _FAILED)
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,31 @@ class Journal:
 
     def differences(self) -> str:
         """How the work that is here differs from this command's, if there is any and it does."""
-        if not (earlier := self._earlier()):
-            return ""
-        now = self._described()
-        if all(earlier.get(key) == now[key] for key in ("fingerprint", "own_code")):
+        earlier, now = self._earlier(), self._described()
+        # A command that failed has to be changed.
+        if not earlier or earlier.get(_FAILED) or _are_same(earlier, now):
             return ""
         return series_of(list(_changes(earlier, now))[:5] or ["the command's options"], "and")
 
     def holds_work(self) -> bool:
         return bool(self._earlier())
+
+    def mark_failed(self) -> None:
+        if earlier := self._earlier():
+            with suppress(OSError):
+                self._write_record(earlier | {_FAILED: True})
+
+    def take_up(self) -> bool:
+        """Keep the work that is here if it serves this command, and say whether it does.
+
+        After a failure it serves one with other alternatives, since a chunk is named by its own.
+        """
+        earlier, now = self._earlier(), self._described()
+        if earlier.get(_FAILED) and _shared_by_all(earlier) == _shared_by_all(now):
+            self._write_record(now)
+        elif not _are_same(earlier, now):
+            self.discard()
+        return self.holds_work()
 
     def load(self, name: str, runs: range) -> Tally | None:
         """One that a power cut has damaged counts as not done."""
@@ -55,9 +73,9 @@ class Journal:
 
     def save(self, name: str, runs: range, tally: Tally) -> None:
         try:
-            if not (record := self.folder / _RECORD).exists():
+            if not (self.folder / _RECORD).exists():
                 self.folder.mkdir(exist_ok=True)
-                _write_whole(record, lambda path: path.write_text(json.dumps(self._described())))
+                self._write_record(self._described())
             _write_whole(self._file(name, runs), tally.save)
         except OSError as error:
             raise OSError(f'cannot write in "{self.out}": {error.strerror or error}.') from None
@@ -66,10 +84,20 @@ class Journal:
         self._file(name, runs).unlink(missing_ok=True)
 
     def discard(self) -> None:
-        """Chunks first, so that none is ever left without the record of whose it is."""
-        for chunk in self.folder.glob("*.npz"):
-            chunk.unlink()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        """Chunks first, so that none is ever left without the record of whose it is.
+
+        Anything else in the folder is the user's, and stays.
+        """
+        for file in self.folder.glob("*"):
+            if _CHUNK.fullmatch(file.name):
+                file.unlink()
+        with suppress(OSError):
+            for name in ("command.partial", _RECORD):
+                (self.folder / name).unlink(missing_ok=True)
+            self.folder.rmdir()
+
+    def _write_record(self, record: Mapping[str, Any]) -> None:
+        _write_whole(self.folder / _RECORD, lambda path: path.write_text(json.dumps(record)))
 
     def _file(self, name: str, runs: range) -> Path:
         return self.folder / f"{self.stage}{name}-{runs.start}-{runs.stop}.npz"
@@ -91,11 +119,22 @@ def _write_whole(path: Path, write: Callable[[Path], object]) -> None:
             partial.unlink()
 
 
+def _are_same(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    return all(earlier.get(key) == now[key] for key in ("fingerprint", "own_code"))
+
+
+def _shared_by_all(record: Mapping[str, Any]) -> str:
+    """All that a chunk depends on, besides its own alternative."""
+    rest = {key: value for key, value in record.items() if key not in _OF_ALTERNATIVES}
+    scenario = {**record.get("scenario", {}), "alternatives": None}
+    return json.dumps(rest | {"scenario": scenario}, sort_keys=True)
+
+
 def _changes(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
     for part, wording in (("input_hashes", 'the file "{}"'), ("scenario", "{}")):
         yield from map(wording.format, _keys_that_differ(earlier.get(part), now.get(part)))
     if earlier.get("versions") != now.get("versions"):
-        yield "the version of the software"
+        yield "the version of the software, whose runs cannot be mixed with this one's"
     if earlier.get("own_code") != now["own_code"]:
         yield "your own Python"
 

@@ -79,7 +79,7 @@ def load_results(folder: Location) -> Results:
             raise ValueError(
                 "runs.parquet has lost rows or columns, or it or parameter_sets.csv was sorted"
             )
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f'cannot read the results in "{folder}": {error}.') from None
     return results
 

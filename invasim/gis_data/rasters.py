@@ -324,10 +324,12 @@ def write_geotiff(bands: Mapping[str, NDArray[np.float32]], frame: Frame, path: 
         "nodata": np.nan,
     }
     place = {"crs": frame.crs.to_wkt(), "transform": frame.transform}
-    with rasterio.open(path, "w", driver="GTiff", compress="deflate", **layout, **place) as file:
-        for number, (name, values) in enumerate(bands.items(), 1):
-            file.write(values, number)
-            file.set_band_description(number, name)
+    with rasterio.MemoryFile() as memory:  # GDAL does not report a disk that fills as it closes
+        with memory.open(driver="GTiff", compress="deflate", **layout, **place) as file:
+            for number, (name, values) in enumerate(bands.items(), 1):
+                file.write(values, number)
+                file.set_band_description(number, name)
+        path.write_bytes(memory.getbuffer())
 
 
 def read_geotiff(path: Path) -> NDArray[np.float32]:

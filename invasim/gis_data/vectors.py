@@ -1,7 +1,7 @@
 """Reading and writing shapefiles, GeoPackages and their kin."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,7 +33,10 @@ MAX_FEATURES = 2_000_000
 
 _BYTE_FOR_BYTE = "ISO-8859-1"
 _NO_CODE_PAGE = (0, 87)  # in a .dbf's header. Programs write 87 whatever the text is in
-_WAITING_FOR_DISK = "OGR_SQLITE_SYNCHRONOUS"
+_WHILE_WRITING = {
+    "OGR_SQLITE_SYNCHRONOUS": "OFF",  # waiting doubles the time, and an unfinished file is not kept
+    "OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z",  # so that the same results are the same bytes
+}
 
 
 @dataclass(frozen=True)
@@ -140,16 +143,33 @@ def _decoded(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
 
 def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
     """Write a GeoPackage, in a version that older releases of QGIS open without complaint."""
-    # Waiting for the disk after each layer doubles the time, and an unfinished file is never kept.
-    before = {_WAITING_FOR_DISK: pyogrio.get_gdal_config_option(_WAITING_FOR_DISK)}
-    pyogrio.set_gdal_config_options({_WAITING_FOR_DISK: "OFF"})
+    before = {option: pyogrio.get_gdal_config_option(option) for option in _WHILE_WRITING}
+    pyogrio.set_gdal_config_options(_WHILE_WRITING)
     try:
-        for name, frame in layers.items():
-            pyogrio.write_dataframe(frame, path, layer=name, dataset_options={"VERSION": "1.2"})
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "(?s).*(disk|I/O error|no such table)")  # see below
+            for name, frame in layers.items():
+                pyogrio.write_dataframe(frame, path, layer=name, dataset_options={"VERSION": "1.2"})
+                if pyogrio.read_info(path, layer=name)["features"] != len(frame):
+                    raise DataLayerError(f"only part of {path.name} was written")
     except (DataSourceError, DataLayerError) as error:
+        _require_room(path, layers.values())
         raise OSError(str(error)) from None
     finally:
         pyogrio.set_gdal_config_options(before)
+
+
+def _require_room(path: Path, frames: Iterable[pd.DataFrame]) -> None:
+    """GDAL reports only what followed from a full disk, so write as much and let the system say."""
+    shapes = (
+        shapely.get_num_coordinates(frame["geometry"].to_numpy())
+        for frame in frames
+        if "geometry" in frame
+    )
+    size = sum(int(300 * len(points) + 16 * points.sum()) for points in shapes)
+    with path.open("ab", buffering=0) as file:
+        for _ in range(2 + size // 2**20):
+            file.write(bytes(2**20))
 
 
 def read_layers(path: Path) -> pd.DataFrame:
