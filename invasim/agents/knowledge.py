@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from invasim.arrays import BySite
+from invasim.arrays import ByRun, BySite
 from invasim.engine.population import Population
 from invasim.errors import unknown
 from invasim.landscapes.landscape import Landscape
@@ -25,6 +25,8 @@ class Knowledge:
     _schedule: Schedule
     _methods: Mapping[str, Method]
     _threshold: BySite | None = None
+    survey_cost: ByRun | float = 0.0
+    """[replicate]: what the survey cost that this season's knowledge came from."""
 
     @property
     def landscape(self) -> Landscape:

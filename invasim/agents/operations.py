@@ -101,7 +101,7 @@ class Operations:
             self.spent += sum(fixed_costs.values())
         for catch in self._crew.work(tasks, population, step):
             self._land(catch.numbers, population)
-            for name, number_caught in shares_of(*catch).items():
+            for name, number_caught in shares_of(catch).items():
                 self.removed_by_gear[name] += number_caught
 
     def hazard(self, stanza: str, population: Population, step: Step) -> Rates | float:

@@ -15,6 +15,7 @@ from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.river import River
 from invasim.rules.methods import Method, MethodName
 from invasim.rules.surveys import SiteCount
+from invasim.settings.base import refuse_keys
 from invasim.settings.rates import Expression, NonNegative, Total, Zone
 from invasim.settings.units import Distance
 
@@ -28,6 +29,7 @@ class Priority(Strategy):
     target: str
     sites: SiteCount = None
     budget: Total | None = None
+    budget_covers_survey: bool = False
     partial: bool = False
     effort: NonNegative = NonNegative.parse(1)
     within: Zone = Zone.parse(1)
@@ -49,6 +51,8 @@ class Priority(Strategy):
             raise InputError(f'`above` and `buffer` do not apply to the target "{self.target}".')
         if self.partial and self.budget is None:
             raise InputError("`partial` applies only with a `budget`.")
+        if self.budget is None:
+            refuse_keys(self, {"budget_covers_survey"}, "applies only with a `budget`")
         return self
 
     @property
@@ -85,6 +89,8 @@ class Priority(Strategy):
             prices = knowledge.price(self.method)[ranked] * effort[ranked]
             spend = part_way if self.partial else _affordable
             budget = knowledge.evaluate(self.budget) - knowledge.fixed_cost(self.method)
+            if self.budget_covers_survey:
+                budget = budget - np.reshape(knowledge.survey_cost, (-1, 1))
             share = spend(share, prices, budget[:, 0]) * (budget[:, :1] >= 0)
         if isinstance(self.sites, int):
             share = share * ((share > 0).cumsum(axis=1) <= self.sites)

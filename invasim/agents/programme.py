@@ -1,12 +1,13 @@
 """One strand of a manager's work, with its own season."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from invasim.agents.knowledge import Knowledge
 from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.monitoring.patrol import Patrol
+from invasim.agents.priority import Priority
 from invasim.agents.strategies import Strategy, by_site
 from invasim.agents.timetable import Timetable
 from invasim.arrays import ByRun, BySite, Counts, Rates, sum_in_order
@@ -83,8 +84,10 @@ class Programme:
             return
         if self._survey is not None:
             population = self._found = self._surveyed(self._survey, population, step)
-        knowledge = Knowledge(population, step, schedule, self._methods)
-        for method, values in self._lineage[-1].decide(knowledge).items():
+        knowledge = Knowledge(
+            population, step, schedule, self._methods, survey_cost=self._owed.copy()
+        )
+        for method, values in step.kept.own(self._lineage[-1]).decide(knowledge).items():
             if str(method) not in self._methods:
                 raise unknown("method", method, self._methods)
             effort = by_site(values, axes.shape[:2], "the strategy")
@@ -130,6 +133,43 @@ def require_fitting_survey(
         raise InputError(
             f'a patrol goes as far as its hours allow, so "{name}" cannot have `sites`.'
         )
+
+
+def surprises(
+    lineage: tuple[Strategy, ...],
+    methods: Mapping[str, Method],
+    surveys: Mapping[str, Survey],
+    step: Step,
+) -> Iterator[str]:
+    """Warnings of settings that will not do what they seem to."""
+    strategy, name, calendar = lineage[-1], _survey_of(lineage), step.scope.world.calendar
+    if name is None:
+        if isinstance(strategy, Priority) and strategy.budget_covers_survey:
+            raise InputError("`budget_covers_survey` applies only with a `survey`.")
+        return
+    survey, season = surveys[name], _season_of(strategy, methods, calendar)
+    step.index = calendar.opening(season)
+    if isinstance(strategy, Patrol):
+        outings = len(season.intersection(calendar.season(survey.months)))
+        zones = strategy.within, methods[str(strategy.method)].access, survey.within
+        is_open = np.all([step.by_site(zone)[0] != 0 for zone in zones], axis=0)
+        yield from strategy.describe_unreached(is_open, outings, step)
+    elif isinstance(strategy, Priority) and strategy.budget is not None:
+        effort = step.by_site(survey.effort) * survey.places(name, step)
+        cost, budget = (
+            (effort * step.by_site(survey.cost))[0].sum(),
+            step.by_site(strategy.budget)[0, 0],
+        )
+        if cost > 0 and "budget_covers_survey" not in strategy.model_fields_set:
+            yield (
+                f'the survey "{name}" costs {cost:,.6g} each time, on top of the `budget`. Set '
+                "budget_covers_survey = true to pay for it first, or false to leave it so."
+            )
+        elif cost > budget and strategy.budget_covers_survey:
+            yield (
+                f'the survey "{name}" costs {cost:,.6g}, which is more than the whole `budget`. It '
+                "is still made, and nothing is left for work. Give it fewer `sites`."
+            )
 
 
 def _survey_of(lineage: tuple[Strategy, ...]) -> str | None:

@@ -86,8 +86,14 @@ def carry_out(
 
     def watched(journal: Journal | None) -> Results:
         with progress_bar(shown=progress) as report:
-            return work(replace(resources, journal=journal, progress=report))
+            results = work(replace(resources, journal=journal, progress=report))
+        return replace(
+            results, record=results.record | {"notes": [*results.record["notes"], *unused]}
+        )
 
+    unused = _describe_unswept(record)
+    for note in unused if progress else ():
+        announce(note)
     if out is None:
         return watched(None)
     if isinstance(out, FreeFolder):
@@ -107,6 +113,18 @@ def carry_out(
             raise
         journal.discard()
     return results
+
+
+def _describe_unswept(record: dict[str, Any]) -> list[str]:
+    if "sweep" in record or not record["scenario"].get("sweep"):
+        return []
+    commands = {"game": "game", "plans": "plan", "sensitivity": "sensitivity"}
+    if command := next((name for key, name in commands.items() if key in record), None):
+        return [
+            f"Warning: `{command}` does not use [sweep], so this is for the values as written. For "
+            "another, give it again with --set KEY=VALUE."
+        ]
+    return ["This is for the values as written. `invasim sweep` uses the [sweep] table."]
 
 
 def _taken_up(journal: Journal, *, force: bool, aloud: bool) -> Journal:

@@ -58,6 +58,10 @@ def sweep(
         validate(document)
     first = lay_out(given := replace(scenario, document=document), only)
 
+    for note in first.record["notes"] if progress else ():
+        if note not in scenario.notes and note.startswith("Warning"):
+            announce(note)
+
     def attempt(more: dict[str, int], resources: Resources) -> Results:
         from invasim.decisions.sweeps.running import run_sweep  # brings in Mesa, which is slow
 

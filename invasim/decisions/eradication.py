@@ -28,7 +28,7 @@ def eradication_table(results: Results) -> pd.DataFrame:
     precision, series = Precision(results), results.timeseries
     summary = results.summary.set_index(["alternative", "objective"])
     tracks = dict(iter(series.groupby(["alternative", "quantity"], sort=False)))
-    cost, years = (objective_of(results.record, m) for m in ("cost", "time_to_eradicate"))
+    cost, years = objective_of(results.record, "cost"), _time_to(results.record, eradicated)
     abundance = _final_count(results.record)
     rows = []
     for name in results.alternatives:
@@ -45,6 +45,17 @@ def eradication_table(results: Results) -> pd.DataFrame:
         last = summary.loc[(name, abundance)] if abundance else tracks[name, "abundance"].iloc[-1]
         rows.append(row | _spread("abundance", last, "median"))
     return pd.DataFrame(rows)
+
+
+def _time_to(record: dict[str, Any], eradicated: str) -> str | None:
+    """An objective for the time that it takes, of the same stages and sites."""
+    written = record["scenario"]["objectives"]
+    usual = {"stages": "all", "within": 1}
+    for name, keys in written.items():
+        is_alike = all(keys.get(k, v) == written[eradicated].get(k, v) for k, v in usual.items())
+        if keys["measure"] == "time_to_eradicate" and is_alike:
+            return str(name)
+    return None
 
 
 def _final_count(record: dict[str, Any]) -> str | None:

@@ -57,9 +57,12 @@ def kernel(*, least_for_a_thread: int) -> Callable[[Callable[..., None]], Callab
 
 
 def serial_kernel(function: Function) -> Function:
-    """Compile a function for one thread, and keep the result on disk."""
+    """Compile a function for one thread, and keep the result on disk if there is anywhere to."""
     function.__qualname__ += f"_{_REVISION}"
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # neither the installation nor the home folder can be written
+        return numba.njit(nogil=True, error_model="numpy")(function)
 
 
 child = inlined(hashing.child)

@@ -5,8 +5,8 @@ The agents engine is this one with a switch that never trips.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, repeat
 
@@ -27,6 +27,8 @@ from invasim.settings.rates import NON_NEGATIVE, PROBABILITY, Bounds
 
 _MOST_FOLLOWED = 1_000_000
 """Of one run's offspring at once. More disperse as numbers, and their parents are not known."""
+
+_NEARLY_ONE = 1 - 2.0**-53
 
 Litters = Mapping[Cell, list[tuple[Individual, int]]]
 """The parents of each cell's newborn, with the number that each had."""
@@ -76,6 +78,36 @@ class HybridPopulation(CountPopulation):
         taken = super()._thin(probability)
         roll, keys = self._roll()
         hit = uniform(keys) < self._own_rates(roll, probability, PROBABILITY)
+        return self._remove(roll, hit, taken)
+
+    def thin_among(
+        self, probability: Rates, parts: Callable[[], Mapping[str, Rates]]
+    ) -> tuple[Counts, dict[str, Floats]]:
+        chance = self._rates(probability, PROBABILITY, "the probability")
+        taken, (roll, keys) = super()._thin(chance), self._roll()
+        named = {name: _of_each(roll, self.window.accept(part)) for name, part in parts().items()}
+        usual, chances = np.array([*named.values()]), _of_each(roll, chance)
+        offered = -np.expm1(-usual)
+        wanted = np.array(
+            [self._asked(roll, *one, PROBABILITY) for one in zip(named, offered, strict=True)]
+        )
+        own = np.where(wanted == offered, usual, -np.log1p(-np.minimum(wanted, _NEARLY_ONE)))
+        in_reach = _share(chances, -np.expm1(-usual.sum(axis=0)), otherwise=1)
+        chances = np.where(
+            (own == usual).all(axis=0), chances, -np.expm1(-own.sum(axis=0)) * in_reach
+        )
+        hit = uniform(keys) < chances
+        more = (_share(own, own.sum(axis=0)) - _share(usual, usual.sum(axis=0))) * hit
+        by_run = (np.bincount(roll.replicates, row, len(taken)).astype(np.float64) for row in more)
+        return self.window.offer(self._remove(roll, hit, taken)), dict(
+            zip(named, by_run, strict=True)
+        )
+
+    def catch(self, quota: Rates, stages: Sequence[int]) -> Counts:
+        number, positions = self._by_site(quota, "the quota"), self._stage_positions(stages)
+        return self.window.offer(self._take(number, positions, True, ask=True))
+
+    def _remove(self, roll: Roll, hit: Flags, taken: Counts) -> Counts:
         np.add.at(taken, roll.cells, hit)
         for index in np.flatnonzero(hit):
             roll.members[index].remove()
@@ -100,21 +132,27 @@ class HybridPopulation(CountPopulation):
                 member.place(member.cell._replace(stage=member.cell.stage + 1))
         self._settle()
 
-    def _take(self, quota: Rates, stages: Integers, at_random: bool) -> Counts:
+    def _take(self, quota: Rates, stages: Integers, at_random: bool, ask: bool = False) -> Counts:
         self._settle()  # so that no cell is part agents and part count
+        shares = np.minimum(_share(quota, self._total(stages)), 1) if ask else None
         taken = self._take_from(self._present(), quota, stages, at_random)
         with self.window.editing(self._counts) as counts:
             owed = np.maximum(taken - counts, 0)
             counts -= taken - owed
         roll, keys = self._roll()
-        candidates = np.flatnonzero(owed[roll.cells])
+        hit, candidates = np.zeros(len(keys), bool), np.flatnonzero(owed[roll.cells])
+        taken -= owed
+        left = owed.copy()
         for index in candidates[np.argsort(keys[candidates])]:
             cell = tuple(axis[index] for axis in roll.cells)
-            if owed[cell]:
-                owed[cell] -= 1
-                roll.members[index].remove()
-        self._settle()
-        return taken
+            if left[cell]:
+                left[cell] -= 1
+                hit[index] = True
+        if shares is not None:
+            offered = _of_each(roll, shares) * np.isin(roll.stages, stages)
+            wanted = self._asked(roll, self._streams.process, offered, PROBABILITY)
+            _draw_again(hit, roll, keys, offered, wanted)
+        return self._remove(roll, hit, taken)
 
     def _cap(self, capacity: Rates, stages: Integers, at_random: bool) -> None:
         Population._cap(self, capacity, stages, at_random)
@@ -194,8 +232,10 @@ class HybridPopulation(CountPopulation):
 
     def _own_rates(self, roll: Roll, rates: Rates, bounds: Bounds) -> Floats:
         """Each individual's rate, after it has had its say."""
-        process, axes = self._streams.process, self.window.map_axes
-        pairs = zip(roll.members, _of_each(roll, rates).tolist(), strict=True)
+        return self._asked(roll, self._streams.process, _of_each(roll, rates), bounds)
+
+    def _asked(self, roll: Roll, process: str, rates: Floats, bounds: Bounds) -> Floats:
+        pairs, axes = zip(roll.members, rates.tolist(), strict=True), self.window.map_axes
         own = np.array([member.adjust(process, rate) for member, rate in pairs], dtype=np.float64)
         for index in np.flatnonzero(~(np.isfinite(own) & (own >= 0) & (own <= bounds.high))):
             raise InputError(
@@ -241,6 +281,23 @@ class HybridPopulation(CountPopulation):
 def _of_each(roll: Roll, rates: Floats) -> Floats:
     lengths = rates.shape[:3]
     return rates[tuple(axis * (n > 1) for axis, n in zip(roll.cells, lengths, strict=True))]
+
+
+def _share(part: Floats, whole: Floats, otherwise: float = 0) -> Floats:
+    return np.where(whole > 0, part / np.where(whole > 0, whole, 1), otherwise)
+
+
+def _draw_again(hit: Flags, roll: Roll, keys: Keys, offered: Floats, wanted: Floats) -> None:
+    """At a site where any has adjusted its chance, as many are drawn in proportion to theirs."""
+    places = roll.replicates * (roll.columns.max(initial=0) + 1) + roll.columns
+    is_redone = (offered > 0) & np.isin(places, places[(offered > 0) & (wanted != offered)])
+    owed = Counter(places[hit & is_redone].tolist())
+    hit &= ~is_redone
+    willing = np.flatnonzero(is_redone & (wanted > 0))
+    waits = -np.log1p(-uniform(keys[willing])) / wanted[willing]  # the first to come are caught
+    for index in willing[np.argsort(waits)].tolist():
+        hit[index] = owed[places[index]] > 0
+        owed[places[index]] -= 1
 
 
 def _parents(litters: list[tuple[Individual, int]]) -> Iterator[Individual | None]:

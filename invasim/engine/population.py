@@ -1,7 +1,7 @@
 """The primitives: all that a rule can do to a population, whichever engine holds it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -59,13 +59,14 @@ class Population(ABC):
 
     @property
     def counts(self) -> Counts:
-        """[replicate, site, stage], read-only. Copy it to keep it past the next primitive."""
-        return read_only(self.window.offer(self._present()))
+        """[replicate, site, stage], as they are now: no later primitive changes it."""
+        counts = self.window.offer(self._present())
+        return read_only(counts.copy() if counts is self._counts else counts)
 
     @property
     def escaped(self) -> NDArray[Any]:
         """[replicate, stage]: all that have left the map so far."""
-        return read_only(self._escaped)
+        return read_only(self._escaped.copy())
 
     def total_escaped(self) -> NDArray[Any]:
         """[replicate]"""
@@ -110,6 +111,20 @@ class Population(ABC):
         """Take each individual with this probability. Returns those taken."""
         chance = self._rates(probability, PROBABILITY, "the probability")
         return self.window.offer(self._thin(chance))
+
+    def thin_among(
+        self, probability: Rates, parts: Callable[[], Mapping[str, Rates]]
+    ) -> tuple[Counts, dict[str, Floats]]:
+        """Like `thin`, for methods that act at once. `parts` gives their instantaneous mortalities.
+
+        Individuals may adjust each. So this also returns, by run, how many more each method took
+        than its part would give it.
+        """
+        return self.thin(probability), {}
+
+    def catch(self, quota: Rates, stages: Sequence[int]) -> Counts:
+        """Like `take` at random, but individuals may adjust their chances of being among them."""
+        return self.take(quota, stages, at_random=True)
 
     def kill(self, probability: ArrayLike) -> None:
         """Like `thin`, and quicker where those taken are of no further use."""

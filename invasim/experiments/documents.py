@@ -111,7 +111,7 @@ def overridden(document: Document, overrides: Mapping[str, Any]) -> Document:
             table = document
             for part in path:
                 table = _enter(table, part)
-            table[_slot(table, last)] = plain(value, len(path))
+            table[slot(table, last)] = plain(value, len(path))
     return document
 
 
@@ -136,15 +136,15 @@ def _entry_names(entries: list[Any]) -> list[str]:
 
 
 def _enter(table: Any, part: str) -> Any:
-    slot = _slot(table, part)
-    if isinstance(table, dict) and slot not in table:
+    place = slot(table, part)
+    if isinstance(table, dict) and place not in table:
         if get_close_matches(part, table, cutoff=0.8):
             raise unknown("key", part, table)
-        table[slot] = {}
-    return table[slot]
+        table[place] = {}
+    return table[place]
 
 
-def _slot(table: Any, part: str) -> Any:
+def slot(table: Any, part: str) -> Any:
     if isinstance(table, dict):
         return part
     if not isinstance(table, list):

@@ -31,8 +31,7 @@ class Outcome:
     _step: Step
     _removed: Counts
     _community: Community | None
-    cost: ByRun
-    """All that has been spent so far."""
+    _spent: ByRun
     baseline: ByRun
     """What the measure's `baseline` came to in each run's parameter set."""
     times: list[float] = field(default_factory=list)
@@ -42,9 +41,14 @@ class Outcome:
     """For a measure to keep things in between its observations."""
 
     @property
+    def cost(self) -> ByRun:
+        """All that has been spent so far."""
+        return self._spent.copy()
+
+    @property
     def history(self) -> Floats:
         """[time, replicate]: what `observe` gave."""
-        return np.array(self.observations).reshape(len(self.times), len(self.cost))
+        return np.array(self.observations).reshape(len(self.times), len(self._spent))
 
     @property
     def landscape(self) -> Landscape:

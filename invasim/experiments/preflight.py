@@ -5,6 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
+from invasim.agents.programme import surprises
 from invasim.arrays import Integers, in_parts
 from invasim.engine.streams import Streams
 from invasim.engine.window import Window
@@ -39,7 +40,7 @@ _CELLS_AT_ONCE = 1_000_000
 def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]:
     """Each rate is evaluated for every site and parameter set, whenever it applies.
 
-    Noise is taken at its median. Returns the rules' warnings.
+    Noise is taken at its median. Returns the warnings of rules and alternatives.
     """
     _require_no_circle(world)
     values = [
@@ -90,6 +91,15 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
         with located(key := dotted(document, ("rules", index))):
             step.index = world.calendar.season(rule.months)[0]
             warnings += [f"Warning: {key}: {warning}" for warning in rule.check(step)]
+    for index, alternatives in enumerate(file.alternatives):
+        with located(key := dotted(document, ("alternatives", index))):
+            lineages = (line for one in alternatives for line in one.strategy.lineages())
+            found = [
+                one
+                for line in lineages
+                for one in surprises(line, file.methods, file.surveys, step)
+            ]
+            warnings += [f"Warning: {key}: {warning}" for warning in found[:1]]
     return warnings
 
 

@@ -11,10 +11,12 @@ import pandas as pd
 from invasim.arrays import Floats, Integers
 from invasim.engine.kernels import PRESENT
 from invasim.experiments.maps import QUANTITIES, map_table
+from invasim.experiments.measures import Eradicated
 from invasim.experiments.monitoring import MonitoringRecord, monitoring_table
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.statistics import FAN, quantiles
 from invasim.experiments.tallies import Tally
+from invasim.experiments.tracking import Tracker
 from invasim.model.invasion import InvasionModel
 from invasim.settings.calendar import MONTHS, Calendar
 
@@ -33,6 +35,12 @@ class Recording:
         shape = scenario.world.calendar.steps + 1, model.population.axes.shape[0]
         self._series: dict[str, Floats] = defaultdict(lambda: np.empty(shape))
         self._monitoring = MonitoringRecord(model) if detail == "all" else None
+        aims = (one for one in scenario.objectives.values() if isinstance(one, Eradicated))
+        aim = next(aims, None)
+        is_of_some = aim is not None and aim.model_fields_set & {"stages", "within"}
+        self._aim = (
+            Tracker("eradicated", aim, model, np.zeros(shape[1])) if aim and is_of_some else None
+        )
         model.report_to(self._note)
 
     def add_to(self, tally: Tally, runs: Integers) -> None:
@@ -49,7 +57,11 @@ class Recording:
             self._add_maps(tally, weights)
 
     def _note(self, step: int, reports: Mapping[str, Floats]) -> None:
-        for quantity, values in reports.items() if self._detail != "objectives" else ():
+        if self._detail == "objectives":
+            return
+        if self._aim:  # the series is of the same stages and sites as the objective
+            reports = {**reports, "eradicated": self._aim.value()}
+        for quantity, values in reports.items():
             self._series[quantity][step] = values
 
     def _add_maps(self, tally: Tally, weights: Floats) -> None:

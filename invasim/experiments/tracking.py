@@ -11,7 +11,7 @@ from invasim.model.invasion import InvasionModel
 
 class Tracker:
     def __init__(self, name: str, measure: Measure, model: InvasionModel, baseline: ByRun) -> None:
-        self._measure = measure
+        self._measure = model.now.kept.own(measure)
         self._model = model
         self._where, self._is_at_ends = located(f"objectives.{name}"), measure.moment is None
         manager = model.manager
@@ -39,6 +39,8 @@ class Tracker:
 
     def _checked(self, given: ByRun) -> Floats:
         values = np.array(given, dtype=np.float64)
-        if values.shape != self._outcome.cost.shape or not all_within(values, -np.inf, np.inf):
+        if values.shape != self._model.manager.spent.shape or not all_within(
+            values, -np.inf, np.inf
+        ):
             raise InputError("a measure must give one finite number for each replicate.")
         return values

@@ -48,6 +48,10 @@ class Landscape(ABC):
     def __len__(self) -> int:
         return len(self.ids)
 
+    def __deepcopy__(self, memo: object) -> Self:
+        """It is large, and never changes once it is read."""
+        return self
+
     @classmethod
     def required(cls, landscape: "Landscape") -> Self:
         if not isinstance(landscape, cls):

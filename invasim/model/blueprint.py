@@ -73,6 +73,13 @@ class Blueprint:
         """For settings of `[run]` that need no new check, and do not alter the parameter sets."""
         return replace(self, run=self.run.model_copy(update=settings))
 
+    def fixed_parts(self) -> list[object]:
+        """Those that its models refer to, and that no run changes."""
+        choices = self.alternatives.values()
+        strategies = [part for one in choices for line in one.strategy.lineages() for part in line]
+        settings = [*self.schedule, *self.methods.values(), *self.surveys.values(), *strategies]
+        return [self, self.monitoring, *vars(self).values(), *choices, *settings]
+
     def forget(self) -> None:
         """Let go of what its runs have worked out and kept for each other."""
         self.world.remembered.clear()

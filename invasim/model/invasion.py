@@ -1,9 +1,9 @@
 """The Mesa model."""
 
+import copy
 from collections.abc import Callable, Mapping
 from functools import partial
-from itertools import count
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 import geopandas
 import mesa
@@ -55,8 +55,9 @@ class InvasionModel(mesa.Model):
                 "InvasionModel takes a loaded scenario: use invasim.load_scenario(...)."
             )
         seed = scenario.run.seed if seed is None else int(seed)
+        self.step = self._step_and_collect  # type: ignore[method-assign]
         super().__init__(rng=seed)
-        self._agent_numbers = count(1)
+        self._agents_made = 0
         self._space: GeoSpace | None = None
         self._watchers: dict[str | None, list[Callable[[], None]]] = {}
         self._is_batch = np.ndim(parameter_set) > 0 or np.ndim(replicate) > 0
@@ -90,8 +91,17 @@ class InvasionModel(mesa.Model):
         self.datacollector = mesa.DataCollector(
             {name: partial(_reported, name) for name in self._reports}
         )
-        self._keep_reports: Callable[[], None] = partial(self.datacollector.collect, self)
+        self._first_collector = self.datacollector
+        self._keeper: Callable[[int, Mapping[str, Any]], None] | None = None
         self._keep_reports()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A copy goes on from the same state and with the same luck, and shares the scenario."""
+        for part in self.blueprint.fixed_parts():
+            memo.setdefault(id(part), part)
+        memo[id(self)] = other = object.__new__(type(self))
+        other.__dict__.update(copy.deepcopy(vars(self) | {"_space": None}, memo))
+        return other
 
     def step(self) -> None:
         """Apply the rules from top to bottom, then let individuals act, then collect data."""
@@ -114,8 +124,21 @@ class InvasionModel(mesa.Model):
 
     def report_to(self, keeper: Callable[[int, Mapping[str, Any]], None]) -> None:
         """Give it the steps done and the reports, now and in place of the `datacollector`."""
-        self._keep_reports = lambda: keeper(self.steps, self._reports)
+        self._keeper = keeper
         self._keep_reports()
+
+    def _keep_reports(self) -> None:
+        if self._keeper:
+            self._keeper(self.steps, self._reports)
+        else:
+            self._first_collector.collect(self)
+
+    def _step_and_collect(self, *arguments: Any, **options: Any) -> None:
+        """A user's own `datacollector` gets one row a step, whether or not their `step` asks it."""
+        rows = _rows_in(collector := self.datacollector)
+        type(self).step(self, *arguments, **options)
+        if collector is not self._first_collector and collector and _rows_in(collector) == rows:
+            collector.collect(self)
 
     def _tell_watchers(self, rule: str | None) -> None:
         for watcher in self._watchers.get(rule, ()):
@@ -146,7 +169,8 @@ class InvasionModel(mesa.Model):
         super().register_agent(agent)
         # Mesa 3.3 numbers agents from a global table, which keeps every model alive for ever.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
-        agent.unique_id = next(self._agent_numbers)
+        self._agents_made += 1
+        agent.unique_id = self._agents_made
 
     def release(self) -> None:
         """Free its memory now, for good. A model refers to itself, so Python would wait."""
@@ -172,17 +196,16 @@ class InvasionModel(mesa.Model):
         if self.engine == "counts":
             return CountPopulation(axes, streams)
         behaviour, counted = self.blueprint.behaviour, self.blueprint.counted_stages
-        kind = INVADERS.get(behaviour.name) if behaviour else Invader
+        self._kind = INVADERS.get(behaviour.name) if behaviour else Invader
         if self.engine == "agents":
             switch = Switch(counted_stages=counted)
         else:
             switch = Switch(run.counts_above, run.lower_threshold, counted)
+        return HybridPopulation(axes, streams, self._birth, switch, run.agent_limit)
 
-        def birth(cell: Cell, parent: Any) -> Invader:
-            return kind(self, population, cell, parent)
-
-        population = HybridPopulation(axes, streams, birth, switch, run.agent_limit)
-        return population
+    def _birth(self, cell: Cell, parent: Any) -> Invader:
+        assert isinstance(self.population, HybridPopulation)
+        return self._kind(self, self.population, cell, parent)
 
     def _report(self) -> dict[str, Any]:
         population, life_cycle = self.population, self.blueprint.world.life_cycle
@@ -204,6 +227,10 @@ class InvasionModel(mesa.Model):
         if isinstance(population, HybridPopulation):
             reports["agents"] = np.array(population.register.alive)
         return reports if self._is_batch else {name: v.item() for name, v in reports.items()}
+
+
+def _rows_in(collector: object) -> int:
+    return sum(map(len, getattr(collector, "model_vars", {}).values()))
 
 
 def _reported(name: str, model: InvasionModel) -> Any:

@@ -64,7 +64,7 @@ class Campaign:
             if np.ndim(step.open_share):
                 present = population.total(step.stages(method.stages))
                 quota = step.within_reach(np.minimum(quota, present))
-            return population.take(quota, step.stages(method.stages), at_random=True)
+            return population.catch(quota, step.stages(method.stages))
         rates = step.map_wide(method.probability, method.stages), step.map_wide(method.passes)
 
         def chance(effective: Rates) -> Rates:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from invasim.arrays import BySite, Counts, Rates
+from invasim.arrays import BySite, Rates
 from invasim.engine.population import Population
 from invasim.errors import located
 from invasim.rules.campaign import Campaign
-from invasim.rules.fishing import Mortality, fish
+from invasim.rules.fishing import Catch, fish
 from invasim.rules.methods import Method
 from invasim.rules.rule import Schedule
 from invasim.rules.scope import Written
@@ -18,12 +18,6 @@ class Task(NamedTuple):
     programme: int
     method: str
     campaign: Campaign
-
-
-class Catch(NamedTuple):
-    numbers: Counts
-    """Over the window."""
-    by_gear: Mapping[str, Mortality]
 
 
 class Crew:
@@ -45,11 +39,11 @@ class Crew:
                 step.streams.enter(step.index, name, programme)
                 with located(f"methods.{name}"):
                     caught = campaign.remove(population)
-                yield Catch(caught, {})
+                yield Catch(caught)
         netting = [task for task in tasks if task.campaign.method.catchability is not None]
         if netting:
             step.streams.enter(step.index, "gears")
-            yield Catch(*fish(self._gears(netting, step), population, step))
+            yield fish(self._gears(netting, step), population, step)
 
     def hazard(self, tasks: Sequence[Task], stanza: str, step: Step) -> Rates | float:
         total: Rates | float = 0.0

@@ -35,7 +35,9 @@ def once(
     return result
 
 
-def per_run(scope: Scope, build: Callable[..., Dispersal], values: Sequence[Rates]) -> PerRun:
+def per_run(
+    scope: Scope, key: Hashable, build: Callable[..., Dispersal], values: Sequence[Rates]
+) -> PerRun:
     """One operator for each distinct run, from `build(landscape, *values by site)`."""
     replicates = max((len(array) for array in values), default=1)
     numbers: dict[bytes, int] = {}
@@ -46,16 +48,16 @@ def per_run(scope: Scope, build: Callable[..., Dispersal], values: Sequence[Rate
         digest = hashlib.sha1(b"|".join(map(bytes, rows)), usedforsecurity=False).digest()
         if digest not in numbers:
             numbers[digest] = len(operators)
-            operators.append(_shared(scope.world, build, digest, rows))
+            operators.append(_shared(scope.world, key, build, digest, rows))
         group_of[run] = numbers[digest]
     return PerRun(operators, np.broadcast_to(group_of, len(scope.sets)))
 
 
 def _shared(
-    world: World, build: Callable[..., Dispersal], digest: bytes, rows: list[Floats]
+    world: World, key: Hashable, build: Callable[..., Dispersal], digest: bytes, rows: list[Floats]
 ) -> Dispersal:
     """Kept for later batches and alternatives too, the most recently used for longest."""
-    built = world.remembered.setdefault(build, {})
+    built = world.remembered.setdefault(key, {})
     built[digest] = built.pop(digest, None) or build(world.landscape, *rows)
     if len(built) > _room(world):
         del built[next(iter(built))]

@@ -24,10 +24,16 @@ class Mortality(NamedTuple):
     by_stage: Rates
 
 
-def fish(
-    gears: Mapping[str, tuple[Method, Rates]], population: Population, step: Step
-) -> tuple[Counts, dict[str, Mortality]]:
-    """The catch over the window, and each gear's part in it. Efforts are [replicate, site, 1]."""
+class Catch(NamedTuple):
+    numbers: Counts
+    """Over the window."""
+    by_gear: Mapping[str, Mortality] = {}
+    corrections: Mapping[str, ByRun] = {}
+    """To the gears' shares, where individuals are more open to one than to another."""
+
+
+def fish(gears: Mapping[str, tuple[Method, Rates]], population: Population, step: Step) -> Catch:
+    """Efforts are [replicate, site, 1]."""
     for_a_pass, efforts = [], []
     for name, (gear, effort) in gears.items():
         with located(f"methods.{name}"):
@@ -46,17 +52,23 @@ def fish(
     if any(gear.handling_time for gear, _ in gears.values()):
         times = [step.evaluate(gear.handling_time or 0) for gear, _ in gears.values()]
         efforts = list(searching(efforts, times, catch_rates))
-    mortalities = parts(efforts)
-    caught = population.thin(step.within_reach(chances_of(_total(mortalities))))
-    return caught, dict(zip(gears, mortalities, strict=True))
+    by_gear = dict(zip(gears, parts(efforts), strict=True))
+    caught, corrections = population.thin_among(
+        step.within_reach(chances_of(_total(by_gear.values()))),
+        lambda: {name: _total([one]) for name, one in by_gear.items()},
+    )
+    return Catch(caught, by_gear, corrections)
 
 
-def shares_of(caught: Counts, gears: Mapping[str, Mortality]) -> dict[str, ByRun]:
+def shares_of(catch: Catch) -> dict[str, ByRun]:
+    """How many each gear took."""
+    caught, gears, corrections = catch
     if len(gears) < 2:
         return {name: sum_in_order(np.einsum("...s->...", caught)) for name in gears}
     for_each_unit = caught / np.maximum(_total(gears.values()), 1e-300)
     return {
         name: sum_in_order(np.einsum("...s,...s", for_each_unit, by_stage) * by_site[..., 0])
+        + corrections.get(name, 0)
         for name, (by_site, by_stage) in gears.items()
     }
 

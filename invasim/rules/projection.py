@@ -15,7 +15,7 @@ def next_year(counts: Counts, schedule: Schedule, step: Step) -> Counts:
     streams = step.streams.branch(f"forecast {step.index}")
     population = ExpectedPopulation(step.scope.axes, streams)
     population.add(counts)
-    now = Step(step.scope.forecast, streams, population.window, step.index)
+    now = Step(step.scope.forecast, streams, population.window, step.index, kept=step.kept.branch())
     turn = management_turn(schedule)
     end = step.index + step.scope.world.calendar.steps_per_year
     schedule.apply(population, now, slice(turn, None))

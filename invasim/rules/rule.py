@@ -82,5 +82,5 @@ class Schedule:
                 step.streams.enter(step.index, rule.label, occurrence)
                 where = f'the rule "{rule.label}" in step {step.index + 1}'
                 with located(where), population.window.focus(rule.local):
-                    rule.apply(population, step)
+                    step.kept.own(rule).apply(population, step)
                 after(rule.label)

@@ -8,6 +8,7 @@ from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Parents
 from invasim.engine.streams import Streams
 from invasim.rules.density import AlleeEffect
+from invasim.rules.memory import Memory
 from invasim.rules.rule import Schedule
 from invasim.rules.scope import Scope
 from invasim.rules.step import Step
@@ -22,12 +23,13 @@ def stable_shares(schedule: Schedule, scope: Scope, streams: Streams, sites: Int
     nothing lasts, so that there is none, all are put in the first stage.
     """
 
+    kept = Memory()
     unlimited = Schedule(rule for rule in schedule if not isinstance(rule, AlleeEffect))
 
     def after_a_year(start: Floats) -> _Isolated:
         population = _Isolated(scope, streams, sites, _TRACE * start)
         for index in range(scope.world.calendar.steps_per_year):
-            unlimited.apply(population, Step(scope, streams, population.window, index))
+            unlimited.apply(population, Step(scope, streams, population.window, index, kept=kept))
         return population
 
     stages = np.eye(len(scope.axes.stages))

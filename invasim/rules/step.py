@@ -14,6 +14,7 @@ from invasim.engine.streams import Streams
 from invasim.engine.window import Window
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.derived import Derived, once, per_run
+from invasim.rules.memory import Memory
 from invasim.rules.scope import Scope, Written
 from invasim.settings.calendar import Months
 from invasim.settings.stages import ALL_STAGES, Selection
@@ -45,6 +46,7 @@ class Step:
     """Of the methods that act through changes of state, from the manager's latest turn."""
     open_share: Floats | float = 1.0
     """[site]: how much of each is open to the manager, where landowners refuse access."""
+    kept: Memory = field(default_factory=Memory)
 
     @property
     def year(self) -> int:
@@ -108,12 +110,16 @@ class Step:
     def derive(self, build: Callable[..., Derived], *rates: Written) -> Derived:
         """`build(landscape, *values)` over the whole map, kept while the values stay the same."""
         values = [self.map_wide(rate) for rate in rates]
-        return once(self.scope, (build, rates), values, lambda: build(self.landscape, *values))
+        key = self.kept.key(build), rates
+        return once(self.scope, key, values, lambda: build(self.landscape, *values))
 
     def operator(self, build: Callable[..., Dispersal], *rates: Written) -> PerRun:
         """Like `derive`, for a `build` that takes one run's values at a time, as [site or 1]."""
         values = [self.map_wide(rate) for rate in rates]
-        return once(self.scope, (build, rates), values, lambda: per_run(self.scope, build, values))
+        key = self.kept.key(build)
+        return once(
+            self.scope, (key, rates), values, lambda: per_run(self.scope, key, build, values)
+        )
 
     def uniform(self, *, by_site: bool = True) -> Rates:
         """[replicate, site or 1, 1]: fresh draws from 0 to 1, from this rule's own stream."""

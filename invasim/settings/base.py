@@ -38,6 +38,10 @@ class Value:
     def parse(cls, written: Any) -> Self:
         raise NotImplementedError
 
+    def __deepcopy__(self, memo: object) -> Self:
+        """It never changes, and a rate that a method cuts is known by its identity."""
+        return self
+
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.no_info_plain_validator_function(

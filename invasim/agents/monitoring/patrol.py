@@ -1,16 +1,19 @@
 """The strategy of a crew that searches along a route, and removes what it finds."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from invasim.agents.knowledge import Knowledge
 from invasim.agents.monitoring.routes import Order
 from invasim.agents.strategies import Plan, Strategy
+from invasim.arrays import Flags
 from invasim.errors import InputError
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.methods import Method, MethodName
+from invasim.rules.step import Step
 from invasim.rules.surveys import SurveyName
 from invasim.settings.base import Settings
 from invasim.settings.rates import NonNegative, Total, Zone
@@ -44,6 +47,7 @@ class Patrol(Strategy):
     method: MethodName
     hours: Total
     priority: Order = "linear"
+    carry_on: bool = False
     within: Zone = Zone.parse(1)
     speed: Distance | None = None
     search: NonNegative | None = None
@@ -62,6 +66,8 @@ class Patrol(Strategy):
                 raise InputError(f"give either the hours of `{hours}` or the chance to `{chance}`.")
         if "hours_for" in self.model_fields_set and not (self.find or self.clear):
             raise InputError("`hours_for` applies only with `find` or `clear`.")
+        if self.carry_on and self.priority != "linear":
+            raise InputError('`carry_on` applies only with priority = "linear".')
         if self.speed == 0:
             raise InputError("`speed` must be above 0. Leave it out if travel takes no time.")
         if self.stop_when_empty != "never":
@@ -85,6 +91,32 @@ class Patrol(Strategy):
             raise InputError(
                 f'to be learned about, "{self.method}" must act through changes of state, by their '
                 "`method` and `by_effort`."
+            )
+
+    def describe_unreached(self, is_open: Flags, outings: int, step: Step) -> Iterator[str]:
+        """If its hours run out every year at the same place, even with nothing to remove."""
+        is_led_by_beliefs = self.learns and self.priority != "linear"
+        if self.search is None or self.pilot or is_led_by_beliefs:
+            return
+        sites = step.landscape.tour[is_open[step.landscape.tour]]
+        search, removal = (step.by_site(one or 0)[0, sites] for one in (self.search, self.removal))
+        hours, reached = step.by_site(self.hours)[0, 0], 0
+        metres = step.landscape.metres_between(np.roll(sites, 1), sites)
+        for _ in range(outings):
+            used, first = 0.0, reached
+            while reached < len(sites) and used + search[reached] + removal[reached] <= hours:
+                used += search[reached] + (reached > first) * metres[reached] / (
+                    self.speed or np.inf
+                )
+                reached += 1
+        if hours and not (search + removal <= hours).any():
+            yield "its `hours` are too few to search one site and remove there, so it does nothing."
+        elif hours and reached < len(sites) and "carry_on" not in self.model_fields_set:
+            yield (
+                f"the patrol's `hours` take it to at most {reached:,} of its {len(sites):,} sites "
+                "in a year. Each year it starts again, so it may never reach the rest. With "
+                'priority = "linear", set carry_on = true to start where it stopped, or false to '
+                "leave it so."
             )
 
     def decide(self, knowledge: Knowledge) -> Plan:

@@ -87,7 +87,8 @@ class Round(Programme):
         scores = states_of(self.learner.states[..., 1:]) if self.learner else self._found_scores()
         priority = "linear" if self._is_piloting else patrol.priority
         self._route = route(priority, scores, is_open, step.landscape)
-        self._open_sites, self._passed = is_open.sum(axis=1, keepdims=True), 0 * self._passed
+        self._open_sites = is_open.sum(axis=1, keepdims=True)
+        self._passed = self._passed * patrol.carry_on
 
     def _found_scores(self) -> BySite:
         """The number last found, and then their stage."""

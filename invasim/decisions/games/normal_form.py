@@ -4,7 +4,6 @@ Payoffs are [..., profile, player]. Profiles run through every combination of th
 with the last player's changing fastest, and `sizes` says how many actions each has.
 """
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,11 +11,7 @@ import numpy as np
 from invasim.agents.owners.alone import best_alone
 from invasim.agents.owners.settings import Criterion
 from invasim.arrays import Flags, Floats, Integers, best_of, exceeds
-
-MOST_FOR_EVERY_MIXTURE = 7
-"""Actions for each player. The supports to try number about 4 to this power."""
-
-_MIXTURE_SLACK = 1e-7  # of the range of a player's payoffs
+from invasim.decisions.games.mixtures import mixed_equilibria as mixed_equilibria
 
 
 def every_profile(sizes: Sequence[int]) -> Integers:
@@ -57,32 +52,3 @@ def choices_alone(payoffs: Floats, sizes: Sequence[int], criterion: Criterion) -
         own = np.moveaxis(table[..., player], player - len(sizes), -1)
         choices.append(best_alone(own.reshape(*leading, -1, size), criterion))
     return np.stack(choices, axis=-1)
-
-
-def mixed_equilibria(payoffs: Floats, sizes: Sequence[int]) -> list[tuple[Floats, Floats]]:
-    """Of a game of two: each one's chances of its actions. Pure equilibria are left out.
-
-    Past `MOST_FOR_EVERY_MIXTURE` actions, they are only those that Lemke and Howson's paths reach.
-    """
-    import nashpy  # a slow import
-
-    spans = np.ptp(payoffs, axis=0)
-    first, second = ((payoffs - payoffs.min(axis=0)) / np.where(spans, spans, 1)).T.reshape(
-        2, *sizes
-    )
-    game, found = nashpy.Game(first, second), {}
-    with warnings.catch_warnings(action="ignore"):  # of ties, in which it may miss some
-        is_small = max(sizes) <= MOST_FOR_EVERY_MIXTURE
-        pairs = game.support_enumeration() if is_small else game.lemke_howson_enumeration()
-        for rows, columns in pairs:
-            if (len(rows), len(columns)) != tuple(sizes) or min(
-                rows.max(), columns.max()
-            ) > 1 - 1e-9:
-                continue
-            gains = (
-                (first @ columns).max() - rows @ first @ columns,
-                (rows @ second).max() - rows @ second @ columns,
-            )
-            if np.max(gains) < _MIXTURE_SLACK:
-                found[np.append(rows, columns).round(6).tobytes()] = rows, columns
-    return list(found.values())

@@ -70,7 +70,9 @@ def _by_listing(arena: Arena) -> Solved:
     unbeaten, facts = normal_form.pareto_optimal(payoffs), {"method": "listed"}
     solved = Solved(profiles, payoffs, nash, unbeaten, solutions, recalled, facts)
     if len(sizes) == 2:
-        for first, second in normal_form.mixed_equilibria(payoffs, sizes):
+        mixtures = normal_form.mixed_equilibria(payoffs, sizes)
+        solved.facts |= {"mixed_are_complete": mixtures.is_complete, "mixed_doubt": mixtures.doubt}
+        for first, second in mixtures:
             solved.mixtures.append(
                 Mixture((first, second), np.outer(first, second).ravel() @ payoffs)
             )

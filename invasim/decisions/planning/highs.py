@@ -14,6 +14,7 @@ from invasim.decisions.planning.answers import Deadline, ImpossibleError, NoPlan
 
 _OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = range(3)
 _FIRST_BROUGHT_IN = 32
+_SMALLEST, _MIDDLING, _LARGEST = 1e-2, 1e3, 1e6
 _OUTPUT = 1  # the file descriptor
 _CLOSE_ENOUGH = 1e-4  # the gap at which HiGHS itself stops branching
 
@@ -33,6 +34,7 @@ class Matrices:
         self._upper: list[Floats] = []
         self._costs: list[Floats] = []
         self._whole: list[Floats] = []
+        self._units: list[Floats] = []
         self._unlikely: list[Flags] = []
         self._rows: list[Mapping[int, Any]] = []
         self._limits: list[Floats] = []
@@ -45,8 +47,13 @@ class Matrices:
         *,
         whole: bool = False,
         unlikely: ArrayLike = False,
+        size: float = 1,
     ) -> int:
-        """Returns the block's number. Few of the `unlikely` will be above 0."""
+        """Returns the block's number. Few of the `unlikely` will be above 0.
+
+        `size` is about how large the values that matter are.
+        """
+        self._units.append(np.full(upper.shape, 1.0 if whole else _unit_for(np.array(size))))
         self._upper.append(upper)
         self._costs.append(np.broadcast_to(np.asarray(cost, np.float64), upper.shape))
         self._whole.append(np.full(upper.shape, whole))
@@ -61,13 +68,21 @@ class Matrices:
     def solve(self, deadline: Deadline, constant: float = 0) -> Solved:
         self._costs[0] = np.array([constant])
         costs, upper, whole = map(np.concatenate, (self._costs, self._upper, self._whole))
-        bounds = np.column_stack([np.arange(len(upper)) == 0, upper])
-        matrix, limits = self._matrix().tocsc(), np.concatenate([[], *self._limits])
+        # HiGHS's tolerances are absolute, so it is given numbers of a middling size.
+        units = np.concatenate(self._units)
+        bounds = np.column_stack([np.arange(len(upper)) == 0, upper / units])
+        rows = self._matrix()
+        rows.data *= units[rows.indices]
+        row_units = _unit_for(abs(rows).max(axis=1).toarray().ravel())
+        rows.data /= np.repeat(row_units, np.diff(rows.indptr))
+        matrix, limits = rows.tocsc(), np.concatenate([[], *self._limits]) / row_units
+        scaled = costs * units / _unit_for(np.abs(costs * units)[1:].max(initial=0))
         if whole.any():
-            values, status, gap = _by_branching(costs, bounds, matrix, limits, whole, deadline)
+            values, status, gap = _by_branching(scaled, bounds, matrix, limits, whole, deadline)
         else:
             is_out = np.concatenate(self._unlikely)
-            values, status, gap = _by_columns(costs, bounds, matrix, limits, is_out, deadline)
+            values, status, gap = _by_columns(scaled, bounds, matrix, limits, is_out, deadline)
+        values = values * units
         blocks = np.split(values.clip(0, upper), np.cumsum([*map(len, self._upper)])[:-1])
         return Solved(blocks, float(costs @ values), status, gap)
 
@@ -83,6 +98,12 @@ class Matrices:
             ]
             bands.append(sum(placed[1:], placed[0]))
         return sparse.vstack(bands, format="csr")
+
+
+def _unit_for(sizes: Floats) -> Floats:
+    """1 for a size that the solver copes with, and else a power of 2, which costs no precision."""
+    is_fine = (sizes == 0) | ((sizes >= _SMALLEST) & (sizes <= _LARGEST))
+    return np.where(is_fine, 1, 2 ** np.round(np.log2(np.where(is_fine, 1, sizes) / _MIDDLING)))
 
 
 def _by_branching(

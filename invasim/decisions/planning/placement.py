@@ -16,7 +16,7 @@ from invasim.experiments.measures import Linear
 from invasim.experiments.plans import Placement
 
 _MOST_UNITS = 200_000
-_NO_GAIN = 1e-7
+_NO_GAIN = 1e-7  # or that share of the greatest, where all are small
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,8 @@ class PlacementProblem(Problem):
         constants, terms = form.state()
         constants = constants + so_far
         if not weights.any():
-            worst = program.variables(np.full(1, np.inf), 1)
+            untouched = max(chain.measured(np.zeros_like(self.most()))[0] for chain in chains)
+            worst = program.variables(np.full(1, np.inf), 1, size=untouched + so_far.max())
             for constant, (block, row) in zip(constants, terms, strict=True):
                 program.at_most(-constant, {block: row[None], worst: -np.ones((1, 1))})
         solved = program.solve(deadline, float(weights @ constants))
@@ -183,7 +184,7 @@ class _Units:
         gains = np.array([_gains(chain, len(units), sites, ranks) for chain in self.chains])
         prices = problem.dearest_prices()[0, sites]
         funds = problem.funds()[0]
-        useful = gains.max(axis=0) > _NO_GAIN
+        useful = gains.max(axis=0) > _NO_GAIN * min(gains.max(initial=0), 1)
         if self.weights.any():
             useful &= _among_the_best(self.weights @ gains, prices, funds)
         losses, self._sites = -gains[:, useful], sites[useful]

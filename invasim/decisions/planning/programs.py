@@ -146,13 +146,17 @@ class Unknowns:
         self.upper: Floats = upper[self._places]
         self.seasons: Integers = self._places // most.shape[1]
         cost = 0 if costs is None else costs.ravel()[self._places]
-        self.block = program.variables(self.upper, cost, whole=problem.settings.whole)
+        self._crowd = max(chain.given.max(initial=0) for chain in chains)
+        catch = max(chain.catch.max(initial=0) for chain in chains)
+        size = min(self._crowd / (catch or 1), self.upper.max(initial=0))
+        self._trace = 1e-10 * min(size, 1)
+        self.block = program.variables(self.upper, cost, whole=problem.settings.whole, size=size)
 
     def follow(
         self, chain: Chain, costs: Floats | float = 0, unlikely: Flags | bool = False
     ) -> int:
         """Add a model's rows, and return its block of unknowns."""
-        left = self._program.variables(chain.upper, costs, unlikely=unlikely)
+        left = self._program.variables(chain.upper, costs, unlikely=unlikely, size=self._crowd)
         columns = np.searchsorted(self._places, chain.places)
         rows = np.flatnonzero(np.append(self._places, -1)[columns] == chain.places)
         shape = len(columns), len(self._places)
@@ -172,5 +176,5 @@ class Unknowns:
 
     def efforts(self, values: list[Floats]) -> Floats:
         efforts = np.zeros(self._shape)
-        efforts.ravel()[self._places] = values[self.block] * (values[self.block] > 1e-10)
+        efforts.ravel()[self._places] = values[self.block] * (values[self.block] > self._trace)
         return efforts

@@ -1,22 +1,32 @@
 """The keys that a sweep varies: what each can take, and how a point is written into the file."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from invasim.agents.timetable import Timetable
 from invasim.errors import InputError, located, unknown
-from invasim.experiments.documents import Document, overridden, with_dots
+from invasim.experiments.documents import Document, overridden, slot, with_dots
 from invasim.experiments.parameters import ParameterSettings
 from invasim.experiments.preflight import names_used
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.schema import ScenarioFile, validate
 from invasim.experiments.spreads import Listed, Span, Spread
 from invasim.experiments.sweep_settings import SweepSettings
+from invasim.settings.base import Name, is_built_in, names_of
 
 _PARAMETER = "parameters."
+_NOT_RUN = {
+    "plans": "a sweep runs alternatives, and finds no plans. Give that key a list of values in "
+    "[[plans]] and use `invasim plan`",
+    "game": "only `invasim game` uses [game]",
+    "ranking": "the ranking is made after the runs",
+    **dict.fromkeys(("name", "description", "data_source"), "it is only text"),
+}
 
 
 def spreads_of(scenario: Scenario, settings: SweepSettings) -> dict[str, Spread]:
@@ -45,6 +55,33 @@ def spreads_of(scenario: Scenario, settings: SweepSettings) -> dict[str, Spread]
                 raise InputError("this has no distribution of its own, so give its values.")
             spreads[key] = priors[str(name)] if spread is None else spread
     return _with_whole_spans(scenario.document, spreads)
+
+
+def idle_keys(scenario: Scenario, keys: Iterable[str], names: Collection[str]) -> dict[str, str]:
+    """Those that would change nothing in a run of these alternatives, each with the reason."""
+    document, file = scenario.document, validate(scenario.document)
+    names = {*names, *(one.baseline[0] for one in file.objectives.values() if one.baseline)}
+    is_run = [any(one.name in names for one in entry) for entry in file.alternatives]
+    entries = list(compress(file.alternatives, is_run))
+    used = names_used(file.model_copy(update={"plans": [], "alternatives": entries}))
+    strategies = [p for e in entries for one in e for line in one.strategy.lineages() for p in line]
+    # These can use any method or survey without naming it in the file.
+    is_open = file.owners or any(
+        isinstance(one, Timetable) or not is_built_in(type(one)) for one in strategies
+    )
+    named = [*names_of(Name, strategies), *names_of(Name, file.rules)]
+    idle = {}
+    for key in keys:
+        table, entry, *_ = [*with_dots(key).split("."), ""]
+        if table in _NOT_RUN:
+            idle[key] = _NOT_RUN[table]
+        elif table == "alternatives" and entry and not is_run[slot(document[table], entry)]:
+            idle[key] = "that alternative is not among those that are run"
+        elif table in ("methods", "surveys") and entry and not is_open and entry not in named:
+            idle[key] = f'no alternative that is run uses "{entry}"'
+        elif (name := parameter_named(key)) and name not in used:
+            idle[key] = "only plans, or alternatives that are not run, use it"
+    return idle
 
 
 def parameter_named(key: str) -> str | None:

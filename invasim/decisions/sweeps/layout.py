@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from invasim.decisions.sweeps.designs import DEFAULT_SAMPLES, Sample
-from invasim.decisions.sweeps.keys import spreads_of
+from invasim.decisions.sweeps.keys import idle_keys, spreads_of
 from invasim.decisions.sweeps.variants import Variant, variants
 from invasim.errors import InputError, Names, as_names, located
 from invasim.experiments.documents import overridden
@@ -60,14 +60,25 @@ def lay_out(scenario: Scenario, only: Names) -> Layout:
     for name in set(as_names(only)) & scenario.plans.keys():
         raise InputError(f'"{name}" is a plan. To sweep it, save it and name it as a `timetable`.')
     names = first.chosen(only)
-    record = _record(scenario, sample, built, names)
+    with located(f"{scenario.label}: sweep"):
+        warnings = _require_effect(first, list(spreads) if settings.vary else [], names)
+    record = _record(scenario, sample, built, names, warnings)
     if (rows := record["sweep"]["runs"] * len(names)) > MAX_ROWS:
         raise InputError(f"the sweep makes {rows:,} runs in all, and the limit is {MAX_ROWS:,}.")
     return Layout(sample, built, names, record)
 
 
+def _require_effect(scenario: Scenario, keys: list[str], names: list[str]) -> list[str]:
+    """A key that only `only` leaves idle gets a warning, so long as another has some effect."""
+    idle = idle_keys(scenario, keys, names)
+    refused = idle if len(idle) == len(keys) else idle_keys(scenario, keys, scenario.alternatives)
+    for key, why in refused.items():
+        raise InputError(f"{key}: varying this would change nothing: {why}.")
+    return [f"Warning: varying {key} changes nothing: {why}." for key, why in idle.items()]
+
+
 def _record(
-    scenario: Scenario, sample: Sample, built: list[Variant], names: list[str]
+    scenario: Scenario, sample: Sample, built: list[Variant], names: list[str], warnings: list[str]
 ) -> dict[str, Any]:
     record, points = describe_run(built[0].alone, names), sample.points
     is_of_unknowns = not any(key.startswith(("alternatives", "run.")) for key in sample.spreads)
@@ -83,7 +94,7 @@ def _record(
         },
         "scenario": overridden(scenario.document, settled),
         "input_hashes": {k: v for one in built for k, v in one.alone.inputs.hashes.items()},
-        "notes": list(dict.fromkeys([*scenario.notes, *record["notes"]])),
+        "notes": list(dict.fromkeys([*scenario.notes, *record["notes"], *warnings])),
         "tables": ["points.csv", *["indices.csv"] * (sample.design in ("sobol", "morris"))],
         "derived": [INFORMATION] * has_choice,
         "maps": [],

@@ -45,8 +45,16 @@ class GravityDispersal(Pathway):
         def links_from(sites: Integers) -> tuple[Integers, Floats]:
             squares = np.maximum(cdist(centres[sites], centres[places], "sqeuclidean"), 1.0)
             weights = np.zeros((len(sites), len(places) + 1))
-            weights[:, :-1] = pull[places] * squares ** (-decay.item() / 2)
-            weights[:, :-1][(squares > limit) | (sites[:, None] == places)] = 0
+            is_barred = (squares > limit) | (sites[:, None] == places)
+            weights[:, :-1] = np.where(is_barred, 0, pull[places] * squares ** (-decay.item() / 2))
+            most = weights.max(axis=1)
+            if (extreme := ((most < 1e-200) | (most > 1e200)) & ~is_barred.all(axis=1)).any():
+                # Only their ratios matter, and logarithms keep those when the numbers are lost.
+                logs = np.log(pull[places]) - min(decay.item(), 1e300) / 2 * np.log(
+                    squares[extreme]
+                )
+                logs[is_barred[extreme]] = -np.inf
+                weights[extreme, :-1] = np.exp(logs - logs.max(axis=1, keepdims=True))
             weights[:, -1] = ~weights.any(axis=1)
             return np.append(places, OFF_MAP), weights / weights.sum(axis=1, keepdims=True)
 

@@ -5,7 +5,6 @@ from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.special import i0e
 
 from invasim.arrays import Floats
 from invasim.engine.dispersal import Dispersal
@@ -129,20 +128,10 @@ class KernelDispersal(KernelPathway):
         area: Floats,
     ) -> Dispersal:
         beyond = self.beyond(scale, shape, along_line=False)
-        bias = _von_mises(np.radians(direction.item()), concentration.item())
+        bias = Bias(np.radians(direction.item()), concentration.item())
         if isinstance(landscape, Grid):
             return self.at_edge(kernel_stencil(landscape, beyond, bias))
         return self.at_edge(between_patches(Shapes.required(landscape), beyond, bias, area))
-
-
-def _von_mises(bearing: float, concentration: float) -> Bias:
-    def bias(east: Floats, north: Floats) -> Floats:
-        if not concentration:
-            return np.ones(np.broadcast(east, north).shape)
-        alignment = np.cos(np.arctan2(east, north) - bearing)
-        return np.exp(concentration * (alignment - 1)) / i0e(concentration)
-
-    return bias
 
 
 class RiverDispersal(KernelPathway):

@@ -34,7 +34,8 @@ def between_patches(patches: Shapes, beyond: Beyond, bias: Bias, area: Floats) -
         # A far patch gets its part of the ring about the source that it spans.
         inner, outer = np.maximum(metres - radius, 0), metres + radius
         shares = (beyond(inner) - beyond(outer)) * radius**2 / ((outer - inner) * (outer + inner))
-        shares = np.maximum(shares, 0) * np.where(metres > 0, bias(east, north), 1)
+        spanned = np.pi / 4 * radius / np.maximum(metres, radius)
+        shares = np.maximum(shares, 0) * np.where(metres > 0, bias.around(east, north, spanned), 1)
         for row, patch in np.argwhere((metres < _NEAR * reach) & (are_polygons | (metres > 0))):
             shares[row, patch] = nearby(sites[row], patch)
         landed = shares.sum(axis=1, keepdims=True)
@@ -49,10 +50,10 @@ def _share_inside(shape: shapely.Geometry, origin: Floats, beyond: Beyond, bias:
     border, furthest = shapely.boundary(shape).distance(point), point.hausdorff_distance(shape)
     radii = border + (furthest - border) * np.linspace(0, 1, _RINGS + 1) ** 2
     turns = np.arange(_BEARINGS) + np.arange(_RINGS)[:, None] * 0.618 % 1
-    east, north = np.sin(turns * 2 * np.pi / _BEARINGS), np.cos(turns * 2 * np.pi / _BEARINGS)
+    east, north, weights = bias.rays(turns / _BEARINGS)
     middles = (radii[1:] + radii[:-1])[:, None] / 2
     shapely.prepare(shape)
     inside = shapely.contains_xy(shape, origin[0] + middles * east, origin[1] + middles * north)
     tails = beyond(radii)
     short_of_border = (1 - tails[0]) * shape.contains(point)
-    return float(short_of_border - np.diff(tails) @ (inside * bias(east, north)).mean(axis=1))
+    return float(short_of_border - np.diff(tails) @ (inside * weights).mean(axis=1))

@@ -1,9 +1,9 @@
 """A kernel as the share that lands in each cell around the centre of a source cell."""
 
-from collections.abc import Callable
-from typing import TypeAlias
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from invasim.arrays import Floats
 from invasim.engine.stencil import Stencil
@@ -11,13 +11,52 @@ from invasim.errors import InputError
 from invasim.landscapes.grid import Grid
 from invasim.rules.dispersal.shapes import NEGLIGIBLE, Beyond, cut_at, reach_of
 
-Bias: TypeAlias = Callable[[Floats, Floats], Floats]
-"""How much likelier than average the direction (east, north) is."""
-
 MAX_PATTERN_CELLS = 8_000_000
 
 _RAYS = 4096
 _NEAR = 24  # cells; further out, the density at a cell's centre stands for the whole cell
+_CROSSINGS_AT_ONCE = 4_000_000
+_NARROW = 1000  # a beam of this concentration can pass between rays, or between cells' centres
+_NEARLY_NORMAL = 20
+
+
+@dataclass(frozen=True)
+class Bias:
+    """The von Mises distribution of directions, about a bearing in radians."""
+
+    bearing: float
+    concentration: float
+
+    def __call__(self, east: Floats, north: Floats) -> Floats:
+        """How much likelier than average each direction is."""
+        if not self.concentration:
+            return np.ones(np.broadcast(east, north).shape)
+        alignment = np.cos(np.arctan2(east, north) - self.bearing)
+        return np.exp(self.concentration * (alignment - 1)) / special.i0e(self.concentration)
+
+    def around(self, east: Floats, north: Floats, angle: Floats) -> Floats:
+        """Its mean within an angle either side of each direction, where that differs from it."""
+        if self.concentration <= _NEARLY_NORMAL:
+            return self(east, north)
+        off, root = np.arctan2(east, north) - self.bearing, np.sqrt(self.concentration)
+        off = np.abs((off + np.pi) % (2 * np.pi) - np.pi)
+        near, far = (
+            2 * root * np.sin(np.minimum(off + side, np.pi) / 2) for side in (-angle, angle)
+        )
+        mean = (special.ndtr(-near) - special.ndtr(-far)) * np.pi / angle
+        return np.where(2 * angle * root > 1, mean, self(east, north))
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.concentration > _NARROW
+
+    def rays(self, turns: Floats) -> tuple[Floats, Floats, Floats]:
+        """East, north and weight of rays that sample it, from shares of a turn that are even."""
+        if not self.is_narrow:
+            east, north = np.sin(turns * 2 * np.pi), np.cos(turns * 2 * np.pi)
+            return east, north, self(east, north)
+        angles = self.bearing + special.ndtri(turns.clip(1e-9)) / np.sqrt(self.concentration)
+        return np.sin(angles), np.cos(angles), np.ones(turns.shape)
 
 
 def kernel_stencil(grid: Grid, beyond: Beyond, bias: Bias) -> Stencil:
@@ -40,6 +79,8 @@ def kernel_stencil(grid: Grid, beyond: Beyond, bias: Bias) -> Stencil:
 
 
 def _pattern(beyond: Beyond, bias: Bias, steps: Floats, rows: int, columns: int) -> Floats:
+    if bias.is_narrow:
+        return np.maximum(_along_rays(beyond, bias, steps, rows, columns), 0)
     pattern = np.zeros((2 * rows + 1, 2 * columns + 1))
     if max(rows, columns) > _NEAR:
         down, across = np.ogrid[-rows : rows + 1, -columns : columns + 1]
@@ -50,25 +91,30 @@ def _pattern(beyond: Beyond, bias: Bias, steps: Floats, rows: int, columns: int)
         in_ring = beyond(metres - width / 2) - beyond(metres + width / 2)
         pattern += in_ring * bias(east, north) * area / (2 * np.pi * metres * width)
     tall, wide = min(rows, _NEAR), min(columns, _NEAR)
-    near = _along_rays(beyond, bias, steps)
+    near = _along_rays(beyond, bias, steps, _NEAR, _NEAR)
     middle = np.s_[_NEAR - tall : _NEAR + tall + 1, _NEAR - wide : _NEAR + wide + 1]
     pattern[rows - tall : rows + tall + 1, columns - wide : columns + wide + 1] = near[middle]
     return np.maximum(pattern, 0)
 
 
-def _along_rays(beyond: Beyond, bias: Bias, steps: Floats) -> Floats:
-    """Integrate over the nearest cells, from where each of many rays crosses their borders."""
-    angles = (np.arange(_RAYS) + 0.5) * 2 * np.pi / _RAYS
-    headings = np.array([np.sin(angles), np.cos(angles)])
+def _along_rays(beyond: Beyond, bias: Bias, steps: Floats, rows: int, columns: int) -> Floats:
+    """Integrate over so many cells each way, from where each of many rays crosses their borders."""
+    rays = int(np.clip(_CROSSINGS_AT_ONCE // (rows + columns + 1), 2, _RAYS))
+    *headings, weights = bias.rays((np.arange(rays) + 0.5) / rays)
     pace = np.linalg.solve(steps, headings)[..., None]  # cells across and down for each metre
-    with np.errstate(divide="ignore"):
-        borders = np.minimum((np.arange(_NEAR + 1) + 0.5) / np.abs(pace), 1e15)
-    crossings = np.sort(np.hstack([np.zeros((_RAYS, 1)), *borders]), axis=1)
-    crossings = np.minimum(crossings, borders[..., -1:].min(axis=0))
-    between = (crossings[:, 1:] + crossings[:, :-1]) / 2
-    across, down = np.rint(pace * between).clip(-_NEAR, _NEAR).astype(np.int64) + _NEAR
-    weights = bias(*headings)[:, None]
-    shares = -np.diff(beyond(crossings), axis=1) * weights / weights.sum()
-    side = 2 * _NEAR + 1
-    cells = np.bincount((down * side + across).ravel(), shares.ravel(), side**2)
-    return cells.astype(np.float64).reshape(side, side)
+    with np.errstate(divide="ignore", over="ignore"):
+        borders = [
+            np.minimum((np.arange(cells + 1) + 0.5) / np.abs(own), 1e15)
+            for cells, own in zip((columns, rows), pace, strict=True)
+        ]
+    crossings = np.sort(np.hstack([np.zeros((rays, 1)), *borders]), axis=1)
+    crossings = np.minimum(crossings, np.minimum(*(own[:, -1:] for own in borders)))
+    across, down = np.rint(pace * (crossings[:, 1:] + crossings[:, :-1]) / 2).astype(np.int64)
+    shape = 2 * rows + 1, 2 * columns + 1
+    places = np.ravel_multi_index((down + rows, across + columns), shape, mode="clip")
+    shares = -np.diff(beyond(crossings), axis=1) * weights[:, None] / weights.sum()
+    return (
+        np.bincount(places.ravel(), shares.ravel(), shape[0] * shape[1])
+        .astype(np.float64)
+        .reshape(shape)
+    )

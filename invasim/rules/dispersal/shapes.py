@@ -1,6 +1,7 @@
 """Kernel shapes. Each gives the share of leavers that travel beyond a distance."""
 
 from collections.abc import Callable
+from functools import partial
 from inspect import signature
 from typing import Any, TypeAlias
 
@@ -8,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from invasim.arrays import Floats
-from invasim.settings.base import Registry
+from invasim.errors import InputError
+from invasim.settings.base import Registry, is_built_in
 
 Shape: TypeAlias = Callable[..., Floats]
 Beyond: TypeAlias = Callable[[Floats], Floats]
@@ -36,7 +38,27 @@ def takes(function: Shape, argument: str) -> bool:
 
 def with_arguments(function: Shape, **arguments: Any) -> Callable[[Floats], Floats]:
     wanted = {name: value for name, value in arguments.items() if takes(function, name)}
-    return lambda distance: function(distance, **wanted)
+    given = partial(function, **wanted)
+    return given if is_built_in(function) else _for_arrays(given, function.__name__)
+
+
+def _for_arrays(function: Shape, name: str) -> Beyond:
+    """A user's kernel may be written for one distance at a time, as with `math.exp` or `if`."""
+    try:
+        takes_arrays = np.shape(function(np.array([0.5, 1.0]))) == (2,)
+    except (TypeError, ValueError):
+        takes_arrays = False
+
+    def one_at_a_time(distance: float) -> float:
+        try:
+            return float(function(np.float64(distance)))
+        except (ArithmeticError, TypeError, ValueError) as error:
+            raise InputError(
+                f'the kernel "{name}" fails at a distance of {distance:g} times `scale`: {error}. '
+                "It must give a share for every distance from 0 up."
+            ) from None
+
+    return function if takes_arrays else np.vectorize(one_at_a_time, otypes=[np.float64])
 
 
 @kernel

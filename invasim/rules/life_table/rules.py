@@ -12,6 +12,7 @@ from invasim.rules.rule import LocalRule
 from invasim.rules.step import Step
 
 _EGGS = 0
+_WILD_VARIATION = 5
 
 
 class _EveryStep(LocalRule, base=True):
@@ -27,6 +28,14 @@ class _EveryStep(LocalRule, base=True):
 
 class Recruitment(_EveryStep):
     """Adults spawn, and their young pass through each stanza, thinned by crowding and cannibals."""
+
+    def check(self, step: Step) -> Iterable[str]:
+        super().check(step)
+        if (variation := step.evaluate(ages_of(step).table.variation).max()) > _WILD_VARIATION:
+            yield (
+                f"a `variation` of {variation:g} makes one year class {np.exp(variation):.2g} times "
+                "another. It is the standard deviation of the log of survival, such as 0.5."
+            )
 
     def apply(self, population: Population, step: Step) -> None:
         table, young, shown = ages_of(step).table, Young.of(step), step.window.shown

@@ -31,6 +31,12 @@ class Compensation(Expression):
     )
 
 
+class Variation(Expression):
+    bounds = Bounds(
+        0, 100, "it is the standard deviation of the log of survival, such as 0.5, and at most 100"
+    )
+
+
 class Stanza(Settings):
     """A stretch of life before recruitment. Only the ratios among stanzas matter."""
 
@@ -52,7 +58,7 @@ class LifeTable(Settings):
     stanzas: dict[str, Stanza] = Field(default={"young": Stanza()}, min_length=1)
     cannibalism: Probability = Probability.parse(0)  # pc
     cannibal_age: NonNegative = NonNegative.parse(0)
-    variation: NonNegative = NonNegative.parse(0)  # sigma
+    variation: Variation = Variation.parse(0)  # sigma
     variation_by_site: bool = False
 
     @model_validator(mode="after")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from invasim.decisions.games.kinds import ALONE, GUESSES_IN_A_SEARCH, JOINT
-from invasim.decisions.games.normal_form import MOST_FOR_EVERY_MIXTURE, improves_on
+from invasim.decisions.games.normal_form import improves_on
 from invasim.errors import capital, counted
 from invasim.viz.report.document import Finding
 from invasim.viz.report.game.played import PlayedGame, Profile
@@ -21,6 +21,7 @@ _EVENTS = {
     "equilibrium_not_pareto": "some equilibrium is not Pareto optimal",
     "alone_misses": "choosing alone misses every equilibrium",
 }
+_DOUBTS = {"ties": "Some payoffs tie", "size": "There are too many actions to try every mixture"}
 
 
 def game_findings(game: PlayedGame) -> list[Finding]:
@@ -81,8 +82,15 @@ def _mixtures(game: PlayedGame) -> Iterator[str]:
             for player, own in rows.groupby("player", sort=False)
         ]
         yield f"In a mixed equilibrium, {', and '.join(parts)}."
-    if len(game.players) == 2 and max(game.facts["actions"]) > MOST_FOR_EVERY_MIXTURE:
-        yield "With so many actions, some mixed equilibria may have been missed."
+    if (count := game.tables["mixed"]["equilibrium"].nunique()) > _MOST_SPELLED_OUT:
+        yield f"The file mixed.csv has the other {count - _MOST_SPELLED_OUT:,} mixed equilibria."
+    if len(game.players) > 2:
+        yield "Mixed equilibria are sought only in games of two."
+    elif game.facts.get("mixed_are_complete"):
+        yield f"There is no {'other ' * bool(count)}mixed equilibrium."
+    elif len(game.players) == 2:
+        why = _DOUBTS.get(game.facts.get("mixed_doubt", ""), "They were not all sought")
+        yield f"{why}, so the list of mixed equilibria may be incomplete."
 
 
 def _joint(game: PlayedGame) -> Finding:
