@@ -49,14 +49,17 @@ def write_lines(path, lines, to_crs=None, **columns):
     return path
 
 
-def write_raster(path, values, cell=100, crs=32611, corner=ORIGIN, nodata=None, transform=None):
+def write_raster(
+    path, values, cell=100, crs=32611, corner=ORIGIN, nodata=None, transform=None, **options
+):
     """`corner` is the top left."""
     bands = np.asarray(values).reshape(-1, *np.shape(values)[-2:])
     width, height = np.broadcast_to(cell, 2)
     transform = transform or Affine(width, 0, corner[0], 0, -height, corner[1])
     layout = dict(zip(("count", "height", "width"), bands.shape, strict=True))
     place = {"crs": crs and f"EPSG:{crs}", "transform": transform, "nodata": nodata}
-    with rasterio.open(path, "w", driver="GTiff", dtype=bands.dtype, **layout, **place) as file:
+    options = {"driver": "GTiff", "dtype": bands.dtype} | options
+    with rasterio.open(path, "w", **options, **layout, **place) as file:
         file.write(bands)
     return str(path)
 
@@ -99,6 +102,20 @@ def document(**tables):
         "objectives": {"abundance": {"measure": "abundance"}},
         "run": {"replicates": 2},
     } | tables
+
+
+def layer_of(settings, landscape=None, layers=(), **tables):
+    """A layer's values and all the notes. By default the landscape is land.tif."""
+    landscape = landscape or {"kind": "raster", "file": "land.tif"}
+    tables |= {"landscape": landscape, "layers": {"it": settings, **dict(layers)}}
+    scenario = invasim.load_scenario(document(**tables))
+    return scenario.world.layers["it"].values.tolist(), " ".join(scenario.notes)
+
+
+def sites_of(raster, **keys):
+    """The ids of a raster's sites, and all the notes."""
+    scenario = invasim.load_scenario(document(landscape={"kind": "raster", "file": raster, **keys}))
+    return scenario.world.landscape.ids.tolist(), " ".join(scenario.notes)
 
 
 def invasion(**tables):

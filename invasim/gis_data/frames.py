@@ -22,7 +22,10 @@ _PROBES = 17
 _NOTABLE_TURN = 0.01  # of a source cell, across one of the target's
 _POINTS_ACROSS_A_CELL = 3  # so that every source cell is met in the cell that holds its centre
 _FEWEST_POINTS_FOR_MODE = 7
-_POINTS_AT_ONCE = 16_000_000
+_POINTS_AT_ONCE = 8_000_000
+_ROUNDING = 1e-12  # of the largest sum along a row
+_BITS_KEPT = 30
+_TOO_LARGE_TO_ADD = 1e18
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ def resampled(values: Floats, source: Frame, target: Frame, method: Resample) ->
     """[row, column], with NaN for no data in both.
 
     For an average, a mode, a least or a most, GDAL takes the box between two corners of a cell.
-    That is the cell only if the grids are parallel. Its sum goes by the true overlaps.
+    That is the cell only if the grids are parallel. Its sum is right, but too slow to use for them.
     """
     if method in ("nearest", "bilinear", "sum"):
         return _warped(values, source, target, method)
@@ -95,13 +98,10 @@ def resampled(values: Floats, source: Frame, target: Frame, method: Resample) ->
     if max(across[1], down[0]) <= _NOTABLE_TURN:
         return _warped(values, source, target, method)
     if method == "average":
-        has_data = ~np.isnan(values)
-        totals, weights = (
-            _warped(np.where(has_data, one, 0.0), source, target, "sum") for one in (values, 1)
-        )
-        means = totals / np.where(weights > 1e-9, weights, np.nan)
-        # Rounding must not take a mean past the values, as past 1 for a probability.
-        return means.clip(np.nanmin(values), np.nanmax(values)) if has_data.any() else means
+        if (is_huge := np.abs(values) > _TOO_LARGE_TO_ADD).any():  # they would swamp a row's sums
+            huge = _warped(np.where(is_huge | np.isnan(values), values, 0), source, target, method)
+            return huge + _averaged(np.where(is_huge, 0, values), source, target)
+        return _averaged(values, source, target)
     points = math.ceil(_POINTS_ACROSS_A_CELL * max(np.hypot(*across), np.hypot(*down)))
     points = max(points, _FEWEST_POINTS_FOR_MODE if method == "mode" else _POINTS_ACROSS_A_CELL)
     return _by_points(values, source, target, method, points)
@@ -119,6 +119,63 @@ def _sides(source: Frame, target: Frame) -> tuple[Floats, Floats]:
     return across, down
 
 
+def _averaged(values: Floats, source: Frame, target: Frame) -> Floats:
+    """Exactly, by Green's theorem: a cell's total is the integral, round its edge, of row sums."""
+    has_data, (rows, columns) = ~np.isnan(values), target.shape
+    cells = np.pad([np.where(has_data, values, 0), has_data], [(0, 0), (1, 1), (1, 1)])
+    before = cells.cumsum(axis=2) - cells
+    noise = (
+        _ROUNDING * np.abs(before).max(axis=(1, 2)) * (1 + max(map(max, _sides(source, target))))
+    )
+    means = np.empty(target.shape)
+    for own in np.array_split(
+        np.arange(rows), min(rows, 1 + (values.size + means.size) // 200_000)
+    ):
+        lines = np.meshgrid(np.arange(columns + 1), np.arange(own[0], own[-1] + 2))
+        points = transform_points(target.points(*lines), target.crs, source.crs)
+        with np.errstate(invalid="ignore"):
+            corners = source.positions(source.near(points)) + 1
+        corners[~np.isfinite(corners)] = np.nan
+        across = _along(corners[:, :-1], corners[:, 1:], cells, before)
+        down = _along(corners[:-1], corners[1:], cells, before)
+        sums = across[:, :-1] + down[:, :, 1:] - across[:, 1:] - down[:, :, :-1]
+        totals, areas = np.where(np.abs(sums) > noise[:, None, None], sums, 0)
+        means[own] = totals / np.where(areas != 0, areas, np.nan)
+    # So that a cell that lies wholly in one value has just that value.
+    fractions, powers = np.frexp(means)
+    means = np.ldexp(np.round(fractions * 2.0**_BITS_KEPT), powers - _BITS_KEPT)
+    return means.clip(np.nanmin(values), np.nanmax(values)) if has_data.any() else means
+
+
+def _along(starts: Floats, ends: Floats, cells: Floats, before: Floats) -> Floats:
+    """[layer, ...]: down each edge, the integral of all that lies to its left in its row."""
+    lost = np.asarray(np.isnan(starts + ends).any(axis=-1))
+    starts, ways = np.nan_to_num(starts), np.where(lost[..., None], 0, ends - starts)
+    pieces = int(min(np.abs(ways).max() + 1, sum(cells.shape)))
+    steps, total = ways / pieces, np.zeros((len(cells), *lost.shape))
+    for piece in range(pieces):
+        middles, shares = in_three_parts(starts + piece * steps, steps)
+        x, y = (middles[..., axis].clip(0, cells.shape[2 - axis] - 0.5) for axis in (0, 1))
+        column = x.astype(np.int64)
+        places = y.astype(np.int64) * cells.shape[2] + column
+        for layer, sums in enumerate(total):
+            left = before[layer].take(places) + cells[layer].take(places) * (x - column)
+            sums += np.einsum("k...,k...", left, shares) * steps[..., 1]
+    return np.where(lost, np.nan, total)
+
+
+def in_three_parts(starts: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """Strokes of under a cell each way, cut where they cross cells' edges.
+
+    Returns each part's middle as [part, ..., (column, row)], and its share of its stroke.
+    """
+    edges = np.floor(np.maximum(starts, starts + steps))
+    cuts = np.divide(edges - starts, steps, out=np.zeros_like(steps), where=steps != 0).clip(0, 1)
+    first, second = np.minimum(cuts[..., 0], cuts[..., 1]), np.maximum(cuts[..., 0], cuts[..., 1])
+    middles = np.array([first, first + second, second + 1])[..., None] / 2
+    return starts + steps * middles, np.array([first, second - first, 1 - second])
+
+
 def _by_points(values: Floats, source: Frame, target: Frame, how: Resample, points: int) -> Floats:
     """By way of a finer grid that is parallel to the target, with so many points across a cell."""
     rows, columns = target.shape
@@ -128,13 +185,20 @@ def _by_points(values: Floats, source: Frame, target: Frame, how: Resample, poin
         a, b, c, d, e, f = strip.transform[:6]
         steps = Affine(a / points, b / points, c, d / points, e / points, f)
         fine = Frame(target.crs, steps, (len(own) * points, columns * points))
-        found = _warped(values, source, fine, "nearest")
+        blocks = _warped(values, source, fine, "nearest").reshape(len(own), points, columns, points)
         if how == "mode":
-            parts.append(_warped(found, fine, strip, how))
+            parts.append(_commonest(blocks.swapaxes(1, 2).reshape(len(own), columns, -1)))
         else:
-            blocks = found.reshape(len(own), points, columns, points)
             parts.append((np.fmin if how == "min" else np.fmax).reduce(blocks, axis=(1, 3)))
     return np.concatenate(parts)
+
+
+def _commonest(values: Floats) -> Floats:
+    """Along the last axis. No NaN equals another, so one is chosen only if all are."""
+    values, places = np.sort(values), np.arange(values.shape[-1], dtype=np.int32)
+    is_new = np.diff(values, prepend=np.nan) != 0
+    run_lengths = places - np.maximum.accumulate(places * is_new, axis=-1)
+    return np.take_along_axis(values, run_lengths.argmax(axis=-1)[..., None], -1)[..., 0]
 
 
 def _warped(values: Floats, source: Frame, target: Frame, method: Resample) -> Floats:

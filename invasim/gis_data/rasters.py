@@ -309,7 +309,7 @@ def _alpha_band(file: Any) -> int:
     if file.count < 2 or file.colorinterp[-1] != ColorInterp.alpha:
         return 0
     if file.count == 4 and file.dtypes[-1] == "uint8":
-        glance = file.read(4, out_shape=[min(side, 1000) for side in file.shape])
+        glance = file.read(4, out_shape=tuple(min(side, 1000) for side in file.shape))
         return 4 * bool(glance.max() == _OPAQUE)
     return int(file.count)
 

@@ -9,6 +9,7 @@ from rasterio.features import rasterize, shapes
 from scipy import sparse
 
 from invasim.arrays import Floats, Integers
+from invasim.gis_data.frames import in_three_parts
 from invasim.gis_data.vectors import LINES, POINTS, POLYGONS, Geometries
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import OFF_MAP, Landscape
@@ -116,20 +117,16 @@ def _of_shapes(landscape: Shapes, shapes: Geometries) -> Overlaps:
 
 
 def _through_cells(grid: Grid, lines: Geometries) -> Overlaps:
-    """Cut so short that a stroke crosses at most one edge each way, and so is in three parts."""
     rows, columns = grid.shape
     in_cells = shapely.transform(lines, grid.frame.positions)
     near, owners = shapely.get_parts(
         shapely.clip_by_rect(in_cells, -1, -1, columns + 1, rows + 1), return_index=True
     )
     which, starts, steps = _strokes(shapely.segmentize(near, 0.99))
-    edges = np.floor(np.maximum(starts, starts + steps))
-    crossings = np.divide(edges - starts, steps, out=np.zeros_like(steps), where=steps != 0)
-    cuts = np.sort(np.column_stack([crossings.clip(0, 1), np.tile([0, 1], (len(steps), 1))]))
-    middles = starts[:, None] + steps[:, None] * (cuts[:, 1:, None] + cuts[:, :-1, None]) / 2
+    middles, shares = in_three_parts(starts, steps)
     across, down = np.floor(middles).astype(np.int64).reshape(-1, 2).T
-    lengths = (np.diff(cuts) * np.hypot(*steps.T)[:, None]).ravel()
-    which, sites = np.repeat(owners[which], 3), grid.site_in(down, across)
+    lengths = (shares * np.hypot(*steps.T)).ravel()
+    which, sites = np.tile(owners[which], 3), grid.site_in(down, across)
     on_map = sites != OFF_MAP
     places, shape = (which[on_map], sites[on_map]), (len(lines), len(grid))
     totals = sparse.csr_array((lengths[on_map], places), shape).tocoo()

@@ -2,6 +2,7 @@ import json
 from itertools import product
 from pathlib import Path
 
+import nashpy
 import numpy as np
 import pandas as pd
 import pytest
@@ -234,3 +235,36 @@ def test_of_tied_joint_optima_an_equilibrium_is_preferred():
     assert (
         invasim.game(tables).tables["solutions"].set_index("solution").loc["joint_optimum", "nash"]
     )
+
+
+def random_game(actions, seed):
+    payoffs = np.random.default_rng(seed).random((actions**2, 2))
+    return payoffs, (actions, actions)
+
+
+@pytest.mark.parametrize(("actions", "seed"), [(8, 1), (8, 5), (8, 12), (3, 150), (10, 0)])
+def test_every_equilibrium_of_a_game_without_ties_is_found(actions, seed):
+    payoffs, sizes = random_game(actions, seed)
+    mixed = normal_form.mixed_equilibria(payoffs, sizes)
+    assert mixed.is_complete
+    assert (
+        len(mixed) + normal_form.pure_equilibria(payoffs, sizes).sum()
+    ) % 2 == 1  # Wilson's theorem
+    if actions < 10:
+        by_vertices = nashpy.Game(*payoffs.T.reshape(2, *sizes)).vertex_enumeration()
+        theirs = [np.append(*pair) for pair in by_vertices if pair[0].max() < 1 - 1e-9]
+        assert sorted(np.append(*pair).round(6).tolist() for pair in mixed) == sorted(
+            one.round(6).tolist() for one in theirs
+        )
+
+
+def test_a_list_of_mixed_equilibria_says_when_it_may_lack_some():
+    payoffs, sizes = random_game(30, 1)
+    mixed = normal_form.mixed_equilibria(payoffs, sizes)
+    assert mixed.doubt == "size"
+    assert max(np.count_nonzero(rows) for rows, _ in mixed) > 2
+    first, second = payoffs.T.reshape(2, *sizes)
+    for rows, columns in mixed:
+        assert (first @ columns).max() == pytest.approx(rows @ first @ columns)
+        assert (rows @ second).max() == pytest.approx(rows @ second @ columns)
+    assert normal_form.mixed_equilibria(np.ones((4, 2)), (2, 2)).doubt == "ties"

@@ -12,7 +12,7 @@ from pyproj import Transformer
 from invasim import InputError
 from invasim.gis_data.files import Inputs
 from invasim.landscapes.rivers.settings import RiverSettings
-from tests.support import FORK, ORIGIN, write_lines
+from tests.support import FORK, ORIGIN, document, finished, layer_of, single_stage, write_lines
 
 FORK_LINKS = {(1, 2), (2, 4), (3, 4), (4, 5)}
 
@@ -224,3 +224,93 @@ def test_an_outlet_point_means_a_free_end_though_a_junction_is_nearer():
 
 def test_a_line_drawn_twice_is_named():
     assert build(FORK.lines | {6: FORK.lines[3]})[1] == "Drawn twice, and kept as braids: 3."
+
+
+COAST = {
+    1: [(0, 5000), (0, 0)],
+    2: [(5000, 5000), (5000, 0)],
+    3: [(0, 0), (5000, 0)],
+    4: [(5000, 0), (9000, 0)],
+}
+COAST_NODES = {"FromNode": [10, 11, 20, 21], "ToNode": [20, 21, 21, 22]}
+
+
+@pytest.mark.parametrize("nodes", [COAST_NODES, {}], ids=["by columns", "by geometry"])
+@pytest.mark.parametrize(
+    "codes",
+    [
+        {"FTYPE": ["StreamRiver"] * 2 + ["Coastline"] * 2},
+        {"fcode": [46006, 46006, 56600, 56600]},
+        {"FType": [460, 460, 566, 566]},
+    ],
+)
+def test_the_coastline_joins_no_rivers(codes, nodes):
+    river, notes = read(write_lines("nhd.gpkg", COAST, **codes, **nodes), id="id")
+    assert (river.ids.tolist(), links(river), len(river.outlets)) == ([1, 2], set(), 2)
+    assert "2 rows of nhd.gpkg as coastline" in notes
+    assert "Warning" not in notes
+
+
+def test_the_coastline_is_kept_if_it_is_asked_for():
+    file = write_lines(
+        "nhd.gpkg", COAST, FTYPE=["StreamRiver"] * 2 + ["Coastline"] * 2, **COAST_NODES
+    )
+    river, _ = read(file, id="id", where={"FTYPE": ["StreamRiver", "Coastline"]})
+    assert links(river) == {(1, 3), (2, 4), (3, 4)}
+
+
+@pytest.mark.parametrize("nodes", [{"FromNode": [1, 2, 3, 4, 5], "ToNode": [2, 4, 4, 5, 6]}, {}])
+def test_a_terminal_line_ends_its_river(nodes):
+    river, notes = read(
+        write_lines("nhd.gpkg", FORK.lines, TerminalFl=[0, 1, 0, 0, 1], **nodes), id="id"
+    )
+    assert links(river) == FORK_LINKS - {(2, 4)}
+    assert river.ids[river.outlets].tolist() == [2, 5]
+    assert "Warning" not in notes
+
+
+@pytest.mark.parametrize(
+    ("keys", "minor"), [({}, 0), ({"minor_paths": 0.25}, 0.2), ({"minor_paths": 1}, 0.5)]
+)
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {"rule": "river_movement"},
+        {"rule": "river_dispersal", "kernel": "table", "distances": [999, 1000], "shares": [0, 1]},
+    ],
+)
+@pytest.mark.parametrize("segment", [{}, {"segment": 5000}])
+def test_what_moves_downstream_keeps_to_the_main_path(keys, minor, rule, segment):
+    braid = {
+        1: [(0, 3000), (0, 2000)],
+        2: [(0, 2000), (0, 1000)],
+        3: [(0, 2000), (500, 1500), (0, 1000)],
+        4: [(0, 1000), (0, 0)],
+    }
+    file = write_lines("nhd.gpkg", braid, Divergence=[0, 1, 2, 0], top=[1, 0, 0, 0])
+    tables = document(
+        landscape={"kind": "river", "file": file, "id": "id", **keys, **segment},
+        layers={name: {"column": name} for name in ("Divergence", "top")},
+        species=single_stage("top"),
+        rules=[rule | {"downstream": 1}],
+    )
+    model = finished(tables)
+    codes, counts = (
+        model.blueprint.world.layers["Divergence"].values,
+        model.population.counts.ravel(),
+    )
+    assert len(model.landscape.links) == len(model.landscape)  # the braid is still there
+    assert counts[codes == 1].sum() == pytest.approx(1 - minor, abs=2e-3)
+    assert counts[(codes > 0) & (codes != 1)].sum() + counts[codes == 1].sum() == pytest.approx(
+        1, abs=2e-3
+    )
+
+
+def test_nhdpluss_code_for_a_missing_value_is_a_blank():
+    file = write_lines(
+        "nhd.gpkg", FORK.lines, COMID=[1, 2, 3, 4, 5], SLOPE=[0.1, -9998, 0.3, 0.4, 0.5]
+    )
+    river = {"kind": "river", "file": file, "id": "COMID"}
+    assert layer_of({"column": "SLOPE", "fill": 0}, river)[0] == [0.1, 0, 0.3, 0.4, 0.5]
+    with pytest.raises(InputError, match="blanks for 1 site: 2"):
+        layer_of({"column": "SLOPE"}, river)

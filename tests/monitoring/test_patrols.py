@@ -176,3 +176,18 @@ def test_the_report_and_the_files_show_what_was_learned():
 def test_what_cannot_work_is_refused(changes, message):
     with pytest.raises(invasim.InputError, match=message):
         invasim.run(invasim.load_scenario(tables(), overrides=changes), only=CREW)
+
+
+def test_a_patrol_that_never_reaches_some_sites_is_told_and_can_carry_on():
+    def cleared(**keys):
+        tables = patrolled(hours=4, removal=1, **keys)
+        tables |= {"time": {"step": "year", "years": 3}, "species": single_stage(10)}
+        scenario = invasim.load_scenario(tables)
+        counts = finished(scenario, engine="counts").population.counts
+        return (counts.ravel() == 0).tolist(), " ".join(scenario.notes)
+
+    sites, notes = cleared()
+    assert sites == [True] * 3 + [False] * 3
+    assert "at most 3 of its 6 sites" in notes
+    assert cleared(carry_on=False) == (sites, "")
+    assert cleared(carry_on=True) == ([True] * 6, "")

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -253,3 +255,58 @@ def test_lines_too_long_for_the_kernel_get_a_warning():
     rules = [{"rule": "river_dispersal", "kernel": "gaussian", "scale": 100}]
     (note,) = invasim.load_scenario(document(rules=rules)).notes
     assert "Cut the lines shorter" in note
+
+
+@pytest.mark.parametrize(("decay", "pull"), [(100, 1), (1e6, 1), (2, 1e-305), (2, 1e305)])
+def test_gravity_holds_at_extreme_numbers(decay, pull):
+    rules = [{"rule": "gravity_dispersal", "attractiveness": pull, "decay": decay}]
+    tables = document(
+        landscape=grid(1, 3, 2000), species=single_stage("10 * (id == 1)"), rules=rules
+    )
+    assert finished(tables).population.counts.ravel() == pytest.approx(
+        [0, 8, 2] if decay == 2 else [0, 10, 0]
+    )
+
+
+@pytest.mark.parametrize("concentration", [3000, 1e10, 1e300])
+@pytest.mark.parametrize("direction", [90, 30])
+def test_a_narrow_beam_loses_no_one(concentration, direction):
+    beam = {"direction": direction, "concentration": concentration}
+    model = from_middle(301, kernel="exponential", scale=1900, **beam)
+    heading = np.array([np.sin(np.radians(direction)), np.cos(np.radians(direction))])
+    assert model.population.counts.sum() == pytest.approx(1, abs=1e-4)
+    assert moments(model)[0] - 15_050 == pytest.approx(1900 * heading, abs=5)
+
+
+@pytest.mark.parametrize("far", [300, 3000])
+def test_a_narrow_beam_lands_in_the_patch_that_it_crosses(far):
+    boxes = [
+        (-100, -100, 100, 100),
+        (far - 100, -100, far + 100, 100),
+        (-100, far - 100, 100, far + 100),
+    ]
+    patches = {"kind": "patches", "file": write_boxes("ponds.gpkg", boxes)}
+    flat = {
+        "kernel": "table",
+        "distances": [10_000],
+        "shares": [1],
+        "direction": 90,
+        "concentration": 1e10,
+    }
+    counts = dispersed(patches, single_stage("10000 * (id == 1)"), **flat).population.counts.ravel()
+    assert counts == pytest.approx([100, 200, 0], rel=0.15)  # a far patch is taken for a disc
+
+
+def test_a_kernel_may_be_written_for_one_distance_at_a_time():
+    @invasim.kernel
+    def by_math(distance):
+        return math.exp(-(distance**2) / 2) if distance < 100 else 0
+
+    @invasim.kernel
+    def undefined_at_zero(distance):
+        return 1 - math.log(distance)
+
+    own, usual = (from_middle(21, kernel=name, scale=130) for name in ("by_math", "gaussian"))
+    assert own.population.counts == pytest.approx(usual.population.counts)
+    with pytest.raises(invasim.InputError, match='"undefined_at_zero" fails at a distance of 0'):
+        from_middle(21, kernel="undefined_at_zero", scale=130)

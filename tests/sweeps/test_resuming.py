@@ -139,8 +139,31 @@ def test_a_rule_redefined_in_a_notebook_is_noticed(monkeypatch):
         invasim.run(tables, out="out")
 
 
-def test_a_scenario_that_fails_part_way_leaves_nothing_to_carry_on(invoke):
+def test_a_failure_in_a_later_alternative_keeps_the_work_of_earlier_ones(invoke, monkeypatch):
+    tables = invasion(noise={"luck": {"distribution": "uniform", "min": -0.4, "max": 1.5}})
+    tables["alternatives"][1]["effort"] = "luck"
+    disk, command = Disk(monkeypatch), ["run", write_scenario(tables), "--out", "out"]
+    disk.room = 100
+    assert 'the alternative "trap"' in invoke(*command, status=2)
+    assert len(list(Path("out").glob("*/*.npz"))) == disk.saved == 1
+    tables["alternatives"][1]["effort"] = "max(luck, 0)"
+    write_scenario(tables)
+    invoke(*command)
+    assert disk.saved == 2
+    assert_identical(invasim.load_results("out"), invasim.run("scenario.toml"))
+
+
+def test_after_a_failure_any_other_change_starts_again(invoke):
     tables = invasion(noise={"luck": {"distribution": "uniform", "min": 0, "max": 1.5}})
     tables["methods"]["traps"]["probability"] = "luck"
-    assert 'the alternative "trap"' in invoke("run", write_scenario(tables), status=2)
-    assert not Path("results").exists()
+    invoke("run", write_scenario(tables), "--out", "out", status=2)
+    invoke("run", write_scenario(invasion(parameters={"brood": 2, "catch": 0.1})), "--out", "out")
+    assert_identical(invasim.load_results("out"), invasim.run("scenario.toml"))
+
+
+def test_a_users_files_among_the_unfinished_work_stay(invoke):
+    (folder := Path("out/invasim-unfinished")).mkdir(parents=True)
+    for name in ("mine.npz", "notes.txt"):
+        (folder / name).write_text("mine")
+    invoke("run", write_scenario(invasion()), "--out", "out", "--force")
+    assert sorted(path.name for path in folder.iterdir()) == ["mine.npz", "notes.txt"]

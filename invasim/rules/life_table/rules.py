@@ -33,8 +33,8 @@ class Recruitment(_EveryStep):
         super().check(step)
         if (variation := step.evaluate(ages_of(step).table.variation).max()) > _WILD_VARIATION:
             yield (
-                f"a `variation` of {variation:g} makes one year class {np.exp(variation):.2g} times "
-                "another. It is the standard deviation of the log of survival, such as 0.5."
+                f"a `variation` of {variation:g} makes one year class {np.exp(variation):.2g} "
+                "times another. It is the standard deviation of the log of survival, such as 0.5."
             )
 
     def apply(self, population: Population, step: Step) -> None:
