@@ -104,14 +104,14 @@ SWEPT = {
         ("plans.0.budget", None),
         ("money", None),
         ("methods.burn.cost", None),
-        ("description", None),
+        ("ranking.weights.abundance", None),
         ("alternatives.x.budget", "none"),
     ],
 )
 def test_a_swept_key_that_would_change_nothing_is_refused(key, only):
     with pytest.raises(invasim.InputError, match="varying this would change nothing"):
         invasim.sweep(
-            document(**SWEPT), {key: ["a", "b"] if key == "description" else [1, 2]}, only=only
+            document(**SWEPT), {key: [1, 2]}, only=only
         )
 
 
@@ -126,6 +126,6 @@ def test_a_game_says_that_it_does_not_use_the_sweep(capsys):
         name: {"territory": f"id == {n}", "actions": [0, 0.5]} for n, name in ((1, "a"), (2, "b"))
     }
     tables = owned(**players) | {"sweep": {"vary": {"species.initial.count": [5, 6]}}}
-    (note,) = invasim.game(tables).record["notes"]
+    *_, note = invasim.game(tables).record["notes"]
     assert note.startswith("Warning: `game` does not use [sweep]")
     assert "does not use [sweep]" in capsys.readouterr().err

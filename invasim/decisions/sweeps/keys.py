@@ -25,7 +25,6 @@ _NOT_RUN = {
     "[[plans]] and use `invasim plan`",
     "game": "only `invasim game` uses [game]",
     "ranking": "the ranking is made after the runs",
-    **dict.fromkeys(("name", "description", "data_source"), "it is only text"),
 }
 
 
