@@ -14,11 +14,24 @@ settings.load_profile("quick")
 
 
 SLOWEST = ("test_browser", "test_plans", "test_cluster", "test_commands", "test_flowering_rush")
+QUICK = {
+    "inputs",
+    "landscapes",
+    "model",
+    "settings",
+    "test_cli",
+    "test_stored_work",
+    "test_ensemble",
+}
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Files run side by side, so a slow one that came last would leave the other cores idle."""
     items.sort(key=lambda item: item.path.stem not in SLOWEST)
+    for item in items:
+        if QUICK & {item.path.parent.name, item.path.stem}:
+            item.add_marker("quick")
 
 
 @pytest.fixture(scope="session", autouse=True)

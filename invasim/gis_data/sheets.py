@@ -211,18 +211,30 @@ def _is_a_value(cell: str) -> bool:
 
 
 def _gives_units(rows: Rows, number: int) -> bool:
-    """Whether a row has only units, such as "m", "(kg)" or "%", some of them above numbers."""
+    """Whether a row has no numbers but mostly units, such as "m" or "(kg)", above numbers."""
 
     def is_unit(cell: str) -> bool:
-        words = re.findall(r"[a-z]+", cell.casefold())
-        is_sign = not words and not any(map(str.isalnum, cell))
+        words = re.findall(r"[^\W\d_\xb2\xb3]+", cell.casefold())
         is_named = bool(words) and not cell[0].isdigit() and all(map(_UNIT.fullmatch, words))
-        return is_sign or is_named or bool(re.fullmatch(r"[(\[]\D.*[)\]]", cell))
+        is_sign = not any(map(str.isalnum, cell))
+        return is_named or is_sign or bool(re.fullmatch(r"[(\[]\D.*[)\]]|\D\w*/\w+", cell))
 
-    cells = {n: cell.strip() for n, cell in enumerate(rows[number]) if not is_blank(cell.strip())}
-    below = islice((row for n, row in rows.items() if n > number), _ROWS_TO_JUDGE_BY)
-    has_numbers = any(looks_numeric(row[n]) for row in below for n in cells if n < len(row))
-    return has_numbers and all(map(is_unit, cells.values()))
+    cells = {n: cell.strip() for n, cell in enumerate(rows[number]) if cell.strip()}
+    cells = {n: cell for n, cell in cells.items() if cell == "-" or not is_blank(cell)}
+    units = [n for n, cell in cells.items() if is_unit(cell)]
+    is_worded = len(rows[number]) > 1 and not any(map(looks_numeric, cells.values()))
+    is_for_a_site = "-" in cells.values() and len(units) < len(cells)  # a name, and no value
+    return (
+        is_worded
+        and not is_for_a_site
+        and 2 * len(units) > len(cells)
+        and _heads_numbers(rows, number, units)
+    )
+
+
+def _heads_numbers(rows: Rows, number: int, places: Iterable[int]) -> bool:
+    below = list(islice((row for n, row in rows.items() if n > number), _ROWS_TO_JUDGE_BY))
+    return any(looks_numeric(row[n]) for n in places for row in below if n < len(row))
 
 
 def _header_row(rows: Rows) -> int:
@@ -242,5 +254,12 @@ def _header_row(rows: Rows) -> int:
     has_title = len(worded) == 2 and worded == enough[:2] and worded[1] < max(first)
     if has_title and not (sizes[worded[0]] == widest and _gives_units(first, worded[1])):
         enough = enough[1:]  # a title in two cells, above a narrow table of numbers
+    elif (
+        len(enough) > 2
+        and worded[:1] == enough[1:2]
+        and sizes[enough[0]] < sizes[worded[0]] == widest
+    ):
+        # Headings for groups of columns, above their own names.
+        enough = enough[_heads_numbers(first, worded[0], range(widest)) :]
     is_from_r = not first[min(first)][0] and len(first[min(first)]) == widest  # with row names
     return min(first) if is_from_r and sizes[min(first)] == widest - 1 else min(enough or first)

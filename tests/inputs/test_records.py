@@ -213,11 +213,19 @@ def test_a_table_is_found_in_a_zip():
         layer_of({"records": "two.zip", **PLACE})
 
 
-@pytest.mark.parametrize("units", ["m,m,individuals", "(m),[m],", "metres,metres,no./m2"])
+@pytest.mark.parametrize(
+    "units",
+    ["m,m,individuals", "(m),[m],", "metres,metres,no./m2", "-,-,", "m,m,NTU", ",,\u00b5g/L"],
+)
 def test_a_row_of_units_is_passed_over(units):
     Path("finds.csv").write_text(f"x,y,n\n{units}\n500050,4999950,4\n500150,4999950,2\n")
     values, notes = layer_of({"records": "finds.csv", "column": "n", **PLACE})
     assert (values[:3], "row of units" in notes) == ([4, 2, 0], True)
+
+
+def test_headings_for_groups_of_columns_are_passed_over():
+    Path("finds.csv").write_text("Place,Found,\nx,y,n\n500050,4999950,4\n500150,4999950,2\n")
+    assert layer_of({"records": "finds.csv", "column": "n", **PLACE})[0][:3] == [4, 2, 0]
 
 
 def test_a_slip_in_the_first_row_is_not_taken_for_units():

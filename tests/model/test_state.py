@@ -190,3 +190,30 @@ def test_a_survey_is_paid_for_on_top_of_the_budget_or_from_it(keys, cost, warnin
     notes = " ".join(invasim.load_scenario(tables).notes)
     assert objectives(tables) == {"cost": cost}
     assert warning in notes if warning else not notes
+
+
+def test_an_optimiser_follows_what_a_rule_remembers():
+    class SecondYear(invasim.Rule):
+        _calls: int = 0
+
+        def apply(self, population, step):
+            self._calls += 1
+            population.add(100.0 * (self._calls == 2))
+
+    tables = strip(
+        time={"step": "year", "years": 3},
+        rules=[{"rule": "management"}, {"rule": "second_year"}],
+        methods={"cut": {"quota": 5, "cost": 1}},
+        plans=[
+            {
+                "name": "p",
+                "optimiser": "placement",
+                "method": "cut",
+                "objective": "abundance",
+                "budget": 2,
+                "replan": True,
+            }
+        ],
+    )
+    found = invasim.plan(tables, engine="expected").tables["plans"]
+    assert found["objective"].item() == pytest.approx(60 + 600 - 30)

@@ -110,9 +110,7 @@ SWEPT = {
 )
 def test_a_swept_key_that_would_change_nothing_is_refused(key, only):
     with pytest.raises(invasim.InputError, match="varying this would change nothing"):
-        invasim.sweep(
-            document(**SWEPT), {key: [1, 2]}, only=only
-        )
+        invasim.sweep(document(**SWEPT), {key: [1, 2]}, only=only)
 
 
 def test_a_key_that_only_a_choice_of_alternatives_leaves_idle_gets_a_warning():

@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -22,6 +22,7 @@ from invasim.experiments.scenario import Scenario
 from invasim.rules.campaign import Campaign
 from invasim.rules.crew import Crew, Task
 from invasim.rules.management import management_turn
+from invasim.rules.memory import Memory
 from invasim.rules.scope import Scope, Written
 from invasim.rules.step import Actor, Step
 
@@ -55,6 +56,7 @@ class Models:
     has_own_plan: bool
     """Whether chance set the start, so that each run is a case whose lasting luck is known."""
     moment: Moment
+    kept: Memory = field(default_factory=Memory)
 
     @classmethod
     def at_start(cls, scenario: Scenario, sets: Integers, replicates: Integers) -> "Models":
@@ -119,8 +121,8 @@ class Models:
         def count(number: int, weights: Rates) -> None:
             totals[number] += population.weighted(weights).sum(axis=(1, 2))
 
-        self.play(population, _Follower(self.scenario, efforts), until, measures, count)
-        return replace(self, counts=population.counts, moment=until), totals
+        kept = self.play(population, _Follower(self.scenario, efforts), until, measures, count)
+        return replace(self, counts=population.counts, moment=until, kept=kept), totals
 
     def slopes(
         self, efforts: Callable[[int, Sequence[Any]], Mapping[str, Any]], of: Sequence[Floats],
@@ -148,9 +150,10 @@ class Models:
         measures: Sequence[Linear],
         count: Callable[[int, Rates], None],
         after_rule: Callable[[int], None] = lambda place: None,
-    ) -> None:
+    ) -> Memory:
         """`count` is given a measure's number and its weights, whenever it counts individuals."""
         step = _CalmStep(self.scope, self.streams, population.window, managers=[actor])
+        step.kept = self.kept.branch()
         schedule = self.scenario.schedule
         labels = [rule.label for rule in schedule]
 
@@ -166,6 +169,7 @@ class Models:
                 after_rule(place)
             if step.index < until.step:
                 observe(None)
+        return step.kept
 
 
 def cases(scenario: Scenario) -> Models:
