@@ -255,7 +255,7 @@ def _header_row(rows: Rows) -> int:
     if has_title and not (sizes[worded[0]] == widest and _gives_units(first, worded[1])):
         enough = enough[1:]  # a title in two cells, above a narrow table of numbers
     elif (
-        len(enough) > 2
+        len(enough) > 1
         and worded[:1] == enough[1:2]
         and sizes[enough[0]] < sizes[worded[0]] == widest
     ):
