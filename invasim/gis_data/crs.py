@@ -30,9 +30,9 @@ def choose_crs(name: str, stored: CRS | None, given: str | None) -> CRS:
     return crs.to_2d()
 
 
-def require_plausible(name: str, crs: CRS, points: Floats) -> None:
+def require_plausible(name: str, crs: CRS, points: Floats, slack: float = 1) -> None:
     widest, highest = np.abs(points).max(axis=0)
-    if crs.is_geographic and (widest > 361 or highest > 91):
+    if crs.is_geographic and (widest > 360 + slack or highest > 90 + min(slack, 6)):
         cause = "latitude and longitude are swapped" if highest <= 180 else "they are in metres"
         raise InputError(
             f"the coordinates of {name} are labelled as degrees, but are out of range. Most "

@@ -18,6 +18,7 @@ _START = r"\d{4}-[^/]+|\d{8}(T[^/]+)?|\d{4}(?=/(\d{4}|P|\.\.|$))"
 _INTERVAL = re.compile(rf"(?P<start>{_START})/(?P<end>[^/]*)")
 _DURATION = re.compile(r"P(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)W)?(?:(\d+)D)?(?:T.+)?/(.+)")
 _SERIAL = re.compile(r"([1-5]\d{4})([.,]\d+)?")  # from 1927 to 2064
+_TO_THE_MINUTE = re.compile(r"(19|20)\d{10}(\.0)?")  # 202010051330
 _DAY_ZERO_OF_SERIALS = datetime.date(1899, 12, 30)
 _ADVICE = "Write dates like 2024-06-30"
 
@@ -48,6 +49,11 @@ def read_dates(table: Table, column: str, day_first: bool | None = None) -> NDAr
     return np.array([ways[cell][order] if cell in ways else "NaT" for cell in cells], "M8[D]")
 
 
+def looks_like_dates(table: Table, column: str) -> bool:
+    cells = {cell for cell in table.text(column) if not is_blank(cell)}
+    return bool(cells) and all(map(_readings, cells))
+
+
 def dates_from_parts(table: Table) -> NDArray[np.datetime64]:
     """From as much as is given of the columns `year`, `month` and `day`. 0 is not known."""
     years = table.numbers("year")
@@ -68,6 +74,8 @@ def _readings(cell: str) -> dict[bool, datetime.date]:
     """By whether the day comes first."""
     if serial := _SERIAL.fullmatch(cell):
         return _either_way(_DAY_ZERO_OF_SERIALS + datetime.timedelta(int(serial[1])))
+    if re.fullmatch(r"1?\d{12}(\.0)?", cell) and not _TO_THE_MINUTE.fullmatch(cell):
+        return _either_way(np.datetime64(int(float(cell)), "ms").astype("M8[D]").item())  # ArcGIS
     if interval := _INTERVAL.fullmatch(cell):
         is_ended = re.fullmatch(r"|\.\.|P\w+|[\dW][-+:.\dTWZ ]*", interval["end"])
         return _readings(interval["start"]) if is_ended else {}
@@ -88,7 +96,8 @@ def _either_way(date: datetime.date) -> dict[bool, datetime.date]:
 
 
 def _readings_of_parts(cell: str) -> dict[bool, datetime.date]:
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _TIME_OF_DAY.sub("", cell))
+    run_together = r"^([12]\d{3})(\d\d)(?:(\d\d)(?:\d{4}|\d{6})?)?(?:\.0)?$"
+    text = re.sub(run_together, r"\1-\2-\3", _TIME_OF_DAY.sub("", cell))
     parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|^(\d{4})\.0$", r"\2", text))
     if not 0 < len(parts) <= 3:
         return {}

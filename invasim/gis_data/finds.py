@@ -18,31 +18,40 @@ _OTHER_NAMES = re.compile(
     r"|number|abundance|catch|counts|quantity|individuals"
 )
 _PLAINLY_ABSENT = re.compile(
-    r"abs(ent|ence)?|neg(ative)?|(un|no|not|non|none)(detect(ed|ion)?|found|present|seen|observed)"
+    r"abs(ent|ence)?|neg(ative)?|below(detection(limit)?|lod)"
+    r"|(un|no|not|non|none)(detect(ed|ions?|s)?|found|present|seen|observed|infested|caught)"
 )
 _ABSENT = re.compile(
-    rf"{_PLAINLY_ABSENT.pattern}|no?|none|f(alse)?|0+|eradicated|extirpated|failed"
+    rf"{_PLAINLY_ABSENT.pattern}|no?|none|nd|f(alse)?|0+|eradicated|extirpated|failed"
 )
+_PLAINLY_PRESENT = re.compile(r"pres(ent|ence)?|pos(itive)?|detect(ed|ion)?|found|seen|infested")
 _PRESENT = re.compile(
-    r"|pres(ent|ence)?|pos(itive)?|detect(ed|ion)?|found|seen|observed|y(es)?|t(rue)?|\d+|treated"
-    r"|established|collected|stocked|unknown|na"
+    rf"|{_PLAINLY_PRESENT.pattern}|observed|y(es)?|t(rue)?|\d+|treated|established|collected"
+    r"|stocked|unknown|na"
 )
+# Each means present and absent only in a column that holds nothing else.
+_PAIRS = (("+", "-"), ("p", "a"), ("1", "-1"), ("d", "nd"))
 _HINTS = re.compile(
     r"presen|absen|detect|found|occup|occur|seen|sight|observed|caught|catch|captur|positive"
-    r"|result|abund|densit|cpue|count(?!y|ry|ies)|individ|quantit|qty|^(n|num|no|total)$"
+    r"|result|abund|densit|cpue|count(?!y|ry|ies)|ind(ivid|vdl)|quantit|qty|^(n|num|no|total)$"
+    r"|biomass|infest|status|dna|pcr|(^|percent|perc|pct)cover"
 )
+_ABOUT_THE_RECORD = re.compile(r"comment|remark|note|identif|agree|issue|flower|fruit|^coordinat")
 _OTHER_THINGS = re.compile(
     r"id$|^[xyz]$|lat|lon|east|north|year|month|day|hour|time|date|elev|alt|depth|slope|temp|acc"
     r"|uncert|prec|area|acre|dist|verif|valid|obscur|captive|treat|tessel|extru|visib|order|^ele$"
 )
 _FEW_COLUMNS = 8
+_MANY_WORDS = 200  # in a column, which then holds names or measurements
 
 _UNCERTAINTIES = (
     "coordinateUncertaintyInMeters",
-    "coordinateUncertainty",
     "public_positional_accuracy",
     "positional_accuracy",
-    "uncertainty",
+)
+_UNCERTAINTY = re.compile(
+    r"(coord(inate)?|loc(ation)?|position|gps|horiz(ontal)?|spatial)?(uncertainty|accuracy)"
+    r"\W?(in)?(?P<kilo>k|kilo)?(m|meters|metres)?\W?"
 )
 _BLURRED = r".*(obscur|coordinate|generali[sz]ed|rounded).*"
 _DOUBTS = {
@@ -73,20 +82,28 @@ def absences(table: Table, presence: str | bool | None, amounts: str | None) -> 
     is_absence = np.zeros(len(table.frame), dtype=bool)
     if presence is not None:
         return is_absence if presence is True else _by_status(table, table.one_of([str(presence)]))
-    # A shapefile gives occurrenceID and occurrenceStatus the same first letters.
-    statuses = [c for c in table.usual(_STATUSES) if len(c) != 10 or _reads_as_status(table, c)]
+    # A shapefile gives occurrenceStatus, occurrenceID and occurrenceRemarks one name.
+    cut = table.shortened("occurrenceStatus")
+    statuses = [c for c in table.usual(_STATUSES) if c not in cut or _reads_as_status(table, c)]
     counts = table.usual(_COUNTS)
     for column in statuses:
         is_absence |= _by_status(table, column)
     for column in counts:
         is_absence |= _is_zero(table, column)
     others = [column for column in table.columns if column not in (*statuses, *counts)]
-    is_told = any(any(table.text(column)) for column in (*statuses, *counts))
+    is_told = np.zeros(len(table.frame), bool)
+    for column in (*statuses, *counts):
+        words, odd = _words(table, column), _odd_words(table, column)
+        is_told |= [bool(words[cell]) and cell not in odd for cell in table.text(column)]
     suspects = list(_suspects(table, others, ~is_absence, is_told))
     if amounts and table.find([amounts]) in suspects:
         return is_absence
-    if len(suspects) == 1 and not is_told and _OTHER_NAMES.fullmatch(plain_name(suspects[0])):
-        note_once(table.notes, f'Told finds from absences in {table.name} by "{suspects[0]}".')
+    if len(suspects) == 1 and not is_told.any() and _plainly_tells(table, suspects[0]):
+        note_once(
+            table.notes,
+            f'Told finds from absences in {table.name} by "{suspects[0]}". If every row is a '
+            "find, set presence = true.",
+        )
         return _by_status(table, suspects[0])
     if suspects:
         rows = np.count_nonzero(_says_absent(table, suspects[0]) & ~is_absence)
@@ -101,7 +118,15 @@ def absences(table: Table, presence: str | bool | None, amounts: str | None) -> 
 
 
 def _words(table: Table, column: str) -> dict[str, str]:
-    return {cell: "" if is_blank(cell) else plain_name(cell) for cell in table.text(column)}
+    cells = dict.fromkeys(table.text(column))
+    used = {
+        cell.casefold().removesuffix(".0") for cell in cells if cell == "-" or not is_blank(cell)
+    }
+    for pair in _PAIRS:
+        if used == {*pair}:
+            meant = dict(zip(pair, ("present", "absent"), strict=True))
+            return {cell: meant.get(cell.casefold().removesuffix(".0"), "") for cell in cells}
+    return {cell: "" if is_blank(cell) else plain_name(cell) for cell in cells}
 
 
 def _odd_words(table: Table, column: str) -> list[str]:
@@ -114,12 +139,24 @@ def _odd_words(table: Table, column: str) -> list[str]:
 
 
 def _reads_as_status(table: Table, column: str) -> bool:
-    return not _odd_words(table, column) and not _numbers_the_rows(table, column)
+    words = _words(table, column)
+    is_plain = {
+        cell: bool(_PLAINLY_PRESENT.fullmatch(word) or _PLAINLY_ABSENT.fullmatch(word))
+        for cell, word in words.items()
+    }
+    filled = [is_plain[cell] for cell in table.text(column) if words[cell]]
+    return 2 * sum(filled) > len(filled)
+
+
+def _plainly_tells(table: Table, column: str) -> bool:
+    """An `outcome` that "failed" may be a treatment's, and -1 is yes in some databases."""
+    is_unsure = any(cell.casefold().startswith(("fail", "-1")) for cell in table.text(column))
+    return bool(_OTHER_NAMES.fullmatch(plain_name(column))) and not is_unsure
 
 
 def _numbers_the_rows(table: Table, column: str) -> bool:
     cells = table.text(column)
-    return len(cells) > 2 and cells == [str(n) for n in range(len(cells))]
+    return len(cells) > 2 and {*cells} == {str(n) for n in range(len(cells))}
 
 
 def _is_zero(table: Table, column: str) -> Flags:
@@ -143,26 +180,34 @@ def _by_status(table: Table, column: str) -> Flags:
     return _says_absent(table, column)
 
 
-def _suspects(table: Table, columns: list[str], is_find: Flags, is_told: bool) -> Iterator[str]:
-    """Those that say of some find that nothing was found: plainly, or with a hint in their name."""
+def _suspects(table: Table, columns: list[str], is_find: Flags, is_told: Flags) -> Iterator[str]:
+    """Those that say of some find that nothing was found: plainly, or with a hint in their name.
+
+    A hint is not enough against a usual column that tells of the same row.
+    """
     for column in columns:
-        name, words = plain_name(column), set(_words(table, column).values())
-        is_plain = any(map(_PLAINLY_ABSENT.fullmatch, words))
-        is_hinted = bool(_OTHER_NAMES.fullmatch(name) or _HINTS.search(name))
-        if is_told and not _OTHER_NAMES.fullmatch(name):
+        name = plain_name(column)
+        is_named = bool(_OTHER_NAMES.fullmatch(name))
+        is_aside = bool(_ABOUT_THE_RECORD.search(name))
+        is_hinted = is_named or (bool(_HINTS.search(name)) and not is_aside)
+        is_other = is_aside or bool(_OTHER_THINGS.search(name))
+        # In a short table, any count or yes and no may be the invader's.
+        is_short = len(table.columns) <= _FEW_COLUMNS and not is_other
+        cells = table.frame[column].dropna().astype(str).unique()
+        if len(cells) > _MANY_WORDS and not (is_hinted or is_short):
             continue
+        words = set(_words(table, column).values())
+        is_plain = any(map(_PLAINLY_ABSENT.fullmatch, words)) and not {"-1", "-1.0"} & {*cells}
         if is_plain or is_hinted:
             tells = is_plain or len(_odd_words(table, column)) <= len(words) / 2
-        else:  # in a short table, any count or yes and no may be the invader's
-            is_short = len(table.columns) <= _FEW_COLUMNS and not _OTHER_THINGS.search(name)
-            is_whole = is_short and not any(
-                re.search(r"^-|[.,]\d*[1-9]", c) for c in table.text(column)
-            )
+        else:
+            is_whole = is_short and not any(re.search(r"^-|[.,]\d*[1-9]", c) for c in cells)
             tells = is_whole and not _odd_words(table, column)
+        is_open = is_find & (~is_told | is_named | (is_plain and _reads_as_status(table, column)))
         if (
             tells
             and not _numbers_the_rows(table, column)
-            and (_says_absent(table, column) & is_find).any()
+            and (_says_absent(table, column) & is_open).any()
         ):
             yield column
 
@@ -175,14 +220,21 @@ def doubts(table: Table, metres: float) -> dict[str, Flags]:
         for name, pattern in patterns.items():
             for column in table.usual([name]):
                 words = _words(table, column)
+                if not table.find([name]) and "1" in words.values() and "0" not in words.values():
+                    continue  # shortened, it may be coordinatePrecision
                 found[reason] |= [bool(re.fullmatch(pattern, words[c])) for c in table.text(column)]
     return found
 
 
 def _uncertainties(table: Table) -> Floats:
     metres = np.zeros(len(table.frame))
-    for column in table.usual(_UNCERTAINTIES):
+    scales = dict.fromkeys(table.usual(_UNCERTAINTIES), 1) | {
+        column: 1000 if found["kilo"] else 1
+        for column in table.columns
+        if (found := _UNCERTAINTY.fullmatch(plain_name(column)))
+    }
+    for column, scale in scales.items():
         cells = table.text(column)
         value_of = {cell: min(readings(cell).values(), default=0) for cell in set(cells)}
-        metres = np.maximum(metres, [value_of[cell] for cell in cells])
+        metres = np.maximum(metres, [scale * value_of[cell] for cell in cells])
     return metres

@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator
 
 from invasim.arrays import Flags
 from invasim.errors import InputError, as_names, counted, listing, unknown
-from invasim.gis_data.dates import dates_from_parts, read_dates
+from invasim.gis_data.dates import dates_from_parts, looks_like_dates, read_dates
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.sources import FeatureSource, kept, placed
 from invasim.gis_data.tables import Table, plain_name
@@ -19,7 +19,7 @@ from invasim.gis_data.vectors import Features
 _SCIENTIFIC = ("species", "SciName", "scientificName")
 _NAMES = (*_SCIENTIFIC, "ComName", "commonName", "vernacularName")
 _DATES = ("eventDate", "ObsDate", "observationDate", "observed_on", "date")
-_STAMPS = ("timestamp", "time")  # of KML and GPX
+_STAMPS = ("timestamp", "begin", "time")  # of KML and GPX
 _DATUMS = ("geodeticDatum", "Datum")
 _LIKE_WGS84 = re.compile(r"|na|unknown|(wgs|nad)(19)?8[34]|epsg:(4326|4269)")
 
@@ -88,14 +88,31 @@ class OccurrenceSource(FeatureSource):
         """From a column of dates, or else from as much as is given of year, month and day."""
         has_parts, dates = table.find(["year"]), np.full(len(table.frame), "NaT", "M8[D]")
         column = table.one_of([self.date]) if self.date else table.find(_DATES)
-        column = column or (None if has_parts else next(iter(table.usual(_DATES + _STAMPS)), None))
+        if column is None:  # a shapefile gives observed_on and observed_on_string one name
+            others = table.usual(_DATES if has_parts else _DATES + _STAMPS)
+            sound = [one for one in others if looks_like_dates(table, one)]
+            column = next(iter(sound if has_parts else sound + others), None)
         if column:
             dates = read_dates(table, column, self.day_first)
         else:
             table.one_of(["year"], "Or name its dates' column, with `date`.")
         if has_parts and not self.date and len(rest := np.flatnonzero(np.isnat(dates))):
             dates[rest] = dates_from_parts(table.rows(rest))
+            if not table.find(["month"]):
+                self._warn_of_whole_years(table, dates[rest])
         return dates
+
+    def _warn_of_whole_years(self, table: Table, dates: NDArray[np.datetime64]) -> None:
+        limits = self.since, None if self.until is None else self.until + 1
+        cut = [
+            one.astype("M8[Y]") for one in limits if one is not None and one != one.astype("M8[Y]")
+        ]
+        if rows := np.isin(dates.astype("M8[Y]"), np.array(cut, "M8[Y]")).sum():
+            table.notes.append(
+                f"Warning: {counted(rows, 'record')} of {table.name}, in a year that `since` or "
+                "`until` divides, are dated only by that year, and were taken as of 1 January. "
+                'Name a column of dates with `date`, or call the months\' column "month".'
+            )
 
 
 def species_in(table: Table) -> list[str]:

@@ -35,9 +35,18 @@ def reproject(geometries: Geometries, source: CRS, target: CRS) -> Geometries:
     # Long straight stretches would bend away from whatever meets them.
     west, south, east, north = shapely.total_bounds(geometries)
     if longest := max(east - west, north - south) / 200:
-        geometries = shapely.segmentize(geometries, longest)
+        geometries = densified(geometries, longest)
     moved = shapely.transform(geometries, lambda points: transform_points(points, source, target))
     return _unbroken(moved) if target.is_geographic else moved
+
+
+def densified(shapes: Geometries, longest: float) -> Geometries:
+    """With no straight piece longer than this. A part of no length becomes a point."""
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    collapsed = owners[(shapely.length(parts) == 0) & (shapely.get_dimensions(parts) > 0)]
+    shapes = shapes.copy()
+    shapes[collapsed] = shapely.make_valid(shapes[collapsed])
+    return shapely.segmentize(shapes, longest)
 
 
 def _unbroken(geometries: Geometries) -> Geometries:

@@ -1,6 +1,7 @@
 """Reading rasters onto any grid or at any points, and writing them."""
 
 import math
+import re
 import shutil
 import tempfile
 import warnings
@@ -17,10 +18,11 @@ import rasterio.windows
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NodataShadowWarning, NotGeoreferencedWarning, RasterioError
 
 from invasim.arrays import Flags, Floats
-from invasim.errors import InputError, counted, listing, unknown
+from invasim.errors import InputError, counted
+from invasim.gis_data import netcdf
 from invasim.gis_data.crs import (
     LONGITUDE_LATITUDE,
     choose_crs,
@@ -40,7 +42,10 @@ NoData: TypeAlias = float | list[float] | None
 
 _CELLS_AT_ONCE = 8_000_000
 _SAME_CELL = 1e-4  # of a cell's width
-_PERHAPS_FILLERS = (-999, -128, -99, 255, 999, 9999, 32767, 65535)
+_PERHAPS_FILLERS = (-999, -128, -99, 255, 999, 9999, 32767, 55537, 65535)  # 55537: -9999 unsigned
+_MADE_UP = re.compile(
+    r"(-99|999|-?[78]{4})[789.0]*|-\d0{3,}|-?(\d|9\.9+)e\+\d+"  # -99.9, 8888, -3000, 1e+10
+)
 _OPAQUE = 255
 
 
@@ -63,16 +68,23 @@ class RasterFile:
         self._options: dict[str, str] = {}
         if self._driver == "AAIGrid":
             self._prepare_ascii_grid()
-        elif self._driver == "netCDF":
-            self._choose_variable(variable)
+        if is_netcdf := self._driver == "netCDF":
+            netcdf.require_whole(self.path)
+            with self._open() as file:
+                self._source = netcdf.source_of(self.path, file, variable)
         with self._open() as file:
-            if file.transform.is_identity:
+            transform, self._missing, self.months = file.transform, list[float](), list[int]()
+            if is_netcdf:
+                transform = netcdf.true_transform(self.path.name, file, self._axis)
+                self._missing = netcdf.missing_values(file)
+                self.months = netcdf.months_of_bands(file)
+            if transform.is_identity or transform.is_degenerate:
                 raise InputError(
                     f'"{self.path.name}" is a plain image, with no place on the Earth.'
                 )
             self._require_whole(file)
             chosen = choose_crs(self.path.name, _stored_crs(file), crs)
-            self.frame = Frame(chosen, file.transform, file.shape)
+            self.frame = Frame(chosen, transform, file.shape)
             self._alpha, self._tag = _alpha_band(file), file.nodata
             self.bands: int = file.count - bool(self._alpha)
             is_scaled = {*file.scales} != {1} or {*file.offsets} != {0}
@@ -81,7 +93,8 @@ class RasterFile:
         self._drops_fillers = nodata is None
         self._suspects: Counter[float] = Counter()
         self._least, self._most = math.inf, -math.inf
-        require_plausible(self.path.name, self.frame.crs, self.frame.corners)
+        cell = max(abs(transform.d), abs(transform.e))  # one may be centred on a pole
+        require_plausible(self.path.name, self.frame.crs, self.frame.corners, 1 + cell / 2)
 
     def choose_band(self, band: int | None) -> int:
         if band is None and self.bands > 1:
@@ -107,11 +120,13 @@ class RasterFile:
 
     def remarks(self, doubts: bool = True) -> list[str]:
         """On values, among those read, that may mean no data. `doubts` adds those such as 255."""
-        remarks, spread = [], self._most - self._least
+        spread = self._most - self._least
+        remarks = [f"Took band 4 of {self.path.name} as its mask."] * (self._alpha == 4)
         for value, cells in sorted(self._suspects.items())[:5]:
             where = f"{counted(cells, 'cell')} of {self.path.name} with {value:.10g}"
             is_sure = bool(is_filler(np.array(value)))
             is_far = max(value - self._most, self._least - value) > spread >= 0
+            is_far &= (self._least, self._most, value) != (0, 0, _OPAQUE)  # a mask
             if is_sure and self._drops_fillers:
                 remarks.append(f"Took {where} as no data, though the file does not say so.")
             elif value == self._tag:
@@ -232,7 +247,7 @@ class RasterFile:
     def _is_blank(self, file: Any, band: int, part: Any, stored: NDArray[Any]) -> Flags:
         # A filler is never the wrong tag that `nodata` is there to replace.
         has_tag = self._tag is not None and (not self._nodata or is_filler(np.array(self._tag)))
-        blanks = self.comparable([*self._nodata, *[self._tag] * bool(has_tag)])
+        blanks = self.comparable([*self._nodata, *self._missing, *[self._tag] * bool(has_tag)])
         is_blank = np.isin(self.comparable(stored.astype(np.float64)), blanks)
         flags = file.mask_flag_enums[band - 1]
         if flags == [MaskFlags.per_dataset] or (has_tag and MaskFlags.nodata in flags):
@@ -244,6 +259,8 @@ class RasterFile:
     def _look_over(self, stored: Floats) -> None:
         values = stored[~np.isnan(stored)]
         perhaps = [*_PERHAPS_FILLERS, *[self._tag] * (self._tag is not None)]
+        ends = values.min(initial=0), values.max(initial=0)
+        perhaps += [end for end in ends if _MADE_UP.fullmatch(f"{end:.7g}")]
         is_suspect = is_filler(values) | np.isin(values, perhaps)
         found, cells = np.unique(values[is_suspect], return_counts=True)
         self._suspects.update(dict(zip(found[:100].tolist(), cells[:100].tolist(), strict=True)))
@@ -262,20 +279,9 @@ class RasterFile:
             self._source = copy_ascii_grid(self.path, words, Path(folder))
             self._options = {"DATATYPE": "Float64"}  # whole numbers have no NaN
 
-    def _choose_variable(self, wanted: str | None) -> None:
-        with self._open() as file:
-            names = [name.rpartition(":")[2] for name in file.subdatasets]
-            names = names or [file.tags(1).get("NETCDF_VARNAME", "")] * bool(file.count)
-        grids = [name for name in names if not name.endswith(("bnds", "bounds"))]
-        if wanted is not None and wanted not in names:
-            raise InputError(f"{self.path.name}: {unknown('variable', wanted, grids)}")
-        if wanted is None and len(grids) != 1:
-            choice = f' Name one, as "{self.path.name}#{grids[0]}".' if grids else ""
-            raise InputError(
-                f'"{self.path.name}" has the grids {listing(grids) or "none"}.{choice}'
-            )
-        if len(names) > 1:
-            self._source = f'NETCDF:"{self.path}":{wanted or grids[0]}'
+    def _axis(self, name: str) -> Floats:
+        with self._open(netcdf.variable(self.path, name)) as file:
+            return file.read(1).astype(np.float64) if file.count else np.zeros(1)
 
     def _require_whole(self, file: Any) -> None:
         needed = math.prod(file.shape) * file.count * np.dtype(file.dtypes[0]).itemsize
@@ -286,11 +292,14 @@ class RasterFile:
             )
 
     @contextmanager
-    def _open(self) -> Iterator[Any]:
+    def _open(self, source: str | None = None) -> Iterator[Any]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NotGeoreferencedWarning)
-                with rasterio.open(self._source, driver=self._driver, **self._options) as file:
+                warnings.simplefilter("ignore", NodataShadowWarning)  # both are heeded here
+                with rasterio.open(
+                    source or self._source, driver=self._driver, **self._options
+                ) as file:
                     yield file
         except RasterioError as error:
             raise InputError(f'cannot read "{self.path.name}" as a raster: {error}') from None
@@ -299,9 +308,7 @@ class RasterFile:
 def _stored_crs(file: Any) -> CRS | None:
     if file.crs:
         return CRS.from_wkt(file.crs.to_wkt())
-    # A plain NetCDF grid says only that its axes are degrees east and north.
-    units = {value.replace("s_", "_") for key, value in file.tags().items() if "#units" in key}
-    return LONGITUDE_LATITUDE if {"degree_east", "degree_north"} <= units else None
+    return LONGITUDE_LATITUDE if netcdf.is_in_degrees(file.tags()) else None
 
 
 def _alpha_band(file: Any) -> int:
@@ -310,7 +317,8 @@ def _alpha_band(file: Any) -> int:
         return 0
     if file.count == 4 and file.dtypes[-1] == "uint8":
         glance = file.read(4, out_shape=tuple(min(side, 1000) for side in file.shape))
-        return 4 * bool(glance.max() == _OPAQUE)
+        is_mask = glance.max() == _OPAQUE and np.isin(glance, (0, _OPAQUE)).mean() > 0.9
+        return 4 * bool(is_mask and file.nodata != _OPAQUE)
     return int(file.count)
 
 

@@ -221,6 +221,8 @@ def _gives_units(rows: Rows, number: int) -> bool:
 
     cells = {n: cell.strip() for n, cell in enumerate(rows[number]) if cell.strip()}
     cells = {n: cell for n, cell in cells.items() if cell == "-" or not is_blank(cell)}
+    if sum(map(str.isalpha, cells.values())) > 1:  # 1 is the unit of a pure number
+        cells = {n: cell for n, cell in cells.items() if cell != "1"}
     units = [n for n, cell in cells.items() if is_unit(cell)]
     is_worded = len(rows[number]) > 1 and not any(map(looks_numeric, cells.values()))
     is_for_a_site = "-" in cells.values() and len(units) < len(cells)  # a name, and no value

@@ -79,6 +79,8 @@ def layer_kinds(path: Path) -> dict[str, str]:
 def read_features(path: Path, layer: str | None, crs: str | None, notes: list[str]) -> Features:
     with _opened(path, notes) as source:
         layer = _choose_layer(source, path, layer)
+        if _suffix(source) == ".kml" and (others := [n for n in _kinds(source) if n != layer]):
+            note_once(notes, f'Read "{layer}" in {path.name}, and not {listing(others)}.')
         is_shapefile, is_uncoded = _suffix(source) == ".shp", _lacks_encoding(source)
         options = {"layer": layer, "encoding": _BYTE_FOR_BYTE if is_uncoded else None}
         if (count := (info := pyogrio.read_info(source, **options))["features"]) > MAX_FEATURES:
@@ -91,6 +93,9 @@ def read_features(path: Path, layer: str | None, crs: str | None, notes: list[st
     if not hasattr(frame, "geometry") or frame.geometry.isna().all():
         raise InputError(f'"{path.name}" holds no shapes.')
     attributes = pd.DataFrame(frame.drop(columns=frame.geometry.name))
+    if _suffix(source) == ".gpx":
+        own = {name: name.removeprefix("ogr_") for name in attributes}  # its extensions
+        attributes = attributes.rename(columns={k: v for k, v in own.items() if v not in own})
     if is_uncoded:
         attributes = _decoded(attributes, path.name, notes)
     for column in attributes.select_dtypes("float32"):

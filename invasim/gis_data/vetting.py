@@ -4,6 +4,7 @@ GDAL goes by a file's contents, and some of its formats can fetch addresses or r
 also reads a word or a missing value in a raster as 0.
 """
 
+import html
 import json
 import re
 import shutil
@@ -46,6 +47,10 @@ _ELEMENTS = {
 }
 _ATTRIBUTES = ("id", "name", "type", "schemaUrl", "lat", "lon")
 _KML = {"xmlns": "http://www.opengis.net/kml/2.2", "xmlns:gx": "http://www.google.com/kml/ext/2.2"}
+_GPX = {"version": "1.1", "xmlns:ogr": "http://osgeo.org/gdal"}
+_NAME_AND_VALUE = re.compile(
+    r"<tr[^<>]*>\s*<t[dh][^<>]*>([^<>]+)</t[dh]>\s*<td[^<>]*>([^<>]*)</td>\s*</tr>", re.IGNORECASE
+)
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 _PAPERWORK = re.compile(r"read.?me|citation|rights|licen[cs]e|metadata", re.IGNORECASE)
@@ -132,10 +137,19 @@ def _xml(path: Path, kind: str, notes: list[str]) -> bytes:
                 own = ElementTree.SubElement(target, prefix + name, keys)
                 own.text = child.text
                 copy(child, own)
+                if name == "Placemark":
+                    _describe_in_columns(own)
+            elif name == "extensions" and name_of(source) in ("wpt", "rte", "trk"):
+                fields = ElementTree.SubElement(target, name)  # where a GIS puts its columns
+                for one in child:
+                    if len(one) == 0:
+                        ElementTree.SubElement(fields, f"ogr:{name_of(one)}").text = one.text
 
-    plain = ElementTree.Element(kind, _KML if kind == "kml" else {"version": "1.1"})
+    plain = ElementTree.Element(kind, _KML if kind == "kml" else _GPX)
     try:
-        root = ElementTree.fromstring(read_bytes(path).lstrip())
+        # Google Earth writes this attribute without declaring its prefix.
+        text = re.sub(rb'\sxsi:schemaLocation="[^"]*"', b"", read_bytes(path).lstrip())
+        root = ElementTree.fromstring(text)
         if name_of(root) != kind:
             raise ValueError(f"it begins with {name_of(root)}")
         copy(root, plain)
@@ -148,6 +162,16 @@ def _xml(path: Path, kind: str, notes: list[str]) -> bytes:
             notes, f"Warning: left out {counted(links, 'link')} to other files in {path.name}."
         )
     return bytes(ElementTree.tostring(plain, "utf-8", xml_declaration=True))
+
+
+def _describe_in_columns(placemark: ElementTree.Element) -> None:
+    """ArcGIS writes a shape's attributes only as an HTML table in its description."""
+    rows = _NAME_AND_VALUE.findall(placemark.findtext("description") or "")
+    if rows and placemark.find("ExtendedData") is None:
+        columns = ElementTree.SubElement(placemark, "ExtendedData")
+        for name, value in rows:
+            column = ElementTree.SubElement(columns, "Data", name=html.unescape(name).strip())
+            ElementTree.SubElement(column, "value").text = html.unescape(value).strip()
 
 
 @contextmanager

@@ -54,7 +54,7 @@ def sites_of(landscape: Landscape, shapes: Geometries, snap: float) -> Overlaps:
     parts, inner = shapely.get_parts(parts, return_index=True)
     is_sound = np.isfinite(shapely.bounds(parts)).all(axis=1)
     parts, owners = parts[is_sound], owners[inner][is_sound]
-    kinds, found = shapely.get_dimensions(parts), []
+    kinds, found = np.where(shapely.length(parts) > 0, shapely.get_dimensions(parts), POINTS), []
     for kind, overlaps in ((LINES, _of_lines), (POLYGONS, _of_polygons)):
         if len(own := np.flatnonzero(kinds == kind)):
             which, sites, sizes = overlaps(landscape, parts[own], snap)
@@ -65,7 +65,7 @@ def sites_of(landscape: Landscape, shapes: Geometries, snap: float) -> Overlaps:
         sites = landscape.nearest_to(parts[left], snap)
     else:
         sites = landscape.locate(
-            shapely.get_coordinates(shapely.point_on_surface(parts[left])), snap
+            shapely.get_coordinates(shapely.point_on_surface(shapely.make_valid(parts[left]))), snap
         )
     found.append(
         (left[sites != OFF_MAP], sites[sites != OFF_MAP], np.ones((sites != OFF_MAP).sum()))
@@ -74,6 +74,20 @@ def sites_of(landscape: Landscape, shapes: Geometries, snap: float) -> Overlaps:
     table = sparse.csr_array((sizes, (owners[which], sites)), (len(shapes), len(landscape))).tocoo()
     which, sites = table.row.astype(np.int64), table.col.astype(np.int64)
     return which, sites, table.data / np.bincount(which, table.data, len(shapes))[which]
+
+
+def shares_on_map(landscape: Landscape, shapes: Geometries) -> Floats:
+    """How much of each line or polygon lies within a grid's edges. Other maps have no edge."""
+    shares = np.ones(len(shapes))
+    if isinstance(landscape, Grid):
+        edge = shapely.box(0, 0, *landscape.shape[::-1])
+        wide = np.flatnonzero(shapely.length(shapes) > 0)
+        in_cells = shapely.make_valid(shapely.transform(shapes[wide], landscape.frame.positions))
+        is_cut = shapely.crosses(in_cells, edge) | shapely.overlaps(in_cells, edge)
+        is_cut |= shapely.contains(in_cells, edge)
+        cut = in_cells[is_cut]
+        shares[wide[is_cut]] = _sizes(shapely.intersection(cut, edge), cut) / _sizes(cut, cut)
+    return np.where(shares > 1 - _GRAZE, 1, shares)
 
 
 def _of_polygons(landscape: Landscape, polygons: Geometries, snap: float) -> Overlaps:

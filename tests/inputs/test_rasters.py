@@ -187,3 +187,24 @@ def test_distance_to_a_raster_is_to_its_marked_cells():
     assert layer_of({"distance_to": "cover.tif", "values": [11]})[0] == [*range(0, 6000, 1000)]
     with pytest.raises(invasim.InputError, match="no cells that are 5"):
         layer_of({"distance_to": "cover.tif", "values": [5]})
+
+
+@pytest.mark.parametrize("odd", [-9999.9, -99.9, -9.99e8, -9999999, 99999, -1e10, -8888, -3000])
+def test_a_made_up_number_far_from_the_rest_is_named(odd):
+    assert "Warning: read 1 cell" in sites_of(write_raster("a.tif", np.float32([[1, 9, odd]])))[1]
+
+
+def test_a_mask_of_0_and_255_is_no_cause_for_doubt():
+    assert sites_of(write_raster("a.tif", np.uint8([[0, 255, 255]])))[1] == ""
+
+
+def test_the_fourth_year_is_not_alpha_for_having_no_data():
+    write_raster("land.tif", ROW)
+    write_raster("years.tif", np.uint8([[[0, 0, 0, 255]]] * 4), nodata=255)
+    assert layer_of({"file": "years.tif", "by": "year", "fill": 7})[0] == [[0, 0, 0, 7]] * 4
+
+
+def test_a_grid_of_the_world_may_be_centred_on_the_poles():
+    write_raster("land.tif", ROW)
+    write_raster("world.tif", np.full((73, 144), 3, "f4"), 2.5, 4326, (-1.25, 91.25))
+    assert layer_of({"file": "world.tif"})[0] == pytest.approx([3] * 4)

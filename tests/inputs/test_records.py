@@ -215,7 +215,15 @@ def test_a_table_is_found_in_a_zip():
 
 @pytest.mark.parametrize(
     "units",
-    ["m,m,individuals", "(m),[m],", "metres,metres,no./m2", "-,-,", "m,m,NTU", ",,\u00b5g/L"],
+    [
+        "m,m,individuals",
+        "(m),[m],",
+        "metres,metres,no./m2",
+        "-,-,",
+        "m,m,1",
+        "m,m,NTU",
+        ",,\u00b5g/L",
+    ],
 )
 def test_a_row_of_units_is_passed_over(units):
     Path("finds.csv").write_text(f"x,y,n\n{units}\n500050,4999950,4\n500150,4999950,2\n")
@@ -255,3 +263,122 @@ def test_new_names_the_records_that_it_could_not_use_and_offers_their_columns(ca
     assert offer in said
     draft.write_text(draft.read_text().replace(f"# {offer}", offer))
     assert invasim.load_scenario(draft).world.layers["found"].values[5] == 1
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["+", "-", "-"],
+        ["P", "A", "A"],
+        ["D", "ND", "ND"],
+        ["Infested", "Not infested", "No detections"],
+    ],
+)
+def test_short_codes_tell_finds_from_absences(cells):
+    assert found({"Result": cells})[0] == [1, 0, 0]
+
+
+WIDE = {f"remark {n}": "a" for n in range(9)}
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"eDNA": ["Positive", "Negative", "Negative"], "Status": "Verified"},
+        {"eDNA": ["Positive", "Negative", "Negative"], "count": 1},
+        {"Density": [2.5, 0, 0], "count": [1, None, None]},
+        {"percent_cover": [2.5, 0, 0]} | WIDE,
+        {"biomass_kg": [2.5, 0, 0]} | WIDE,
+        {"outcome": ["Treated", "Failed", "Failed"]},
+        {"result": [1, -1, -1]},
+    ],
+)
+def test_a_column_that_may_tell_them_is_named_whatever_else_the_table_has(columns):
+    values, notes = found(columns)
+    assert (values, f'by its column "{next(iter(columns))}", 2 rows' in notes) == ([1, 1, 1], True)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Number": [2, 0, 1]},
+        {"comments_count": [2, 0, 0]},
+        {"flowering": ["yes", "no", "no"]},
+        {"Notes": "none"},
+        {"State": ["ND", "SD", "ND"]},
+    ],
+)
+def test_columns_about_the_record_are_left_alone(columns):
+    values, notes = found(columns)
+    assert (values, "Warning" in notes) == ([1, 1, 1], False)
+
+
+@pytest.mark.filterwarnings("ignore:Column names longer", "ignore:Normalized/laundered")
+def test_names_that_a_shapefile_cut_alike_are_told_apart():
+    columns = {
+        "occurrenceRemarks": "None",
+        "occurrenceStatus": ["PRESENT", "ABSENT", "DOUBTFUL", "PRESENT"],
+        "coordinatePrecision": 1,
+        "observed_on_string": "last Tuesday",
+        "observed_on": ["2020-10-05"] * 3 + ["2020-01-05"],
+        "year": 2020,
+    }
+    points = shapely.points([(50, -50), (150, -50), (250, -50), (350, -50)])
+    layer = {"records": write_shapes("finds.shp", points, **columns), "since": "2020-06"}
+    values, notes = layer_of(layer)
+    assert values[:4] == [1, 0, 1, 0]
+    assert ("DOUBTFUL" in notes, "obscured" in notes) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "columns", [{"Uncertainty (m)": [5, 5, 900]}, {"coordinateUncertaintyInKm": [0.01, 0, 2]}]
+)
+def test_an_uncertainty_is_known_under_other_names(columns):
+    assert found(columns, doubtful="drop")[0] == [1, 1, 0]
+
+
+@pytest.mark.parametrize("written", ["20201001.0", "202010", "202010011330", "1601553600000"])
+def test_a_date_may_be_one_number(written):
+    dates = {"eventDate": [written, "1900-01-01", "2100-01-01"]}
+    assert found(dates, since="2020-10-01", until="2020-10-01")[0] == [1, 0, 0]
+
+
+def test_records_with_only_a_year_are_named_if_that_year_is_divided():
+    columns = {"Year": [2020, 2020, 2021], "Mon": 10}
+    assert "Warning: 2 records" in found(columns, since="2020-06")[1]
+    assert "Warning" not in found(columns, since="2020-01", until="2020-12")[1]
+
+
+def test_what_lies_beyond_the_edge_of_a_grid_is_not_moved_onto_it():
+    shapes = [shapely.box(-300, -100, 100, 0), shapely.LineString([(300, -350), (500, -350)])]
+    layer = {"records": write_shapes("a.gpkg", shapes, stems=[400, 10]), "column": "stems"}
+    values, notes = layer_of(layer)
+    assert (values[0], values[-1], 'Left out 305 of "stems"' in notes) == (100, 5, True)
+
+
+@pytest.mark.parametrize("crs", [32611, 4326])
+def test_a_line_of_no_length_is_a_point(crs):
+    lines = [[(50, -50), (50, -50)], [(210, -50), (290, -50)]]
+    write_shapes("a.gpkg", [shapely.LineString(line) for line in lines])
+    geopandas.read_file("a.gpkg").to_crs(crs).to_file("b.gpkg")
+    assert layer_of({"records": "b.gpkg"})[0][:3] == [1, 0, 1]
+    assert layer_of({"distance_to": "b.gpkg"})[0][4] == pytest.approx(100, abs=1)
+
+
+def test_columns_are_read_from_the_extensions_of_gpx_and_the_descriptions_of_kml():
+    spots = geopandas.GeoSeries(shapely.points(SPOTS), crs=32611).to_crs(4326)
+    rows = list(zip(spots.x, spots.y, ["Positive", "Negative", "Positive"], strict=True))
+    points = "".join(
+        f'<wpt lon="{x}" lat="{y}"><extensions><a:status>{word}</a:status></extensions></wpt>'
+        for x, y, word in rows
+    )
+    Path("a.gpx").write_text(f'<gpx version="1.1" xmlns:a="a">{points}</gpx>')
+    marks = "".join(
+        f"<Placemark><description><![CDATA[<table><tr><td>Status</td><td>{word}</td></tr></table>]]>"
+        "</description><TimeSpan><begin>2020-05-01</begin></TimeSpan>"
+        f"<Point><coordinates>{x},{y}</coordinates></Point></Placemark>"
+        for x, y, word in rows
+    )
+    Path("a.kml").write_text(f'<kml><Document xsi:schemaLocation="a">{marks}</Document></kml>')
+    assert layer_of({"records": "a.gpx"})[0][:3] == [1, 0, 1]
+    assert layer_of({"records": "a.kml", "since": 2020})[0][:3] == [1, 0, 1]

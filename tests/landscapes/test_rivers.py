@@ -314,3 +314,14 @@ def test_nhdpluss_code_for_a_missing_value_is_a_blank():
     assert layer_of({"column": "SLOPE", "fill": 0}, river)[0] == [0.1, 0, 0.3, 0.4, 0.5]
     with pytest.raises(InputError, match="blanks for 1 site: 2"):
         layer_of({"column": "SLOPE"}, river)
+
+
+@pytest.mark.parametrize(
+    "codes", [{"FTYPE": [460, 460, 566, 566, 460]}, {"TerminalFl": [0, 0, 0, 1, 0]}]
+)
+def test_a_gap_is_not_taken_for_another_river_where_the_codes_show_the_mouths(codes):
+    file = write_lines("nhd.gpkg", COAST | {5: [(0, 7000), (0, 5020)]}, **codes)
+    with pytest.raises(InputError, match="Raise `snap`"):
+        read(file, id="id")
+    assert (5, 1) in links(read(file, id="id", snap=30)[0])
+    assert 5 not in read(file, id="id", disconnected="drop")[0].ids

@@ -15,7 +15,7 @@ from invasim.errors import InputError, counted, listing
 from invasim.gis_data.crs import parse_crs, transform_points
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.formats import RASTERS, suffix_of
-from invasim.gis_data.projection import reproject
+from invasim.gis_data.projection import densified, reproject
 from invasim.gis_data.rasters import NoData, RasterFile
 from invasim.gis_data.sources import FeatureSource
 from invasim.gis_data.vectors import POLYGONS, Geometries
@@ -130,7 +130,7 @@ class DistanceLayer(LayerSettings, FeatureSource):
         # To the nearest of many points along the shapes, which is quick for millions of cells.
         spacing = max(np.ptp(landscape.centres, axis=0).max() / 10_000, 1.0)
         metric = reproject(shapes.geometries, shapes.crs, landscape.metric_crs)
-        outlines = shapely.get_coordinates(shapely.segmentize(metric, spacing))
+        outlines = shapely.get_coordinates(densified(metric, spacing))
         metres = _to_nearest(outlines, landscape)
         polygons = shapes.geometries[shapely.get_dimensions(shapes.geometries) == POLYGONS]
         if len(polygons):

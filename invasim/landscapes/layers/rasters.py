@@ -54,6 +54,10 @@ class RasterLayer(LayerSettings):
             bands = [(raster, raster.choose_band(self.band)) for raster in rasters]
         if self.by == "month" and len(bands) != len(MONTHS):
             raise InputError(f"this needs 12 bands or files, from January, and has {len(bands)}.")
+        months = rasters[0].months if self.by == "month" else []
+        if months != sorted(months) == list(range(len(MONTHS))):
+            bands = [bands[months.index(month)] for month in range(len(MONTHS))]
+            inputs.notes.append(f"Put the bands of {names[0]} in order from January, by its times.")
         if len(bands) * len(landscape) > _MAX_VALUES:
             raise InputError(
                 f"{len(bands)} periods at {len(landscape):,} sites pass the limit of "

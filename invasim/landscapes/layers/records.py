@@ -15,7 +15,7 @@ from invasim.gis_data.finds import absences, doubts
 from invasim.gis_data.occurrences import OccurrenceSource
 from invasim.gis_data.sources import kept
 from invasim.gis_data.vectors import POINTS, Features, Geometries
-from invasim.landscapes.coverage import sites_of
+from invasim.landscapes.coverage import shares_on_map, sites_of
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer, LayerSettings, Points
 from invasim.landscapes.layers.places import default_snap
@@ -81,7 +81,13 @@ class RecordLayer(LayerSettings, OccurrenceSource):
             notes.append(f"Of those, {wide:,} cover more than one site, and {how}.")
         if self.doubtful is None:
             notes += _warning(table.name, {why: rows & is_used for why, rows in doubted.items()})
-        parts = amounts[which] * shares if is_shared else amounts[which]
+        parts = amounts[which]
+        if is_shared:
+            on_map = np.ones(len(shapes))
+            on_map[is_used] = shares_on_map(landscape, shapes[is_used])
+            parts = parts * shares * on_map[which]
+            if beyond := float((amounts * (1 - on_map))[is_used].sum()):
+                notes.append(f'Left out {beyond:,.4g} of "{self.column}" beyond the map\'s edge.')
         by_site = pd.Series(parts).groupby(sites).agg(self.combine)
         values = by_site.reindex(range(len(landscape)), fill_value=0.0).to_numpy()
         points, is_find = _a_point_of_each(shapes), ~is_absence & (amounts != 0)

@@ -5,6 +5,7 @@ from typing import Any
 import shapely
 from numpy.typing import NDArray
 
+from invasim.arrays import Flags
 from invasim.gis_data.vectors import Geometries
 from invasim.landscapes.river import Repair
 from invasim.landscapes.rivers.drainage import Drainage
@@ -13,10 +14,18 @@ from invasim.landscapes.rivers.junctions import TOUCHING, Junctions
 from invasim.landscapes.rivers.outlet import Outlets, find_mouths
 
 
-def by_geometry(shapes: Geometries, ids: NDArray[Any], outlets: Outlets, snap: float) -> Drainage:
+def by_geometry(
+    shapes: Geometries, ids: NDArray[Any], outlets: Outlets, snap: float, ends: Flags
+) -> Drainage:
+    """With no `outlets` named, each piece of network that has a line among `ends` is a river."""
     lines, owners = shapely.get_parts(shapes, return_index=True)
     network = Junctions(lines, owners, snap)
-    mouths = find_mouths(network, ids, outlets)
+    if outlets is None and ends.any():
+        last = [piece.end for piece in network.pieces if ends[network.owners[piece.line]]]
+        rivers = distances_to(last, network.pieces)
+        mouths = [mouth for mouth in find_mouths(network, ids, "all") if mouth in rivers]
+    else:
+        mouths = find_mouths(network, ids, outlets)
     distances = distances_to(mouths, network.pieces)
     pieces = [piece for piece in network.pieces if piece.start in distances]
     turns = drawn_upstream(pieces, mouths, distances)

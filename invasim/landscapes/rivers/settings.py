@@ -82,7 +82,7 @@ class RiverSettings(LandscapeSettings):
         is_coast = coastlines(drawn.attributes, self.where)
         is_coast &= not is_coast.all()
         features, ids, unused = self._lines(drawn, is_coast, notes)
-        shore = drawn.attributes.rows(np.flatnonzero(is_coast))
+        shore = drawn.rows(np.flatnonzero(is_coast))
         drainage = self._drainage(
             features, ids, self._placed_outlets(drawn, features), shore, notes
         )
@@ -155,7 +155,7 @@ class RiverSettings(LandscapeSettings):
         features: Features,
         ids: NDArray[Any],
         outlets: Outlets,
-        shore: Table,
+        shore: Features,
         notes: list[str],
     ) -> Drainage:
         is_last = terminal_lines(features.attributes)
@@ -167,16 +167,19 @@ class RiverSettings(LandscapeSettings):
                     'where the lines meet, set links = "geometry".'
                 )
             notes.append(f"Linked the lines by {' and '.join(columns)}.")
-            is_last |= leading_into(shore, features.attributes, columns)
+            is_last |= leading_into(shore.attributes, features.attributes, columns)
             drainage = by_columns(features, ids, outlets, columns, is_last, notes)
             fix = "Look for a circle in those columns, add `outlets`"
         else:
             notes += describe_copies(features.geometries, ids)
-            has_many_mouths = is_last.any() or len(shore.frame) > 0
-            if outlets is None and has_many_mouths and self.disconnected == "error":
-                outlets = "all"
-            drainage = by_geometry(features.geometries, ids, outlets, self.snap).ended_at(is_last)
+            ends = is_last.copy()
+            if len(shore.geometries):
+                coast = shapely.STRtree(reproject(shore.geometries, shore.crs, features.crs))
+                ends[coast.query(features.geometries, "dwithin", self.snap)[0]] = True
+            drainage = by_geometry(features.geometries, ids, outlets, self.snap, ends)
+            drainage = drainage.ended_at(is_last)
             fix = f"Raise `snap` (now {self.snap:g} m) to join them"
+            fix += ', set outlets = "all" if they are other rivers' * bool(ends.any())
         if not (is_reached := drainage.reaches(len(ids))).all():
             strays = describe_strays(features.geometries, ids, is_reached)
             if self.disconnected == "error":
