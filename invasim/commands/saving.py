@@ -133,7 +133,7 @@ def _taken_up(journal: Journal, *, force: bool, aloud: bool) -> Journal:
             f'"{journal.out}" holds unfinished work that differs in {changed}. Nothing was '
             "deleted. Undo that to carry on, choose another --out, or pass --force to start again."
         )
-    if journal.take_up() and aloud:
+    if journal.take_up(force=force) and aloud:
         announce(f"Carrying on from the unfinished work in {journal.out}.")
     return journal
 

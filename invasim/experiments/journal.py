@@ -52,15 +52,15 @@ class Journal:
             with suppress(OSError):
                 self._write_record(earlier | {_FAILED: True})
 
-    def take_up(self) -> bool:
+    def take_up(self, *, force: bool) -> bool:
         """Keep the work that is here if it serves this command, and say whether it does.
 
         After a failure it serves one with other alternatives, since a chunk is named by its own.
         """
         earlier, now = self._earlier(), self._described()
-        if earlier.get(_FAILED) and _shared_by_all(earlier) == _shared_by_all(now):
+        if earlier.get(_FAILED) and not force and _shared_by_all(earlier) == _shared_by_all(now):
             self._write_record(now)
-        elif not _are_same(earlier, now):
+        elif earlier.get(_FAILED) or not _are_same(earlier, now):
             self.discard()
         return self.holds_work()
 

@@ -6,8 +6,10 @@ import json
 import runpy
 import sys
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from invasim.errors import InputError
 from invasim.gis_data.files import file_hash
@@ -35,15 +37,29 @@ def plugin_modules() -> list[ModuleType]:
     return [module for folder in _folders for module in _modules_in(folder)]
 
 
+def own_entries(document: object) -> list[Any]:
+    """The user's own rules and the like that a scenario names."""
+    written = json.dumps(document)
+    return [
+        entry
+        for entries in Registry.snapshot().values()
+        for name, entry in entries.items()
+        if json.dumps(name) in written and not is_built_in(entry)
+    ]
+
+
 def own_code_hash(document: object) -> str:
-    """Of the user's own rules and the like that a scenario names. A notebook can redefine them."""
-    written, sources = json.dumps(document), []
-    for entries in Registry.snapshot().values():
-        for name, entry in entries.items():
-            if json.dumps(name) in written and not is_built_in(entry):
-                parts = vars(entry).values() if isinstance(entry, type) else [entry]
-                with suppress(OSError):
-                    sources += [inspect.getsource(one) for one in parts if inspect.isfunction(one)]
+    """Of their functions, defaults and constants. A notebook can redefine them."""
+    sources = []
+    for entry in own_entries(document):
+        kinds = takewhile(lambda kind: not is_built_in(kind), getattr(entry, "__mro__", ()))
+        parts = [("", entry), *(one for kind in kinds for one in vars(kind).items())]
+        parts += [(key, one.default) for key, one in getattr(entry, "model_fields", {}).items()]
+        for name, part in parts:
+            with suppress(OSError):
+                sources += [inspect.getsource(part)] if inspect.isfunction(part) else []
+            if isinstance(part, str | int | float) and not name.startswith("__"):
+                sources.append(f"{name} = {part!r}")
     return hashlib.sha256("".join(sorted(sources)).encode()).hexdigest()
 
 

@@ -92,6 +92,7 @@ class InvasionModel(mesa.Model):
             {name: partial(_reported, name) for name in self._reports}
         )
         self._first_collector = self.datacollector
+        self._collected: tuple[Any, int] = None, 0  # with its rows, or -1 for never again
         self._keeper: Callable[[int, Mapping[str, Any]], None] | None = None
         self._keep_reports()
 
@@ -99,9 +100,13 @@ class InvasionModel(mesa.Model):
         """A copy goes on from the same state and with the same luck, and shares the scenario."""
         for part in self.blueprint.fixed_parts():
             memo.setdefault(id(part), part)
+        memo.update(self.now.kept.copies())
         memo[id(self)] = other = object.__new__(type(self))
         other.__dict__.update(copy.deepcopy(vars(self) | {"_space": None}, memo))
         return other
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
 
     def step(self) -> None:
         """Apply the rules from top to bottom, then let individuals act, then collect data."""
@@ -134,11 +139,18 @@ class InvasionModel(mesa.Model):
             self._first_collector.collect(self)
 
     def _step_and_collect(self, *arguments: Any, **options: Any) -> None:
-        """A user's own `datacollector` gets one row a step, whether or not their `step` asks it."""
-        rows = _rows_in(collector := self.datacollector)
+        """A user's own `datacollector` gets one row a step, whether or not they ask it to."""
+        collector, (last, rows) = self.datacollector, self._collected
+        if collector is last and _rows_in(collector) > rows:  # they collect between steps
+            for values in collector.model_vars.values():
+                del values[rows - 1]
+            self._collected = None, -1
+        rows = _rows_in(collector)
         type(self).step(self, *arguments, **options)
-        if collector is not self._first_collector and collector and _rows_in(collector) == rows:
+        is_left_to_us = _rows_in(collector) == rows and self._collected[1] >= 0
+        if collector and collector is not self._first_collector and is_left_to_us:
             collector.collect(self)
+            self._collected = collector, _rows_in(collector)
 
     def _tell_watchers(self, rule: str | None) -> None:
         for watcher in self._watchers.get(rule, ()):
@@ -230,7 +242,7 @@ class InvasionModel(mesa.Model):
 
 
 def _rows_in(collector: object) -> int:
-    return sum(map(len, getattr(collector, "model_vars", {}).values()))
+    return max(map(len, getattr(collector, "model_vars", {}).values()), default=0)
 
 
 def _reported(name: str, model: InvasionModel) -> Any:

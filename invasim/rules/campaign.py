@@ -100,5 +100,7 @@ class Campaign:
 def _reached(effort: Rates, probability: Rates, passes: Rates) -> Rates:
     """The chance that at least one pass takes effect. Effort goes over the site round by round."""
     missed, rounds = (1 - probability) ** passes, np.maximum(np.ceil(effort) - 1, 0)
+    if np.any(passes > 1e6):  # 1 - probability has lost the digits that then matter
+        missed = np.where(probability < 1e-9, np.exp(-probability * passes), missed)
     last = (effort - rounds) * (1 - missed)
     return 1 - missed**rounds * (1 - last) if rounds.any() else last

@@ -152,3 +152,26 @@ def test_the_kernels_run_where_nothing_can_be_cached():
     )
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
     subprocess.run([sys.executable, "-c", program], env=os.environ | nowhere, check=True)
+
+
+def test_a_failed_runs_work_is_not_used_once_a_rules_default_has_changed():
+    def run(rate):
+        class Thinning(invasim.Rule):
+            chance: float = rate
+
+            def apply(self, population, step):
+                population.thin(self.chance)
+                if rate and step.managers[0].spent.any():
+                    raise invasim.InputError("this fails in the second alternative.")
+
+        work = {"name": "x", "method": "cut", "target": "everywhere", "sites": "all"}
+        tables = document(
+            methods={"cut": {"probability": 0, "cost": 1}},
+            rules=[{"rule": "management"}, {"rule": "thinning"}],
+            alternatives=[{"name": "none"}, work],
+        )
+        return invasim.run(tables, out="out", progress=False)
+
+    with pytest.raises(invasim.InputError, match="second alternative"):
+        run(0.5)
+    assert set(run(0.0).runs["abundance"]) == {500}

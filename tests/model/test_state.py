@@ -1,6 +1,7 @@
 """What a user's own code reads and keeps, and what a copy of a model shares."""
 
 import copy
+from pathlib import Path
 from typing import ClassVar
 
 import mesa
@@ -217,3 +218,34 @@ def test_an_optimiser_follows_what_a_rule_remembers():
     )
     found = invasim.plan(tables, engine="expected").tables["plans"]
     assert found["objective"].item() == pytest.approx(60 + 600 - 30)
+
+
+def test_a_collector_that_is_asked_between_steps_has_a_row_for_each():
+    model = invasim.InvasionModel(invasim.load_scenario(strip(time={"step": "year", "years": 3})))
+    model.datacollector = mesa.DataCollector({"steps": "steps"})
+    for _ in range(3):
+        model.step()
+        model.datacollector.collect(model)
+    assert model.datacollector.model_vars == {"steps": [1, 2, 3]}
+
+
+def test_copies_of_a_rule_share_its_files_and_generators_and_nothing_else():
+    draws = []
+    with Path("log.txt").open("w") as log:
+
+        class Logger(invasim.Rule):
+            def model_post_init(self, context):
+                self._kept = {"steps": 0, "log": log, "luck": np.random.default_rng(1)}
+
+            def apply(self, population, step):
+                self._kept["steps"] += 1
+                draws.append(self._kept["luck"].random())
+                print(self._kept["steps"], end="", file=self._kept["log"])
+
+        tables = strip(rules=[{"rule": "logger"}], time={"step": "year", "years": 2})
+        scenario = invasim.load_scenario(tables)
+        invasim.InvasionModel(scenario).step()
+        (model := invasim.InvasionModel(scenario)).step()
+        copy.copy(model).step()
+        model.step()
+    assert (Path("log.txt").read_text(), len(set(draws))) == ("1122", 4)

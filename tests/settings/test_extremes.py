@@ -1,11 +1,12 @@
 """Settings that are too deep, too large, in other units, or of no effect."""
 
+import math
 from pathlib import Path
 
 import pytest
 
 import invasim
-from tests.support import document, grid, lake, owned, single_stage, write_scenario
+from tests.support import document, grid, lake, objectives, owned, single_stage, write_scenario
 
 
 @pytest.mark.parametrize(
@@ -127,3 +128,46 @@ def test_a_game_says_that_it_does_not_use_the_sweep(capsys):
     *_, note = invasim.game(tables).record["notes"]
     assert note.startswith("Warning: `game` does not use [sweep]")
     assert "does not use [sweep]" in capsys.readouterr().err
+
+
+def test_a_key_is_idle_only_if_it_is_so_at_every_point():
+    vary = {"alternatives.x.method": ["cut", "burn"], "methods.burn.cost": [1, 2]}
+    assert len(invasim.sweep(document(**SWEPT), vary).tables["points"]) == 4
+    with pytest.raises(invasim.InputError, match="given twice"):
+        invasim.sweep(
+            document(**SWEPT), {"alternatives.x.budget": [1], "alternatives.1.budget": [2]}
+        )
+
+
+def test_very_many_passes_make_up_for_a_very_small_chance():
+    tables = document(
+        methods={"cut": {"probability": 1e-18, "passes": 1e18}},
+        rules=[{"rule": "management"}],
+        alternatives=[{"name": "x", "method": "cut", "target": "everywhere", "sites": "all"}],
+        run={"engine": "expected"},
+    )
+    assert objectives(tables)["abundance"] == pytest.approx(500 / math.e)
+
+
+@pytest.mark.parametrize(
+    ("count", "method", "keys", "cost"),
+    [
+        (1e-3, {"quota": 5e-4, "cost": 1}, {"optimiser": "containment", "method": "cut"}, 9),
+        (
+            10,
+            {"catchability": 1e-8, "cost": 1e-8},
+            {"optimiser": "timing", "methods": ["cut"]},
+            5 * math.log(10),
+        ),
+    ],
+)
+def test_a_target_is_met_in_very_small_units(count, method, keys, cost):
+    tables = document(
+        species={"stages": ["adult"], "initial": {"count": count}},
+        methods={"cut": method},
+        rules=[{"rule": "management"}],
+        plans=[{"name": "p", "keep": "abundance", "at_most": count / 2, **keys}],
+        run={"engine": "expected"},
+    )
+    plans = invasim.plan(tables, engine="expected").tables["plans"]
+    assert plans["objective"].item() == pytest.approx(cost, rel=0.01)

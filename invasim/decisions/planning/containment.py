@@ -61,9 +61,15 @@ class ContainmentProblem(Problem):
         work = self.terms.yearly(self.seasons, list(efforts[:, None]))
         return self.models.played(work, self.end, self.measures)[1].max(axis=0)
 
+    @property
+    def limit(self) -> float:
+        """With a margin for rounding, which is less where the numbers are small."""
+        size = self.settings.at_most or self.models.counts.sum(axis=(1, 2)).max() / 10 or 1
+        return float(self.settings.at_most + SLACK * min(size, 1))
+
     def holds(self, efforts: Floats) -> Flags:
         """[model]"""
-        return self.scores(efforts) <= self.settings.at_most + SLACK
+        return self.scores(efforts) <= self.limit
 
     def needs_nothing(self) -> bool:
         return bool(self.holds(np.zeros_like(self.most())).all())

@@ -9,7 +9,7 @@ import pandas as pd
 
 from invasim.arrays import Floats, exceeds
 from invasim.decisions.planning.answers import MET, Answer, Deadline, ImpossibleError, Status
-from invasim.decisions.planning.chain import SLACK, require_linear_method
+from invasim.decisions.planning.chain import require_linear_method
 from invasim.decisions.planning.containment import ContainmentProblem
 from invasim.decisions.planning.models import Moment, mean_model
 from invasim.decisions.planning.programs import Problem, Solution
@@ -81,7 +81,7 @@ def _chosen(problem: Problem, deadline: Deadline) -> _Choice:
     criterion = {"minimax": scores.max(axis=1), "minimin": scores.min(axis=1)}.get(risk, means)
     tie_break = means
     if isinstance(problem, ContainmentProblem):
-        criterion = np.maximum(criterion, problem.settings.at_most + SLACK)
+        criterion = np.maximum(criterion, problem.limit)
         tie_break = np.array([one.value for one in own.values()])
     is_best = ~exceeds(criterion, criterion.min(keepdims=True))
     best = list(own.values())[np.lexsort((tie_break, ~is_best))[0]]

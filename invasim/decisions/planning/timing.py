@@ -33,6 +33,7 @@ MAX_WINDOWS = 2000
 
 _TAPE_OF_A_STEP = 4  # times that of a step with one method and no handling time
 _UNLIMITED = 1e6
+_FAINT = 1e-4  # catchability
 _STANDBY = 1e-12  # the simulator charges an overhead only while there is some effort
 _FIRST_LEVELS = (0, 1, 2, 4, 8)  # under a ceiling, a little effort may change nothing
 _MOST_SWEEPS = 150
@@ -71,14 +72,18 @@ class _Timer:
         terms.require_price()
         models, method, offers = self.models, terms.method, []
         for step in self.steps:
-            most = np.minimum(terms.most(step).min(axis=0), _UNLIMITED)
+            catchability = models.scope.evaluate(method.catchability or 1, step).max() or 1
+            unit = max(_FAINT / catchability, 1)  # of effort, where the user's is very small
+            most = np.minimum(terms.most(step).min(axis=0), _UNLIMITED * unit)
             sites = (most > 0) * models.scenario.world.calendar.is_in(step, method.months)
             if most[sites].min(initial=np.inf) < (limit := most[sites].max(initial=0)):
                 raise InputError(
                     "`timing` works all its sites alike, so `most` must be one number."
                 )
             price, overhead = (models.weights @ f([step]) for f in (terms.price, terms.overhead))
-            bend = models.by_site(method.diminishing or 0, step).mean() or 1 / min(limit or 1, 100)
+            bend = models.by_site(method.diminishing or 0, step).mean() or 1 / min(
+                limit or 1, 100 * unit
+            )
             offers.append((sites * 1.0, limit, price @ sites, overhead * sites.any(), bend))
         return list(map(np.array, zip(*offers, strict=True)))
 

@@ -12,12 +12,13 @@ from invasim.agents.timetable import Timetable
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.documents import Document, overridden, slot, with_dots
 from invasim.experiments.parameters import ParameterSettings
+from invasim.experiments.plugins import own_entries
 from invasim.experiments.preflight import names_used
 from invasim.experiments.scenario import Scenario
 from invasim.experiments.schema import ScenarioFile, validate
 from invasim.experiments.spreads import Listed, Span, Spread
 from invasim.experiments.sweep_settings import SweepSettings
-from invasim.settings.base import Name, is_built_in, names_of
+from invasim.settings.base import Name, names_of
 
 _PARAMETER = "parameters."
 _NOT_RUN = {
@@ -48,7 +49,9 @@ def spreads_of(scenario: Scenario, settings: SweepSettings) -> dict[str, Spread]
                 known := used - {*scenario.world.layers, *scenario.world.noise}
             ):
                 raise unknown("parameter in use,", name, sorted(known))
-            if key in spreads or key.startswith("sweep."):
+            if _by_position(scenario.document, key) in (
+                _by_position(scenario.document, k) for k in spreads
+            ) or key.startswith("sweep."):
                 raise InputError("this key is given twice, or is one of the sweep's own.")
             if spread is None and name not in priors:
                 raise InputError("this has no distribution of its own, so give its values.")
@@ -62,13 +65,15 @@ def idle_keys(scenario: Scenario, keys: Iterable[str], names: Collection[str]) -
     names = {*names, *(one.baseline[0] for one in file.objectives.values() if one.baseline)}
     is_run = [any(one.name in names for one in entry) for entry in file.alternatives]
     entries = list(compress(file.alternatives, is_run))
-    used = names_used(file.model_copy(update={"plans": [], "alternatives": entries}))
     strategies = [p for e in entries for one in e for line in one.strategy.lineages() for p in line]
     # These can use any method or survey without naming it in the file.
-    is_open = file.owners or any(
-        isinstance(one, Timetable) or not is_built_in(type(one)) for one in strategies
-    )
+    is_open = bool(file.owners or own_entries(document))
+    is_open = is_open or any(isinstance(one, Timetable) for one in strategies)
     named = [*names_of(Name, strategies), *names_of(Name, file.rules)]
+    methods = {name: one for name, one in file.methods.items() if is_open or name in named}
+    used = names_used(
+        file.model_copy(update={"plans": [], "alternatives": entries, "methods": methods})
+    )
     idle = {}
     for key in keys:
         table, entry, *_ = [*with_dots(key).split("."), ""]
@@ -79,8 +84,15 @@ def idle_keys(scenario: Scenario, keys: Iterable[str], names: Collection[str]) -
         elif table in ("methods", "surveys") and entry and not is_open and entry not in named:
             idle[key] = f'no alternative that is run uses "{entry}"'
         elif (name := parameter_named(key)) and name not in used:
-            idle[key] = "only plans, or alternatives that are not run, use it"
+            idle[key] = "only plans, or alternatives and methods that are not run, use it"
     return idle
+
+
+def _by_position(document: Document, key: str) -> str:
+    """A rule or an alternative can be named in two ways."""
+    table, entry, *rest = [*with_dots(key).split("."), ""]
+    is_list = entry and isinstance(document.get(table), list)
+    return ".".join([table, str(slot(document[table], entry)) if is_list else entry, *rest])
 
 
 def parameter_named(key: str) -> str | None:

@@ -1,5 +1,6 @@
 """A sweep that is checked and ready to run."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,17 +62,24 @@ def lay_out(scenario: Scenario, only: Names) -> Layout:
         raise InputError(f'"{name}" is a plan. To sweep it, save it and name it as a `timetable`.')
     names = first.chosen(only)
     with located(f"{scenario.label}: sweep"):
-        warnings = _require_effect(first, list(spreads) if settings.vary else [], names)
+        warnings = _require_effect(built, list(spreads) if settings.vary else [], names)
     record = _record(scenario, sample, built, names, warnings)
     if (rows := record["sweep"]["runs"] * len(names)) > MAX_ROWS:
         raise InputError(f"the sweep makes {rows:,} runs in all, and the limit is {MAX_ROWS:,}.")
     return Layout(sample, built, names, record)
 
 
-def _require_effect(scenario: Scenario, keys: list[str], names: list[str]) -> list[str]:
+def _require_effect(built: list[Variant], keys: list[str], names: list[str]) -> list[str]:
     """A key that only `only` leaves idle gets a warning, so long as another has some effect."""
-    idle = idle_keys(scenario, keys, names)
-    refused = idle if len(idle) == len(keys) else idle_keys(scenario, keys, scenario.alternatives)
+
+    def idle_at_every_point(names: Collection[str]) -> dict[str, str]:
+        idle = idle_keys(built[0].alone, keys, names)
+        for variant in built[1:]:
+            idle = idle and idle_keys(variant.alone, idle, names)
+        return idle
+
+    idle = idle_at_every_point(names)
+    refused = idle if len(idle) == len(keys) else idle_at_every_point(built[0].alone.alternatives)
     for key, why in refused.items():
         raise InputError(f"{key}: varying this would change nothing: {why}.")
     return [f"Warning: varying {key} changes nothing: {why}." for key, why in idle.items()]

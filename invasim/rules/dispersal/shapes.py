@@ -53,12 +53,16 @@ def _for_arrays(function: Shape, name: str) -> Beyond:
         try:
             return float(function(np.float64(distance)))
         except (ArithmeticError, TypeError, ValueError) as error:
+            if isinstance(error, OverflowError) and distance > 1:  # as in 1 / exp(distance)
+                return 0
             raise InputError(
                 f'the kernel "{name}" fails at a distance of {distance:g} times `scale`: {error}. '
                 "It must give a share for every distance from 0 up."
             ) from None
 
-    return function if takes_arrays else np.vectorize(one_at_a_time, otypes=[np.float64])
+    if takes_arrays:
+        return lambda distances: np.reshape(function(np.ravel(distances)), np.shape(distances))
+    return np.vectorize(one_at_a_time, otypes=[np.float64])
 
 
 @kernel
@@ -81,6 +85,8 @@ def cauchy(distance: Floats, along_line: bool) -> Floats:
 
 def _two_dimensional_t(distance: Floats, shape: float) -> Floats:
     """Clark's 2Dt, with u = scale^2 and p = shape."""
+    if shape > 1e6:  # 1 + distance^2 has lost the digits that then matter
+        return np.exp(-shape * np.log1p(distance**2))
     return (1 + distance**2) ** -shape
 
 
