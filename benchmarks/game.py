@@ -33,7 +33,7 @@ def as_one_batch() -> Callable[[], Any]:
 
 def one_at_a_time() -> Callable[[], Any]:
     import invasim
-    from invasim.decisions.games.normal_form import every_profile, pure_equilibria
+    from invasim.analyses.game.normal_form import every_profile, pure_equilibria
 
     invasim.game("neighbours", progress=False)
 

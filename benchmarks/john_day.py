@@ -53,7 +53,8 @@ def as_a_command(folder: Path) -> Callable[[], None]:
 
 def share_drawing(folder: Path) -> float:
     """Of the time on one core, in the kernels that find the cells at risk and draw for them."""
-    from invasim.engine import poisson, scattering, thinning
+    from invasim.engine.dispersal import scattering
+    from invasim.engine.sampling import poisson, thinning
 
     work, spent = with_invasim(folder, 1), []
 

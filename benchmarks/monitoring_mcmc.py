@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 import invasim
-from invasim.estimation.records import Records
+from invasim.estimation.field_records import Records
 from invasim.estimation.updating import Belief
 
 Floats = NDArray[np.float64]

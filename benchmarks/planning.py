@@ -48,7 +48,7 @@ def tegus(problem: str) -> "invasim.Scenario":
 
 
 def solved(scenario: "invasim.Scenario", name: str) -> float:
-    from invasim.decisions.planning.solving import Planner
+    from invasim.analyses.plan.planner import Planner
 
     answer = Planner(scenario, [name]).answers(lambda *_: None)[name]
     assert answer.status in ("optimal", "local optimum"), answer.status

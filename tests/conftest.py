@@ -15,7 +15,7 @@ settings.load_profile("quick")
 
 SLOWEST = ("test_browser", "test_plans", "test_cluster", "test_commands", "test_flowering_rush")
 QUICK = {
-    "inputs",
+    "gis_data",
     "landscapes",
     "model",
     "settings",

@@ -1,10 +1,12 @@
-"""mesa-geo's classes, without the second that it spends importing libpysal for one method."""
+"""mesa-geo's classes. A command is spared its import of libpysal, which only one method uses."""
 
 import sys
 from contextlib import suppress
 from importlib import import_module
 from types import ModuleType
 from typing import Any
+
+from invasim import process
 
 __all__ = ["GeoAgent", "GeoSpace"]
 
@@ -14,7 +16,7 @@ class _ImportedOnUse:
         return getattr(import_module("libpysal.weights"), name)
 
 
-if "libpysal" not in sys.modules:
+if process.is_ours() and "libpysal" not in sys.modules:
     sys.modules["libpysal"] = ModuleType("libpysal")
     vars(sys.modules["libpysal"])["weights"] = _ImportedOnUse()
     try:

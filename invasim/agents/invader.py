@@ -12,7 +12,7 @@ from invasim.agents.manager import Manager
 from invasim.engine.hybrid import HybridPopulation
 from invasim.engine.individuals import Cell, Individual
 from invasim.gis_data.vectors import Geometries
-from invasim.rules.step import Step
+from invasim.rules.context.step import Step
 from invasim.settings.base import Registry
 
 INVADERS: Registry[type["Invader"]] = Registry("invader class")

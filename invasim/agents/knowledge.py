@@ -1,19 +1,19 @@
-"""What a manager knows when it plans a season."""
+"""What a manager knows when it plans a season, and what it can foresee by the scenario's rules."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from invasim.arrays import ByRun, BySite
+from invasim.arrays import ByRun, BySite, Counts
+from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
 from invasim.errors import unknown
 from invasim.landscapes.landscape import Landscape
-from invasim.rules.methods import Method, MethodName
-from invasim.rules.projection import next_year
-from invasim.rules.rule import Schedule
-from invasim.rules.scope import Written
-from invasim.rules.step import Step
+from invasim.rules.context.scope import Written
+from invasim.rules.context.step import Step
+from invasim.rules.control.methods import Method, MethodName
+from invasim.rules.rule import Schedule, management_turn
 
 
 @dataclass(frozen=True)
@@ -87,3 +87,19 @@ class Knowledge:
         if str(method) not in self._methods:
             raise unknown("method", method, self._methods)
         return self._methods[str(method)]
+
+
+def next_year(counts: Counts, schedule: Schedule, step: Step) -> Counts:
+    """The counts to expect when managers next have this turn, if they do nothing till then."""
+    # On streams of its own, or a manager would foresee the year's luck.
+    streams = step.streams.branch(f"forecast {step.index}")
+    population = ExpectedPopulation(step.scope.axes, streams)
+    population.add(counts)
+    now = Step(step.scope.forecast, streams, population.window, step.index, kept=step.kept.branch())
+    turn = management_turn(schedule)
+    end = step.index + step.scope.world.calendar.steps_per_year
+    schedule.apply(population, now, slice(turn, None))
+    for index in range(step.index + 1, end):
+        schedule.apply(population, replace(now, index=index))
+    schedule.apply(population, replace(now, index=end), slice(turn))
+    return population.counts

@@ -9,8 +9,8 @@ from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.operations import Operations
 from invasim.agents.strategies import Strategy
 from invasim.engine.population import Population
-from invasim.rules.methods import Method
-from invasim.rules.step import Step
+from invasim.rules.context.step import Step
+from invasim.rules.control.methods import Method
 
 
 class Manager(Operations, GeoAgent):

@@ -13,12 +13,11 @@ from invasim.agents.strategies import Strategy
 from invasim.arrays import ByRun, BySite, Counts, Integers, Rates, sum_in_order
 from invasim.engine.population import Population
 from invasim.errors import located
-from invasim.rules.campaign import Campaign
-from invasim.rules.crew import Crew, Task
-from invasim.rules.fishing import shares_of
-from invasim.rules.methods import Method
-from invasim.rules.scope import Written
-from invasim.rules.step import Step
+from invasim.rules.context.scope import Written
+from invasim.rules.context.step import Step
+from invasim.rules.control.crew import Campaign, Crew, Task
+from invasim.rules.control.gears import shares_of
+from invasim.rules.control.methods import Method
 
 
 class Operations:

@@ -13,8 +13,8 @@ from invasim.arrays import BySite, Flags
 from invasim.errors import InputError, counted
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.river import River
-from invasim.rules.methods import Method, MethodName
-from invasim.rules.surveys import SiteCount
+from invasim.rules.control.methods import Method, MethodName
+from invasim.rules.control.surveys import SiteCount
 from invasim.settings.base import refuse_keys
 from invasim.settings.rates import Expression, NonNegative, Total, Zone
 from invasim.settings.units import Distance

@@ -15,11 +15,11 @@ from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.kernels import PRESENT
 from invasim.engine.population import Population
 from invasim.errors import InputError, unknown
-from invasim.rules.campaign import Campaign
-from invasim.rules.methods import Method, MethodName
+from invasim.rules.context.step import Step
+from invasim.rules.control.crew import Campaign
+from invasim.rules.control.methods import Method, MethodName
+from invasim.rules.control.surveys import Survey
 from invasim.rules.rule import Schedule
-from invasim.rules.step import Step
-from invasim.rules.surveys import Survey
 from invasim.settings.base import names_of
 from invasim.settings.calendar import Calendar
 from invasim.settings.rates import NON_NEGATIVE

@@ -2,19 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from invasim.agents.knowledge import Knowledge
 from invasim.arrays import BySite
 from invasim.errors import InputError
 from invasim.landscapes.landscape import Landscape
-from invasim.rules.methods import Method
-from invasim.rules.surveys import SurveyName
+from invasim.rules.control.methods import Method, MethodName
+from invasim.rules.control.surveys import SurveyName
 from invasim.settings.base import Registry, Settings, of_kind, snake_case
+from invasim.settings.rates import NonNegative, Zone
 
 Plan: TypeAlias = Mapping[Any, ArrayLike]
 """For each method's name, the effort at each [replicate, site]. 1 is the method as written."""
@@ -116,3 +117,43 @@ def by_site(values: ArrayLike, shape: tuple[int, ...], source: str) -> BySite:
             f"{source} gave the shape {np.shape(values)}. It must fit [replicate, site], "
             f"here {shape}."
         ) from None
+
+
+class Gears(Strategy):
+    """Use the `gears` at every site `within`, with an `effort` each or a `shared_effort`."""
+
+    gears: list[MethodName]
+    effort: NonNegative = NonNegative.parse(1)
+    shared_effort: NonNegative | None = None
+    within: Zone = Zone.parse(1)
+    stop_when_empty: Stopping = "map"
+
+    @field_validator("gears", mode="before")
+    @classmethod
+    def _joined(cls, written: Any) -> Any:
+        """A list in an alternative makes several alternatives, so a combination is "a+b"."""
+        return (
+            [name.strip() for name in written.split("+")] if isinstance(written, str) else written
+        )
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if not self.gears or len(set(self.gears)) < len(self.gears):
+            raise InputError("name one gear or more, each once.")
+        if self.shared_effort is not None and "effort" in self.model_fields_set:
+            raise InputError("give an `effort` for each gear or a `shared_effort`, not both.")
+        return self
+
+    @property
+    def effort_level(self) -> str:
+        return (
+            f"effort {self.shared_effort.text} in all"
+            if self.shared_effort
+            else f"effort {self.effort.text} each"
+        )
+
+    def decide(self, knowledge: Knowledge) -> Plan:
+        effort = knowledge.evaluate(self.effort)
+        if self.shared_effort is not None:
+            effort = knowledge.evaluate(self.shared_effort) / len(self.gears)
+        return dict.fromkeys(self.gears, effort * (knowledge.evaluate(self.within) != 0))

@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 
 import numba
 
-from invasim.engine import hashing
+from invasim.engine.sampling import hashing
 from invasim.engine.threads import WHOLE, Part, side_by_side, threads
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba's cache notices an edit to a kernel's own file, but not to the functions that it calls.
-_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _REVISION = hashlib.sha256(_SOURCE).hexdigest()[:8]
 
 # No checks for division by zero, and no entry point for Python, which would only slow compiling.

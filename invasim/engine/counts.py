@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from invasim.arrays import Counts, Floats, Integers, Rates, read_only
-from invasim.engine import kernels, thinning
-from invasim.engine.dispersal import ROUNDING, Dispersal
-from invasim.engine.hashing import child
-from invasim.engine.poisson import poissons
+from invasim.engine import kernels
+from invasim.engine.dispersal.operators import ROUNDING, Dispersal
 from invasim.engine.population import Parents, Population, row_sums
+from invasim.engine.sampling import thinning
+from invasim.engine.sampling.hashing import child
+from invasim.engine.sampling.poisson import poissons
 
 
 class CountPopulation(Population):

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from invasim.arrays import Counts, Floats, Integers, Rates, read_only
 from invasim.engine import kernels
-from invasim.engine.dispersal import Dispersal
+from invasim.engine.dispersal.operators import Dispersal
 from invasim.engine.population import Parents, Population
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from invasim.arrays import Counts, Integers, Keys
-from invasim.engine.hashing import child
-from invasim.engine.streams import Streams
+from invasim.engine.sampling.hashing import child
+from invasim.engine.sampling.streams import Streams
 from invasim.engine.window import Window
 from invasim.errors import InputError
 

@@ -5,7 +5,7 @@ A move's shares are worked out only for the distinct conditions that it meets in
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
 from typing import NamedTuple, TypeAlias
@@ -14,17 +14,49 @@ import numpy as np
 
 from invasim.arrays import BySite, Floats, Integers, Rates
 from invasim.engine.filtering import SKIP, follow_states, spared_among_neighbours
-from invasim.estimation.neighbours import Surroundings
+from invasim.estimation.field_records import NO_VISIT, NOTHING, Look, Past
 from invasim.estimation.occupancy import OccupancyModel
-from invasim.estimation.records import NO_VISIT, NOTHING, Look, Past
+from invasim.landscapes.landscape import OFF_MAP, Landscape, Reach
 from invasim.rules.automaton import CellularAutomaton, Change
-from invasim.rules.effort import with_odds_shifted
-from invasim.rules.management import Management, management_turn
-from invasim.rules.step import Step
-from invasim.rules.surveys import Survey, found_with
+from invasim.rules.context.step import Step
+from invasim.rules.control.effort import with_odds_shifted
+from invasim.rules.control.surveys import Survey, found_with
+from invasim.rules.rule import Management, management_turn
 from invasim.settings.rates import Expression, PerStage, expressions_in, rates_in
 
 _EVERYTHING = 0  # the row of a move that leaves nothing behind
+
+
+@dataclass
+class Surroundings:
+    """Neighbours are taken to be independent. `chances` is [run, site, state]."""
+
+    landscape: Landscape
+    chances: Floats
+    _known: dict[Reach, tuple[Integers, Floats]] = field(default_factory=dict)
+
+    def of(self, reach: Reach, runs: Integers, sites: Integers) -> tuple[Integers, Floats]:
+        """For [run, case] sites: how many neighbours, and the chance of each sum of states."""
+        if reach not in self._known:
+            self._known[reach] = self._sums(reach)
+        numbers, sums = self._known[reach]
+        return numbers[sites], sums[runs[:, None], sites]
+
+    def _sums(self, reach: Reach) -> tuple[Integers, Floats]:
+        runs, size, states = self.chances.shape
+        own, others = self.landscape.neighbours(np.arange(size), reach)
+        own, others = own[others != OFF_MAP], others[others != OFF_MAP]
+        numbers, turns = (
+            np.bincount(own, minlength=size),
+            np.arange(len(own)) - own.searchsorted(own),
+        )
+        sums = np.zeros((runs, size, numbers.max() * (states - 1) + 1))
+        sums[..., 0] = 1
+        for turn in range(numbers.max()):
+            sites, chances = own[turns == turn], self.chances[:, others[turns == turn]]
+            before = sums[:, sites]
+            sums[:, sites] = sum(np.roll(before, s, 2) * chances[..., [s]] for s in range(states))
+        return np.maximum(numbers, 1), sums
 
 
 class _Cases(NamedTuple):

@@ -1,24 +1,27 @@
-"""A scenario's changes of state and its surveys, as a model whose parameters are unknown."""
+"""The `[beliefs]` table, and a scenario's changes of state and surveys as a model to be fitted."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from pydantic import Field
+from scipy.special import ndtr, ndtri
 
 from invasim.arrays import Floats
-from invasim.engine.streams import Streams
+from invasim.engine.sampling.streams import Streams
 from invasim.engine.window import Window
 from invasim.errors import InputError
-from invasim.estimation.priors import Prior
-from invasim.estimation.settings import BeliefSettings
 from invasim.rules.automaton import EMPTY, CellularAutomaton, Change
-from invasim.rules.management import Management
-from invasim.rules.rule import Schedule
-from invasim.rules.scope import Scope
-from invasim.rules.step import Step
-from invasim.rules.surveys import Survey
-from invasim.rules.world import ParameterSets, World
-from invasim.settings.rates import names_in, rates_in
+from invasim.rules.context.scope import Scope
+from invasim.rules.context.step import Step
+from invasim.rules.context.world import ParameterSets, World
+from invasim.rules.control.surveys import Survey
+from invasim.rules.rule import Management, Schedule
+from invasim.settings.base import Settings
+from invasim.settings.rates import PerStage, Probability, names_in, rates_in
+
+_FURTHEST, _SPACING = 7, 0.01
+_SCORES = np.linspace(-_FURTHEST, _FURTHEST, round(2 * _FURTHEST / _SPACING) + 1)
 
 MAX_PARAMETERS = 60
 MAX_STATES = 10
@@ -26,6 +29,56 @@ MAX_CELLS = 10_000_000
 
 _TRIED = np.array(["that the estimator tried"], object)
 _NO_STREAMS = Streams(np.zeros(0, np.uint64), np.zeros(0, np.int64))
+
+
+class BeliefSettings(Settings):
+    """What an estimator takes as given, beyond the scenario's rules and distributions."""
+
+    start: PerStage[Probability] | None = None
+    """The chance of each state before any record. By default, every state is as likely as empty."""
+    points: int = Field(default=256, ge=16, le=65_536, multiple_of=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """It holds no set's values, so it cannot tell which of them is true."""
+
+    names: Sequence[str]
+    quantiles: Floats
+    """[parameter, score]"""
+    covariance: Floats
+
+    @classmethod
+    def of(cls, sets: ParameterSets, names: Sequence[str]) -> "Prior":
+        """A parameter from a table takes the spread of its column, and its correlations."""
+        quantiles, covariance = np.empty((len(names), len(_SCORES))), np.eye(len(names))
+        listed, scores = [], []
+        for place, name in enumerate(names):
+            if name in sets.distributions:
+                quantiles[place] = sets.distributions[name].quantile(ndtr(_SCORES))
+                continue
+            values, ranks = np.unique(sets.values[name], return_inverse=True)
+            weights = np.bincount(ranks, sets.weights)
+            middles = ndtri(weights.cumsum() - weights / 2)
+            quantiles[place] = np.interp(_SCORES, middles, values)
+            if len(values) > 1:
+                listed.append(place)
+                scores.append(middles[ranks])
+        if len(listed) > 1:
+            spread = np.cov(scores, aweights=sets.weights)
+            correlations = spread / np.sqrt(np.outer(spread.diagonal(), spread.diagonal()))
+            trust = len(sets) / (len(sets) + len(listed))  # few sets show correlations by chance
+            own = np.ix_(listed, listed)
+            covariance[own] = trust * correlations + (1 - trust) * covariance[own]
+        return cls(names, quantiles, covariance)
+
+    def values(self, scores: Floats) -> Floats:
+        """[..., parameter], from scores of that shape."""
+        places = (scores.clip(-_FURTHEST, _FURTHEST - 1e-9) + _FURTHEST) / _SPACING
+        whole = places.astype(np.int64)
+        below = whole + len(_SCORES) * np.arange(len(self.names))
+        lower = self.quantiles.take(below)
+        return lower + (places - whole) * (self.quantiles.take(below + 1) - lower)
 
 
 class OccupancyModel:

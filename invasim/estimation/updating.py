@@ -11,9 +11,9 @@ import numpy as np
 
 from invasim.arrays import Floats, Integers, in_parts
 from invasim.engine.filtering import IMPOSSIBLE
+from invasim.estimation.field_records import Past, Records
 from invasim.estimation.likelihood import Likelihood
 from invasim.estimation.occupancy import OccupancyModel
-from invasim.estimation.records import Past, Records
 
 _NUDGE = 1e-4
 _MOST_STEPS, _MOST_HALVINGS, _MOST_PASSES = 20, 10, 4

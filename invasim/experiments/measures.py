@@ -11,9 +11,9 @@ from invasim.arrays import ByRun, BySite, Flags, Floats, Rates, sum_in_order
 from invasim.engine.kernels import PRESENT
 from invasim.errors import InputError
 from invasim.experiments.outcomes import MEASURES, Goal, Measure, Outcome
+from invasim.rules.context.scope import Written
+from invasim.rules.context.step import Step
 from invasim.rules.rule import RuleName
-from invasim.rules.scope import Written
-from invasim.rules.step import Step
 from invasim.settings.base import Name, Settings
 from invasim.settings.calendar import Calendar, Years
 from invasim.settings.rates import NonNegative, PerStage, Zone

@@ -2,21 +2,25 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
 from invasim.agents.owners.community import Community
 from invasim.arrays import ByRun, BySite, Counts, Floats, Integers, sum_in_order
+from invasim.engine.kernels import all_within
 from invasim.engine.population import Population
-from invasim.errors import InputError
+from invasim.errors import InputError, located
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.automaton import states_of
-from invasim.rules.scope import Written
-from invasim.rules.step import Step
-from invasim.settings.base import Registry, Settings, snake_case
+from invasim.rules.context.scope import Written
+from invasim.rules.context.step import Step
+from invasim.settings.base import Name, Registry, Settings, snake_case
 from invasim.settings.calendar import Years
 from invasim.settings.stages import ALL_STAGES, Selection
+
+if TYPE_CHECKING:
+    from invasim.model.invasion import InvasionModel
 
 MEASURES: Registry[type["Measure"]] = Registry("measure")
 
@@ -138,3 +142,47 @@ class Measure(Settings):
     @abstractmethod
     def value(self, outcome: Outcome) -> ByRun:
         """Called at the end."""
+
+
+class Tracker:
+    def __init__(
+        self, name: str, measure: Measure, model: "InvasionModel", baseline: ByRun
+    ) -> None:
+        self._measure = model.now.kept.own(measure)
+        self._model = model
+        self._where, self._is_at_ends = located(f"objectives.{name}"), measure.moment is None
+        manager = model.manager
+        self._outcome = Outcome(
+            model.population, model.now, manager.removed, model.community, manager.spent, baseline
+        )
+        if measure.observes:
+            model.watch(self._observe, after=measure.moment)
+            if self._is_at_ends:
+                self._observe()
+
+    def value(self) -> Floats:
+        with self._where, self._model.now.window.focus(self._measure.local):
+            return self._checked(self._measure.value(self._outcome))
+
+    def _observe(self) -> None:
+        model, measure = self._model, self._measure
+        with self._where, model.now.window.focus(measure.local):
+            if (values := measure.observe(self._outcome)) is not None:
+                steps_done = model.steps if self._is_at_ends else model.now.index
+                self._outcome.times.append(
+                    steps_done / model.blueprint.world.calendar.steps_per_year
+                )
+                self._outcome.observations.append(self._checked(values))
+
+    def _checked(self, given: ByRun) -> Floats:
+        values = np.array(given, dtype=np.float64)
+        if values.shape != self._model.manager.spent.shape or not all_within(
+            values, -np.inf, np.inf
+        ):
+            raise InputError("a measure must give one finite number for each replicate.")
+        return values
+
+
+@dataclass(frozen=True)
+class ObjectiveName(Name):
+    """A key that names one of the scenario's objectives."""

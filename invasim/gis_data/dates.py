@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from invasim.errors import InputError, counted, note_once
 from invasim.gis_data.tables import Table, is_blank
 from invasim.settings.calendar import month_named
-from invasim.settings.ids import id_key
+from invasim.settings.names import id_key
 
 _TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*|(?<=\d)T\d+.*|(?<=\d)Z$")
 _START = r"\d{4}-[^/]+|\d{8}(T[^/]+)?|\d{4}(?=/(\d{4}|P|\.\.|$))"

@@ -6,6 +6,8 @@ import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pandas as pd
+
 from invasim.errors import InputError
 from invasim.gis_data.formats import sidecars
 
@@ -14,17 +16,32 @@ MAX_TEXT_BYTES = 500_000_000
 
 BUNDLED_MAPS = Path(__file__).with_name("maps")
 BUNDLED_PREFIX = "bundled:"
+_IN_MEMORY = "memory:"
 
 
 @dataclass
 class Inputs:
-    """Where a scenario's files are, their SHA-256 hashes, and notes on what was found in them."""
+    """What a scenario's names stand for, their SHA-256 hashes, and notes on what was found.
+
+    A name is of a file, or of an object in memory that is held here.
+    """
 
     folder: Path
     hashes: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     source: str = ""
     """Where to get the files, for whoever lacks them."""
+    objects: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def hold(self, table: pd.DataFrame) -> str:
+        """A name for a DataFrame or a GeoDataFrame, with the suffix of a file that is like it."""
+        is_map = getattr(table, "active_geometry_name", None) is not None
+        table = table.reset_index(drop=not any(table.index.names)).rename(columns=str)
+        cells = table.to_wkb(hex=True).assign(_crs=str(table.crs)) if is_map else table
+        digest = hashlib.sha256(f"{[*map(str, table.dtypes)]}{cells.to_csv()}".encode()).hexdigest()
+        name = f"{_IN_MEMORY}{digest[:12]}.{'gpkg' if is_map else 'csv'}"
+        self.objects[name], self.hashes[name] = table.copy(), digest
+        return name
 
     def find(self, name: str, most: int = MAX_MAP_BYTES) -> Path:
         """A file of at most so many bytes, or a folder such as a geodatabase."""
@@ -42,6 +59,8 @@ class Inputs:
     def _path_of(self, name: str) -> Path:
         if re.match(r"\w\w+://|/vsi", name):
             raise InputError(f'"{name}" is an address. Download it, and name the file.')
+        if name.startswith(_IN_MEMORY):
+            raise InputError(f'"{name}" stands for an object in Python, and this needs a file.')
         if not name.isprintable():
             raise InputError(f"{name!r} is not a file's name. Write a path with / and not \\.")
         if name.startswith(BUNDLED_PREFIX):

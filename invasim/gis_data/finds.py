@@ -8,7 +8,8 @@ import numpy as np
 from invasim.arrays import Flags, Floats
 from invasim.errors import counted, listing, note_once
 from invasim.gis_data.numbers import readings
-from invasim.gis_data.tables import Table, is_blank, plain_name
+from invasim.gis_data.tables import Table, is_blank
+from invasim.settings.names import loose
 
 _STATUSES = ("occurrenceStatus", "OccStatus", "Status", "present", "presence", "detected", "found")
 _COUNTS = ("individualCount", "organismQuantity", "count")
@@ -126,7 +127,7 @@ def _words(table: Table, column: str) -> dict[str, str]:
         if used == {*pair}:
             meant = dict(zip(pair, ("present", "absent"), strict=True))
             return {cell: meant.get(cell.casefold().removesuffix(".0"), "") for cell in cells}
-    return {cell: "" if is_blank(cell) else plain_name(cell) for cell in cells}
+    return {cell: "" if is_blank(cell) else loose(cell) for cell in cells}
 
 
 def _odd_words(table: Table, column: str) -> list[str]:
@@ -151,7 +152,7 @@ def _reads_as_status(table: Table, column: str) -> bool:
 def _plainly_tells(table: Table, column: str) -> bool:
     """An `outcome` that "failed" may be a treatment's, and -1 is yes in some databases."""
     is_unsure = any(cell.casefold().startswith(("fail", "-1")) for cell in table.text(column))
-    return bool(_OTHER_NAMES.fullmatch(plain_name(column))) and not is_unsure
+    return bool(_OTHER_NAMES.fullmatch(loose(column))) and not is_unsure
 
 
 def _numbers_the_rows(table: Table, column: str) -> bool:
@@ -186,7 +187,7 @@ def _suspects(table: Table, columns: list[str], is_find: Flags, is_told: Flags) 
     A hint is not enough against a usual column that tells of the same row.
     """
     for column in columns:
-        name = plain_name(column)
+        name = loose(column)
         is_named = bool(_OTHER_NAMES.fullmatch(name))
         is_aside = bool(_ABOUT_THE_RECORD.search(name))
         is_hinted = is_named or (bool(_HINTS.search(name)) and not is_aside)
@@ -231,7 +232,7 @@ def _uncertainties(table: Table) -> Floats:
     scales = dict.fromkeys(table.usual(_UNCERTAINTIES), 1) | {
         column: 1000 if found["kilo"] else 1
         for column in table.columns
-        if (found := _UNCERTAINTY.fullmatch(plain_name(column)))
+        if (found := _UNCERTAINTY.fullmatch(loose(column)))
     }
     for column, scale in scales.items():
         cells = table.text(column)

@@ -13,8 +13,9 @@ from invasim.errors import InputError, as_names, counted, listing, unknown
 from invasim.gis_data.dates import dates_from_parts, looks_like_dates, read_dates
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.sources import FeatureSource, kept, placed
-from invasim.gis_data.tables import Table, plain_name
+from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import Features
+from invasim.settings.names import loose
 
 _SCIENTIFIC = ("species", "SciName", "scientificName")
 _NAMES = (*_SCIENTIFIC, "ComName", "commonName", "vernacularName")
@@ -127,7 +128,7 @@ def species_in(table: Table) -> list[str]:
 def _warn_of_datums(records: Features, notes: list[str]) -> None:
     table = records.attributes
     datums = table.text(columns[0]) if (columns := table.usual(_DATUMS)) else []
-    if others := [datum for datum in datums if not _LIKE_WGS84.fullmatch(plain_name(datum))]:
+    if others := [datum for datum in datums if not _LIKE_WGS84.fullmatch(loose(datum))]:
         notes.append(
             f"Warning: {counted(len(others), 'record')} in {table.name} give the datum "
             f"{listing(sorted(set(others)))}, and were placed as if in {records.crs.name}. They "

@@ -7,7 +7,7 @@ import tempfile
 import warnings
 import weakref
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -322,19 +322,22 @@ def _alpha_band(file: Any) -> int:
     return int(file.count)
 
 
-def write_geotiff(bands: Mapping[str, NDArray[np.float32]], frame: Frame, path: Path) -> None:
+def write_geotiff(
+    names: Collection[str], bands: Iterable[NDArray[np.float32]], frame: Frame, path: Path
+) -> None:
     height, width = frame.shape
     layout = {
         "width": width,
         "height": height,
-        "count": len(bands),
+        "count": len(names),
+        "interleave": "band",
         "dtype": "float32",
         "nodata": np.nan,
     }
     place = {"crs": frame.crs.to_wkt(), "transform": frame.transform}
     with rasterio.MemoryFile() as memory:  # GDAL does not report a disk that fills as it closes
         with memory.open(driver="GTiff", compress="deflate", **layout, **place) as file:
-            for number, (name, values) in enumerate(bands.items(), 1):
+            for number, (name, values) in enumerate(zip(names, bands, strict=True), 1):
                 file.write(values, number)
                 file.set_band_description(number, name)
         path.write_bytes(memory.getbuffer())

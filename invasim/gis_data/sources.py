@@ -15,11 +15,11 @@ from invasim.gis_data.crs import choose_crs, require_plausible
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.formats import VECTORS, file_and_part, suffix_of
 from invasim.gis_data.sheets import read_table
-from invasim.gis_data.tables import Table, plain_name
+from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import Features, read_features
 from invasim.gis_data.vetting import holds_only_tables
 from invasim.settings.base import Settings
-from invasim.settings.ids import id_key
+from invasim.settings.names import loose
 
 _LONGITUDES = ("decimalLongitude", "longitude", "long", "lon", "lng", "decimalLon")
 _LATITUDES = ("decimalLatitude", "latitude", "lat", "decimalLat")
@@ -50,7 +50,7 @@ class FeatureSource(Settings):
         elif self.x or self.y:
             raise InputError("`x` and `y` apply only to a table.")
         else:
-            found = read_features(inputs.find(name), self.layer, self.crs, inputs.notes)
+            found = read_features(name, inputs, self.layer, self.crs)
         return kept(found, matching(found.attributes, self.where), "outside `where`", inputs.notes)
 
     def _points(self, table: Table) -> Features:
@@ -99,7 +99,7 @@ def likely_coordinates(table: Table) -> tuple[str, str] | None:
                 sizes[column] = np.nanmedian(numbers)
     east, north = (
         sorted(
-            (one for one in sizes if axis.search(plain_name(one)) and not _OTHERS.search(one)),
+            (one for one in sizes if axis.search(loose(one)) and not _OTHERS.search(one)),
             key=lambda one: -sizes[one],
         )
         for axis in _AXES
@@ -132,9 +132,9 @@ def matching(table: Table, wanted: Mapping[str, Any] | None) -> Flags:
             if isinstance(choices, Mapping):
                 keep &= _between(table, column, choices)
                 continue
-            cells = np.array([id_key(cell).casefold() for cell in table.text(column)])
+            cells = np.array([loose(cell) for cell in table.text(column)])
             values = choices if isinstance(choices, list) else [choices]
-            keys = [id_key(value).casefold() for value in values]
+            keys = [loose(value) for value in values]
             for value, key in zip(values, keys, strict=True):
                 if key not in cells:
                     raise unknown("value", value, dict.fromkeys(table.text(column)))

@@ -1,7 +1,6 @@
 """A user's table, from a file or from the attributes of a map."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, counted, listing, note_once, repeated, series_of, unknown
 from invasim.gis_data.numbers import Mark, is_filler, marks_shown, readings
-from invasim.settings.ids import WHOLE_NUMBER, id_key
+from invasim.settings.names import NO_MATCH, WHOLE_NUMBER, id_key, loose, positions_among
 
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "<null>", "-")
 _ROWS_TO_JUDGE_BY = 1000
@@ -46,10 +45,8 @@ class Table:
 
     def find(self, names: Sequence[str]) -> str | None:
         """The first of these columns that there is. Case, spaces and underscores may differ."""
-        spellings = {plain_name(name): name for name in self.columns}
-        found = (
-            name if name in self.columns else spellings.get(plain_name(name)) for name in names
-        )
+        spellings = {loose(name): name for name in self.columns}
+        found = (name if name in self.columns else spellings.get(loose(name)) for name in names)
         return next(filter(None, found), None)
 
     def shortened(self, name: str) -> list[str]:
@@ -86,23 +83,16 @@ class Table:
 
     def places(self, column: str, known: Iterable[object], kind: str = "") -> Integers:
         """Where each cell is among some ids or names."""
-        place_of = {id_key(name): place for place, name in enumerate(known)}
-        cells = [id_key(cell) for cell in self.text(column)]
-        loosely = {_loosely(name): place for name, place in place_of.items()}
-        loosely = loosely if len(loosely) == len(place_of) else place_of
+        cells, known = self.text(column), list(known)
         # A leading apostrophe is how text is kept as text for spreadsheets.
-        loose_cells = (cell.removeprefix("'") for cell in cells)
-        places = [
-            place_of.get(cell, place_of.get(loose, loosely.get(_loosely(loose), -1)))
-            for cell, loose in zip(cells, loose_cells, strict=True)
-        ]
-        if -1 in places:
+        bare = positions_among((cell.removeprefix("'") for cell in cells), known)
+        pairs = zip(positions_among(cells, known), bare, strict=True)
+        if NO_MATCH in (places := [other if one == NO_MATCH else one for one, other in pairs]):
             self.require(
-                [place >= 0 or bool(cell) for place, cell in zip(places, cells, strict=True)],
-                f'"{column}" is blank',
+                np.not_equal(places, NO_MATCH) | np.not_equal(cells, ""), f'"{column}" is blank'
             )
-            row = places.index(-1)
-            error = unknown(kind or column.replace("_", " "), cells[row], list(place_of)[:100])
+            row = places.index(NO_MATCH)
+            error = unknown(kind or column.replace("_", " "), cells[row], known[:100])
             raise InputError(f"{self.name}, row {self.frame.index[row]}: {error}")
         return np.array(places)
 
@@ -139,8 +129,8 @@ class Table:
         """Names for groups of rows, each in its commonest spelling."""
         cells = self.text(column)
         spellings = [cell for cell, _ in Counter(cells).most_common()]
-        commonest = {_loosely(cell): cell for cell in reversed(spellings)}
-        usual = {cell: commonest[_loosely(cell)] for cell in spellings}
+        commonest = {loose(cell): cell for cell in reversed(spellings)}
+        usual = {cell: commonest[loose(cell)] for cell in spellings}
         if mended := listing(f"“{cell}” as “{to}”" for cell, to in usual.items() if cell != to):
             note_once(self.notes, f'In the column "{column}" of {self.name}, read {mended}.')
         return [usual[cell] for cell in cells]
@@ -175,7 +165,7 @@ class Table:
     def _named(self, column: str) -> str | None:
         if found := self.find([column]):
             return found
-        if self.key and plain_name(self.key) == plain_name(column):
+        if self.key and loose(self.key) == loose(column):
             return self.key
         if self.has_short_names and len(short := self.shortened(column)) == 1:
             note_once(self.notes, f'Read the column "{short[0]}" of {self.name} as "{column}".')
@@ -204,16 +194,5 @@ def read_ids(table: Table, column: str) -> NDArray[Any]:
     return np.array(keys, dtype=str)
 
 
-def _loosely(cell: str) -> str:
-    """What stays when a name is typed again: not its case, its spacing or a last full stop."""
-    return " ".join(
-        unicodedata.normalize("NFKC", id_key(cell)).casefold().removesuffix(".").split()
-    )
-
-
 def is_blank(cell: str) -> bool:
     return cell.casefold() in _BLANKS
-
-
-def plain_name(name: str) -> str:
-    return re.sub(r"[\s_.-]+", "", name.casefold())

@@ -18,11 +18,13 @@ from pyproj import CRS
 from invasim.arrays import Integers
 from invasim.errors import InputError, counted, listing, note_once, unknown
 from invasim.gis_data.crs import choose_crs, require_plausible
+from invasim.gis_data.files import Inputs
 from invasim.gis_data.formats import sidecars
 from invasim.gis_data.numbers import as_written
-from invasim.gis_data.tables import Table, plain_name
+from invasim.gis_data.tables import Table
 from invasim.gis_data.text import decoded
 from invasim.gis_data.vetting import vetted_map
+from invasim.settings.names import loose
 
 Geometries: TypeAlias = NDArray[Any]
 
@@ -76,7 +78,14 @@ def layer_kinds(path: Path) -> dict[str, str]:
         return _kinds(source)
 
 
-def read_features(path: Path, layer: str | None, crs: str | None, notes: list[str]) -> Features:
+def read_features(name: str, inputs: Inputs, layer: str | None, crs: str | None) -> Features:
+    notes = inputs.notes
+    if (held := inputs.objects.get(name)) is not None:
+        if layer or not hasattr(held, "geometry"):
+            raise InputError("this needs a GeoDataFrame, which has no `layer`.")
+        columns = pd.DataFrame(held.drop(columns=held.geometry.name)).set_axis(held.index + 1)
+        return _placed(held.geometry.force_2d(), Table(name, columns, notes=notes), crs)
+    path = inputs.find(name)
     with _opened(path, notes) as source:
         layer = _choose_layer(source, path, layer)
         if _suffix(source) == ".kml" and (others := [n for n in _kinds(source) if n != layer]):
@@ -101,17 +110,21 @@ def read_features(path: Path, layer: str | None, crs: str | None, notes: list[st
     for column in attributes.select_dtypes("float32"):
         attributes[column] = as_written(attributes[column].to_numpy(np.float64))
     key = info["fid_column"] or ("id" if isinstance(source, bytes) else "fid")
-    if plain_name(key) in map(plain_name, attributes.columns):
+    if loose(key) in map(loose, attributes.columns):
         key = None
     else:
         attributes[key] = frame.index
     attributes.index = range(1, len(frame) + 1)
     table = Table(path.name, attributes, notes=notes, key=key, has_short_names=is_shapefile)
-    geometries = np.asarray(frame.geometry.array)
-    points, chosen = shapely.get_coordinates(geometries), choose_crs(path.name, frame.crs, crs)
+    return _placed(frame.geometry, table, crs)
+
+
+def _placed(shapes: Any, table: Table, crs: str | None) -> Features:
+    geometries = np.asarray(shapes.array)
+    points, chosen = shapely.get_coordinates(geometries), choose_crs(table.name, shapes.crs, crs)
     if not len(points) or not np.isfinite(points).all():
-        raise InputError(f'"{path.name}" has coordinates that are not numbers.')
-    require_plausible(path.name, chosen, points)
+        raise InputError(f'"{table.name}" has coordinates that are not numbers.')
+    require_plausible(table.name, chosen, points)
     return Features(geometries, table, chosen)
 
 

@@ -19,8 +19,7 @@ from invasim.gis_data.projection import reproject, true_crs, turned_to
 from invasim.gis_data.rasters import NoData, RasterFile
 from invasim.gis_data.vectors import Geometries, read_features
 from invasim.landscapes.grid import Grid, cells_inside
-from invasim.landscapes.landscape import OFF_MAP
-from invasim.landscapes.settings import LandscapeSettings
+from invasim.landscapes.landscape import OFF_MAP, LandscapeSettings
 from invasim.settings.units import Distance
 
 MAX_CELLS = 20_000_000
@@ -96,7 +95,7 @@ class RasterSettings(LandscapeSettings):
 
     def _clip_shapes(self, crs: CRS, inputs: Inputs) -> Geometries:
         if isinstance(self.clip, str):
-            shapes = read_features(inputs.find(self.clip), self.layer, None, inputs.notes)
+            shapes = read_features(self.clip, inputs, self.layer, None)
             return reproject(shapes.geometries, shapes.crs, crs)
         west, south, east, north = self.clip or []
         if west > east and not (crs.is_geographic and west - east > 180):  # across the seam

@@ -1,25 +1,31 @@
-"""What every kind of landscape offers."""
+"""What every kind of landscape offers, and what every `[landscape]` table has in common."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from pydantic import Field
 from pyproj import CRS
 
 from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, unknown
 from invasim.gis_data.crs import transform_points
+from invasim.gis_data.files import Inputs
 from invasim.gis_data.projection import reproject
 from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import Geometries
-from invasim.settings.ids import id_key
+from invasim.settings.base import Settings
+from invasim.settings.names import id_key
+from invasim.settings.rates import NonNegative
 
 OFF_MAP = -1
 """The position given to anywhere beyond the landscape."""
+
+Point = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class Nearest(NamedTuple):
@@ -157,3 +163,10 @@ class Reach(NamedTuple):
 
     cells: int | None = None
     metres: float | None = None
+
+
+class LandscapeSettings(Settings):
+    area: NonNegative | None = None
+
+    @abstractmethod
+    def read(self, inputs: Inputs) -> Landscape: ...

@@ -14,8 +14,8 @@ from invasim.gis_data.projection import in_metres, true_areas
 from invasim.gis_data.sources import FeatureSource
 from invasim.gis_data.tables import read_ids
 from invasim.gis_data.vectors import Geometries
+from invasim.landscapes.landscape import LandscapeSettings
 from invasim.landscapes.rivers.junctions import TOUCHING
-from invasim.landscapes.settings import LandscapeSettings
 from invasim.landscapes.shapes import SPREAD_OUT, Shapes
 
 _POLYGONS = {"Polygon", "MultiPolygon"}

@@ -7,18 +7,17 @@ from typing import Any, Self
 
 from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.monitoring.patrol import Patrol
-from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.roster import Roster
-from invasim.agents.owners.settings import Conduct
+from invasim.agents.owners.settings import Conduct, Incentives
 from invasim.agents.strategies import NoAction, Strategy, parts_of
 from invasim.errors import unknown
-from invasim.estimation.settings import BeliefSettings
+from invasim.estimation.occupancy import BeliefSettings
 from invasim.model.engines import Behaviour, RunSettings
-from invasim.rules.methods import Method
+from invasim.rules.context.world import World
+from invasim.rules.control.methods import Method
+from invasim.rules.control.surveys import Survey
 from invasim.rules.rule import Schedule
 from invasim.rules.start import Initial
-from invasim.rules.surveys import Survey
-from invasim.rules.world import World
 
 
 @dataclass(frozen=True)

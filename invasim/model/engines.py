@@ -22,6 +22,7 @@ class RunSettings(Settings):
     counts_above: int = Field(default=30, ge=0)  # where benchmarks.engines finds them to break even
     agents_at: int | None = Field(default=None, ge=0)
     agent_limit: int = Field(default=200_000, ge=1)
+    record: list[str] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _thresholds_in_order(self) -> Self:

@@ -24,13 +24,13 @@ from invasim.engine.hybrid import HybridPopulation, Switch
 from invasim.engine.individuals import Cell
 from invasim.engine.kernels import PRESENT
 from invasim.engine.population import Population
-from invasim.engine.streams import Streams
+from invasim.engine.sampling.streams import Streams
 from invasim.errors import InputError, located, unknown
 from invasim.landscapes.shapes import Shapes
 from invasim.model.blueprint import Blueprint
 from invasim.model.engines import Engine, choose_engine
-from invasim.rules.scope import Scope
-from invasim.rules.step import Step
+from invasim.rules.context.scope import Scope
+from invasim.rules.context.step import Step
 
 
 class InvasionModel(mesa.Model):
@@ -188,8 +188,9 @@ class InvasionModel(mesa.Model):
         """Free its memory now, for good. A model refers to itself, so Python would wait."""
         self.remove_all_agents()
         self.now.scope.remembered.clear()
-        for part in (self.now, self.manager, self):
-            part.__dict__.clear()
+        self.now.managers, self._watchers, self._keeper = [], {}, None
+        del self.population, self.now, self.manager, self.community, self.landowners
+        del self._reports, self.datacollector, self._first_collector
 
     def _settle(self, roster: Roster) -> None:
         changes, incentives = self.alternative.owners, self.alternative.incentives

@@ -8,8 +8,8 @@ from invasim.arrays import Integers, Rates, sites_with_any
 from invasim.engine.population import Population
 from invasim.errors import InputError
 from invasim.landscapes.landscape import Landscape
+from invasim.rules.context.step import Step
 from invasim.rules.rule import LocalRule
-from invasim.rules.step import Step
 from invasim.settings.rates import NonNegative
 from invasim.settings.stages import Stage
 

@@ -9,17 +9,16 @@ from pydantic import BeforeValidator, Field, model_validator
 from scipy import sparse
 
 from invasim.arrays import Rates, sites_with_any
-from invasim.engine.dispersal import ROUNDING
+from invasim.engine.dispersal.operators import ROUNDING
 from invasim.engine.population import Population
 from invasim.errors import InputError, unknown
 from invasim.landscapes.landscape import OFF_MAP
 from invasim.rules.arrivals import where_positive
-from invasim.rules.effort import with_odds_shifted
-from invasim.rules.management import Management
-from invasim.rules.methods import MethodName
-from invasim.rules.neighbourhood import Neighbourhood
-from invasim.rules.rule import LocalRule
-from invasim.rules.step import Step
+from invasim.rules.context.step import Step
+from invasim.rules.control.effort import with_odds_shifted
+from invasim.rules.control.methods import MethodName
+from invasim.rules.dispersal.neighbours import Neighbourhood
+from invasim.rules.rule import LocalRule, Management
 from invasim.settings.base import Settings
 from invasim.settings.rates import Expression, Probability
 from invasim.settings.stages import ALL_STAGES, Stages

@@ -9,9 +9,9 @@ from pydantic import PlainValidator
 
 from invasim.arrays import Rates
 from invasim.engine.population import Population
+from invasim.rules.context.step import Step
 from invasim.rules.dispersal.pathway import Pathway, read_pathway
 from invasim.rules.rule import LocalRule
-from invasim.rules.step import Step
 from invasim.settings.rates import NonNegative
 from invasim.settings.stages import ALL_STAGES, Stages
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from invasim.arrays import Floats
-from invasim.engine.dispersal import ROUNDING
+from invasim.engine.dispersal.operators import ROUNDING
 from invasim.engine.population import Population
 from invasim.errors import InputError
+from invasim.rules.context.step import Step
 from invasim.rules.rule import LocalRule
-from invasim.rules.step import Step
 from invasim.settings.rates import Bounds, NonNegative, PerStage, Probability
 from invasim.settings.stages import ALL_STAGES, Stage, Stages
 

@@ -1,14 +1,16 @@
-"""The base of all rules, and the order in which a scenario applies them."""
+"""The base of all rules, the order in which a scenario applies them, and managers' turn in it."""
 
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
+
+from pydantic import model_validator
 
 from invasim.engine.population import Population
-from invasim.errors import located
-from invasim.rules.step import Step
+from invasim.errors import InputError, located
+from invasim.rules.context.step import Step
 from invasim.settings.base import Name, Registry, Settings, snake_case
 from invasim.settings.calendar import Months
 
@@ -84,3 +86,22 @@ class Schedule:
                 with located(where), population.window.focus(rule.local):
                     step.kept.own(rule).apply(population, step)
                 after(rule.label)
+
+
+class Management(LocalRule):
+    """Managers choose their sites if a season is opening, and do this step's work."""
+
+    @model_validator(mode="after")
+    def _no_months(self) -> Self:
+        if self.months:
+            raise InputError("`months` does not apply here. Give it under each of the [methods].")
+        return self
+
+    def apply(self, population: Population, step: Step) -> None:
+        for manager in step.managers:
+            manager.act(population, step)
+
+
+def management_turn(schedule: Schedule) -> int:
+    """Its place among the rules. Without one, it is as if it came first."""
+    return next((n for n, rule in enumerate(schedule) if isinstance(rule, Management)), 0)

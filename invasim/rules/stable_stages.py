@@ -1,19 +1,26 @@
-"""The stable mix of stages under a scenario's own rules."""
+"""The mix of stages at the start: the stable one under a scenario's rules, or a life table's."""
+
+from typing import Literal
 
 import numpy as np
+from scipy.special import ndtri
 
 from invasim.arrays import Counts, Floats, Integers, Rates
-from invasim.engine.dispersal import Dispersal
+from invasim.engine.dispersal.operators import Dispersal
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Parents
-from invasim.engine.streams import Streams
+from invasim.engine.sampling.streams import Streams
+from invasim.rules.context.scope import Scope
+from invasim.rules.context.step import Memory, Step
 from invasim.rules.density import AlleeEffect
-from invasim.rules.memory import Memory
+from invasim.rules.life_table.vitals import Adults, Young, ages_of, with_eggs
 from invasim.rules.rule import Schedule
-from invasim.rules.scope import Scope
-from invasim.rules.step import Step
 
 _TRACE = 1e-9  # a density at which crowding has no effect
+
+Start = Literal["stable", "equilibrium", "growing"]
+
+_NEARLY_FULL = 0.9
 
 
 def stable_shares(schedule: Schedule, scope: Scope, streams: Streams, sites: Integers) -> Rates:
@@ -77,3 +84,22 @@ class _Isolated(ExpectedPopulation):
 
     def _add(self, number: Rates, poisson: bool) -> None:
         pass
+
+
+def starting_weights(start: Start, count: Rates, step: Step) -> Rates:
+    """[replicate, site, stage], over whole years of age, with good and bad year classes.
+
+    "stable" is the equilibrium's ages where the count is nearly the equilibrium's, and otherwise
+    those of a population that is growing from low density.
+    """
+    ages, adults = ages_of(step), Adults.of(step)
+    table, weights = ages.table, adults.survivorship
+    if start != "equilibrium":
+        without_cannibals = Young.of(step).best_survival ** (1 - step.map_wide(table.cannibalism))
+        typical = Scope(step.scope.world, step.scope.sets).evaluate(table.recruits, 0)
+        full = typical * (weights * ages.are_whole_years).sum(axis=2, keepdims=True)
+        is_full = (count >= _NEARLY_FULL * full) & (start == "stable")
+        weights = np.where(is_full, weights, adults.growing_ages(without_cannibals))
+    with step.streams.aside("year classes"):
+        luck = ndtri(step.streams.uniforms(np.arange(len(ages.years))))[:, None]
+    return with_eggs(weights * ages.are_whole_years * np.exp(step.map_wide(table.variation) * luck))

@@ -11,19 +11,17 @@ from invasim.arrays import Counts, Integers, Rates, some_of
 from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
-from invasim.engine.streams import Streams
+from invasim.engine.sampling.streams import Streams
 from invasim.errors import InputError
-from invasim.landscapes.landscape import OFF_MAP, Landscape
+from invasim.landscapes.landscape import OFF_MAP, Landscape, Point
 from invasim.landscapes.layers.places import default_snap, metres_from, on_map
-from invasim.landscapes.settings import Point
 from invasim.rules.arrivals import where_positive
-from invasim.rules.life_table.start import Start, starting_weights
+from invasim.rules.context.scope import Scope
+from invasim.rules.context.step import Step
+from invasim.rules.context.world import World
 from invasim.rules.life_table.vitals import with_eggs
 from invasim.rules.rule import Schedule
-from invasim.rules.scope import Scope
-from invasim.rules.stable_stages import stable_shares
-from invasim.rules.step import Step
-from invasim.rules.world import World
+from invasim.rules.stable_stages import Start, stable_shares, starting_weights
 from invasim.settings.base import Settings, refuse_keys
 from invasim.settings.rates import NonNegative, PerStage, Probability, rates_in
 from invasim.settings.stages import Stages

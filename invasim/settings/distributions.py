@@ -1,17 +1,21 @@
-"""The distributions that a parameter can be drawn from."""
+"""The distributions that a parameter can be drawn from, and their Gaussian quadrature."""
 
 from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import special
+from scipy import linalg, special
 
 from invasim.arrays import Floats
 from invasim.errors import InputError
 from invasim.settings.base import Registry, Settings, snake_case
 
 DISTRIBUTIONS: Registry[type["Distribution"]] = Registry("distribution", extensible=False)
+
+MAX_NODES = 15
+
+_SCORES = np.linspace(-8, 8, 4001)
 
 
 class Distribution(Settings):
@@ -103,3 +107,24 @@ class Choice(Distribution):
 
     def quantile(self, probability: Floats) -> Floats:
         return np.array(self.values)[(probability * len(self.values)).astype(int)]
+
+
+def quadrature(distribution: Distribution, nodes: int) -> tuple[Floats, Floats]:
+    """They share its first 2 x `nodes` - 1 moments (Golub and Welsch 1969)."""
+    if isinstance(distribution, Choice):
+        values, times = np.unique(distribution.values, return_counts=True)
+        if len(values) <= nodes:
+            return values, times / times.sum()
+        density = times.astype(np.float64)
+    else:
+        # Even steps in the normal score integrate any smooth quantile function to rounding.
+        values, density = distribution.quantile(special.ndtr(_SCORES)), np.exp(-(_SCORES**2) / 2)
+    earlier, vector = np.zeros(len(values)), np.sqrt(density / density.sum())
+    centres, spreads = [], [0.0]
+    for _ in range(nodes):
+        centres.append(values @ vector**2)
+        following = (values - centres[-1]) * vector - spreads[-1] * earlier
+        spreads.append(float(np.linalg.norm(following)))
+        earlier, vector = vector, following / spreads[-1]
+    points, vectors = linalg.eigh_tridiagonal(centres, spreads[1:-1])
+    return points, vectors[0] ** 2

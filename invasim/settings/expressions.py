@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from invasim.arrays import Floats
 from invasim.errors import InputError, unknown
-from invasim.settings.ids import id_key
+from invasim.settings.names import id_key
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import invasim
-from invasim.rules.selectivity import DoubleLogistic, Peaked
+from invasim.rules.control.selectivity import DoubleLogistic, Peaked
 from tests.support import document, finished, grid, lake, objectives, single_stage
 
 NET = {"catchability": 0.1, "fixed_cost": 100, "cost": 10}

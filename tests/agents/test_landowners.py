@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import invasim
-from invasim.experiments.ensemble import run_ensemble
+from invasim.experiments.ensemble.running import run_ensemble
 from tests.support import (
     CHANCE_ENGINES,
     ORIGIN,

@@ -14,8 +14,8 @@ import pytest
 
 import invasim
 from tests.docs.pages import CLUSTERS, blocks
+from tests.experiments.slow import started
 from tests.support import assert_identical, invasion, write_scenario
-from tests.sweeps.slow import started
 
 SLURM, MESA = (text for _, text in blocks(CLUSTERS, "python"))
 PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

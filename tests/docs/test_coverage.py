@@ -6,9 +6,9 @@ import pytest
 
 import invasim
 from invasim.agents.targets import TARGETS
+from invasim.analyses.plan.optimisers import OPTIMISERS
 from invasim.experiments.measures import MEASURES
-from invasim.experiments.plans import OPTIMISERS
-from invasim.experiments.schema import LANDSCAPES
+from invasim.experiments.scenario.schema import LANDSCAPES
 from invasim.rules.dispersal.shapes import KERNELS
 from invasim.rules.rule import RULES
 from invasim.settings.distributions import DISTRIBUTIONS

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from invasim import Links
-from invasim.engine import listing, thinning
 from invasim.engine.axes import MAX_STAGES
-from invasim.engine.binomial import DRAWS_AT_ONCE
-from invasim.engine.dispersal import Leavers
-from invasim.engine.hashing import child, uniform
-from invasim.engine.routing import Arrivals
+from invasim.engine.dispersal.operators import Leavers
+from invasim.engine.dispersal.routing import Arrivals
+from invasim.engine.sampling import binomial, thinning
+from invasim.engine.sampling.binomial import DRAWS_AT_ONCE
+from invasim.engine.sampling.hashing import child, uniform
 
 SHAPES = [(300, 25, 4), (2, 7001, 3), (13_000, 1, 1), (3, 2, MAX_STAGES)]
 
@@ -25,10 +25,10 @@ def batch(shape, occupied):
 
 @numba.njit
 def flagged(given):
-    flags = listing.new_flags(len(given))
+    flags = binomial.new_flags(len(given))
     for place, flag in enumerate(given):
         flags[place] = flag
-    return listing.flagged(flags)
+    return binomial.flagged(flags)
 
 
 @given(st.lists(st.booleans(), max_size=70), st.integers(0, DRAWS_AT_ONCE - 70))

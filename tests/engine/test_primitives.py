@@ -12,7 +12,7 @@ from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.hybrid import HybridPopulation, Switch
 from invasim.engine.individuals import Individual
-from invasim.engine.streams import Streams
+from invasim.engine.sampling.streams import Streams
 from tests.support import CHANCE_ENGINES, ENGINES, SIGNIFICANCE, fit, likeness
 
 RUNS = 3000

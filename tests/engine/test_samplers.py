@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from invasim.engine import binomial, poisson, series, stirling, thinning
-from invasim.engine.hashing import child
-from invasim.engine.streams import Streams
+from invasim.engine.sampling import binomial, poisson, special_functions, thinning
+from invasim.engine.sampling.hashing import child
+from invasim.engine.sampling.streams import Streams
 from tests.support import SIGNIFICANCE, fit
 
 DRAWS = 400_000
@@ -73,7 +73,7 @@ def test_the_test_notices_a_rate_that_is_two_percent_wrong(n):
 
 
 def test_the_squeeze_never_contradicts_scipys_mass_and_settles_nearly_every_point(monkeypatch):
-    for name, function in (("squared", series.squared), ("_rarer", binomial._rarer)):
+    for name, function in (("squared", special_functions.squared), ("_rarer", binomial._rarer)):
         monkeypatch.setattr(binomial, name, function.py_func)
     random = np.random.default_rng(1)
     n = np.round(10 ** (1.31 + 13.6 * random.random(30_000) ** 3))
@@ -100,8 +100,8 @@ def test_the_full_rejection_test_agrees_with_scipys_mass(digits, where, sigmas):
     k = np.clip(np.round(mode + sigmas * np.sqrt(n * p * (1 - p))), 0, n)
     ratio = stats.binom.pmf(k, n, p) / stats.binom.pmf(mode, n, p)
     in_python = pytest.MonkeyPatch()
-    in_python.setattr(stirling, "_tail", stirling._tail.py_func)
-    in_python.setattr(binomial, "log_binomial_ratio", stirling.log_binomial_ratio.py_func)
+    in_python.setattr(special_functions, "_tail", special_functions._tail.py_func)
+    in_python.setattr(binomial, "log_binomial_ratio", special_functions.log_binomial_ratio.py_func)
     try:
         under, over = ratio * (1 - 1e-5), ratio * (1 + 1e-5)
         assert binomial._is_under_mass.py_func(n, p, k, under)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from invasim.engine.series import chances_of
+from invasim.engine.sampling.special_functions import chances_of
 
 
 def test_chances_from_hazards_match_the_maths_library():

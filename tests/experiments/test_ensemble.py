@@ -7,8 +7,8 @@ from scipy import stats
 
 import invasim
 from invasim.engine import threads
-from invasim.experiments import chunks, dispatch
-from invasim.experiments.ensemble import run_ensemble
+from invasim.experiments.ensemble import chunks, dispatch
+from invasim.experiments.ensemble.running import run_ensemble
 from tests.support import ENGINES, SIGNIFICANCE, assert_identical, document, fit, invasion
 
 UNCERTAIN = {"sets": 3, "brood": {"distribution": "uniform", "min": 2, "max": 6}, "catch": 0.1}

@@ -12,21 +12,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import invasim
-from invasim.decisions import information
-from invasim.decisions.sweeps import running
-from invasim.experiments import chunks, gathering, recording, run_table, scratch, tiles
-from invasim.experiments.selection import select
-from invasim.experiments.statistics import summarise
-from invasim.experiments.tiles import Tiled
+from invasim.analyses.compare import information
+from invasim.analyses.sweep import running as sweeping
+from invasim.experiments.ensemble import chunks, running
+from invasim.experiments.recorders import series
+from invasim.experiments.results import run_table, statistics
+from invasim.experiments.results.statistics import Tiled, select, summarise
 from tests.support import document, invasion
 
 DRAWN = {"distribution": "uniform", "min": 0.05, "max": 0.3}
 
 
 def in_tiles_of(size, monkeypatch):
-    for module in (tiles, gathering, run_table, running):
+    for module in (statistics, running, run_table, sweeping):
         monkeypatch.setattr(module, "RUNS_IN_A_TILE", size)
-    monkeypatch.setattr(scratch, "_BYTES_IN_MEMORY", 8 * size)
+    monkeypatch.setattr(run_table, "_BYTES_IN_MEMORY", 8 * size)
 
 
 @given(st.lists(st.floats(allow_nan=False), min_size=1, max_size=12))
@@ -158,7 +158,7 @@ def test_a_sample_of_many_drawn_sets_gives_much_the_same_information(monkeypatch
 def test_arrays_do_not_grow_with_the_replicates(tmp_path, monkeypatch):
     in_tiles_of(2000, monkeypatch)
     monkeypatch.setattr(chunks, "_RUNS_IN_A_BATCH", 2000)
-    monkeypatch.setattr(recording, "_VALUES_FOR_BANDS", 2000)
+    monkeypatch.setattr(series, "_VALUES_FOR_BANDS", 2000)
 
     def peak(replicates):
         tables = document(

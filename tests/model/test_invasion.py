@@ -166,11 +166,13 @@ def test_a_run_that_does_not_exist_is_refused(scenario, options):
         InvasionModel(scenario, **options)
 
 
-def test_libpysal_waits_until_the_space_needs_it():
+@pytest.mark.parametrize("is_a_command", [True, False])
+def test_only_in_a_command_does_libpysal_wait_until_the_space_needs_it(is_a_command):
     program = (
-        "import sys, invasim\n"
+        "import sys, invasim, invasim.process\n"
+        f"{is_a_command} and invasim.process.take_over()\n"
         "model = invasim.InvasionModel(invasim.load_scenario('counties'))\n"
-        "assert 'libpysal' not in sys.modules\n"
+        f"assert ('libpysal' not in sys.modules) == {is_a_command}\n"
         "assert model.space.get_neighbors(next(iter(model.landowners.values())))\n"
     )
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import invasim
-from invasim.experiments.ensemble import run_ensemble
+from invasim.experiments.ensemble.running import run_ensemble
 from invasim.rules.catalogue import RULES
 from tests.support import (
     CHANCE_ENGINES,

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import invasim
-from invasim.engine import stencil
+from invasim.engine.dispersal import stencil
 from invasim.gis_data.crs import ground_vectors
 from tests.support import (
     ENGINES,

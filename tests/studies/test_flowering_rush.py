@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import invasim
-from tests.monitoring.rush import rush
+from tests.rush import rush
 
 TOLERANCE = 0.06  # for a mean of 200 sets
 TARGETS = list(product((0.25, 0.5, 0.75), (0.5, 0.75)))

@@ -8,8 +8,8 @@ import pytest
 
 import invasim
 from benchmarks.game import SENSITIVITY
-from invasim.decisions.games import arena
-from invasim.experiments.chunks import model_of
+from invasim.analyses.game import arena
+from invasim.experiments.ensemble.chunks import model_of
 from tests.support import write_raster
 
 RATES = (1, 0.5, 0)

@@ -6,7 +6,7 @@ import pytest
 import rasterio
 
 import invasim
-from tests.planning.problems import answers
+from tests.analyses.plan.problems import answers
 from tests.studies.test_spread import RAMETS, SITES
 
 

@@ -9,16 +9,15 @@ from scipy.special import logit
 
 from invasim.arrays import BySite, Floats
 from invasim.errors import InputError
+from invasim.estimation.field_records import Past, Records
 from invasim.estimation.likelihood import Likelihood
-from invasim.estimation.occupancy import OccupancyModel
-from invasim.estimation.records import Past, Records
-from invasim.estimation.settings import BeliefSettings
+from invasim.estimation.occupancy import BeliefSettings, OccupancyModel
 from invasim.estimation.updating import Belief, ImpossibleRecordsError, updated
 from invasim.rules.automaton import EMPTY
+from invasim.rules.context.step import Step
+from invasim.rules.context.world import World
+from invasim.rules.control.surveys import Survey, effort_for
 from invasim.rules.rule import Schedule
-from invasim.rules.step import Step
-from invasim.rules.surveys import Survey, effort_for
-from invasim.rules.world import World
 from invasim.settings.stages import Stages
 
 _ROOM = 20_000_000  # for shared beliefs, in runs x parameters x sites

@@ -5,20 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from invasim.agents.monitoring.learner import Learner, Monitoring
-from invasim.agents.monitoring.patrol import Patrol
-from invasim.agents.monitoring.routes import route
+from invasim.agents.monitoring.patrol import Patrol, route
 from invasim.agents.programme import Programme
 from invasim.agents.strategies import Strategy
 from invasim.arrays import ByRun, BySite, Counts, Flags, Integers, sum_in_order
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
 from invasim.errors import InputError
-from invasim.estimation.records import NO_VISIT, Look, Records
+from invasim.estimation.field_records import NO_VISIT, Look, Records
 from invasim.rules.automaton import states_of
-from invasim.rules.campaign import Campaign
-from invasim.rules.methods import Method
+from invasim.rules.context.step import Step
+from invasim.rules.control.crew import Campaign
+from invasim.rules.control.methods import Method
 from invasim.rules.rule import Schedule
-from invasim.rules.step import Step
 
 
 class Round(Programme):

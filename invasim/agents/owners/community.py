@@ -5,16 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from invasim.agents.operations import Operations
-from invasim.agents.owners.actions import Incentives
-from invasim.agents.owners.alone import best_alone, guesses
-from invasim.agents.owners.foresight import Foresight
+from invasim.agents.owners.foresight import Foresight, best_alone, guesses
 from invasim.agents.owners.harvest import Harvest
 from invasim.agents.owners.ledger import Ledger, Valuer
 from invasim.agents.owners.roster import Roster
-from invasim.agents.owners.settings import Conduct
+from invasim.agents.owners.settings import Conduct, Incentives
 from invasim.arrays import Floats, best_of, exceeds
 from invasim.engine.population import Population
-from invasim.rules.step import Step
+from invasim.rules.context.step import Step
 
 
 class Community:

@@ -1,20 +1,29 @@
-"""What landowners expect to come of their actions: the scenario's rules on the expected engine."""
+"""What landowners expect to come of their actions, and the best action for one who acts alone."""
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from invasim.agents.operations import Operations
-from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.harvest import Harvest
 from invasim.agents.owners.ledger import Ledger, Valuer
 from invasim.agents.owners.roster import Roster
-from invasim.arrays import Floats, Integers, in_parts
+from invasim.agents.owners.settings import Criterion, Incentives
+from invasim.arrays import Floats, Integers, best_of, in_parts
 from invasim.engine.axes import runs_at_once
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
-from invasim.rules.scope import Scope
-from invasim.rules.step import Step
+from invasim.rules.context.scope import Scope
+from invasim.rules.context.step import Step
+
+CRITERIA: dict[Criterion, Callable[..., Floats]] = {
+    "expected_utility": np.mean,
+    "maximin": np.min,
+    "maximax": np.max,
+}
 
 
 @dataclass(frozen=True)
@@ -65,3 +74,26 @@ class Foresight:
         for step.index in range(now.index, end):
             real.schedule.apply(population, step)
         return Valuer(self.roster, scope, self.incentives).payoffs(harvest.closed(population, step))
+
+
+def guesses(sizes: Sequence[int], player: int, most: int = 32) -> Integers:
+    """[guess, own action, player]: profiles of actions, by their places in each player's list.
+
+    They cover all that the others could do, or else a balanced sample of it. That begins with
+    everyone taking their first action and everyone their last, which are often the extremes.
+    """
+    others = [1 if index == player else size for index, size in enumerate(sizes)]
+    if math.prod(others) <= most:
+        theirs = np.array(list(product(*map(range, others))))
+    else:
+        turns = np.arange(most - 2)[:, None] % others
+        shuffled = np.random.default_rng(0).permuted(turns, axis=0)
+        theirs = np.vstack([np.zeros(len(others), np.int64), np.subtract(others, 1), shuffled])
+    profiles = np.repeat(theirs[:, None], sizes[player], axis=1)
+    profiles[..., player] = np.arange(sizes[player])
+    return profiles
+
+
+def best_alone(payoffs: Floats, criterion: Criterion) -> Integers:
+    """The best action, from a player's payoffs by [..., guess, own action]."""
+    return best_of(CRITERIA[criterion](payoffs, axis=-2)).argmax(axis=-1)

@@ -6,15 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from invasim.agents.operations import Operations
-from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.ledger import Ledger
 from invasim.agents.owners.roster import Kind, Roster
+from invasim.agents.owners.settings import Incentives
 from invasim.arrays import Counts, Floats, Rates, sum_in_order
 from invasim.engine.population import Population
 from invasim.errors import located
-from invasim.rules.derived import once
-from invasim.rules.scope import Written
-from invasim.rules.step import Step
+from invasim.rules.context.cache import once
+from invasim.rules.context.scope import Written
+from invasim.rules.context.step import Step
 
 
 class Harvest:

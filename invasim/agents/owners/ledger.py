@@ -6,12 +6,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from invasim.agents.owners.actions import Incentives
 from invasim.agents.owners.payoffs import AMOUNTS, PAYOFFS, Accounts
 from invasim.agents.owners.roster import Kind, Roster
+from invasim.agents.owners.settings import Incentives
 from invasim.arrays import Floats, sum_in_order
 from invasim.errors import InputError, located
-from invasim.rules.scope import Scope, as_rate
+from invasim.rules.context.scope import Scope, as_rate
 from invasim.settings.rates import Expression
 
 _WORST = -1e300

@@ -17,8 +17,8 @@ from invasim.errors import InputError, counted, listing, located, repeated, unkn
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.vectors import POLYGONS, Geometries
 from invasim.landscapes.coverage import coverage, merged, polygons_in
-from invasim.rules.world import World
-from invasim.settings.ids import id_key
+from invasim.rules.context.world import World
+from invasim.settings.names import id_key
 from invasim.settings.rates import Zone
 
 MAX_OWNERS = 5000

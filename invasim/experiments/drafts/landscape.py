@@ -14,8 +14,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from invasim.errors import InputError, listing
-from invasim.experiments.drafts.templates import filled
-from invasim.experiments.schema import LANDSCAPES
+from invasim.experiments.drafts import filled
+from invasim.experiments.scenario.schema import LANDSCAPES
 from invasim.gis_data.crs import transform_points
 from invasim.gis_data.files import BUNDLED_PREFIX, Inputs
 from invasim.gis_data.formats import RASTERS, suffix_of

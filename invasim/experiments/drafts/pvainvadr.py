@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from invasim.errors import InputError, located
-from invasim.experiments.drafts.templates import filled
+from invasim.experiments.drafts import filled
 from invasim.gis_data.pvainvadr import ParameterFile
 from invasim.rules.life_table.settings import Ages, LifeTable
 from invasim.rules.life_table.vitals import Adults

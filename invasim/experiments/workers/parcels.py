@@ -6,8 +6,8 @@ import uuid
 from typing import Any, NamedTuple
 
 from invasim.engine.threads import using_threads
-from invasim.experiments.plugins import plugin_modules
-from invasim.experiments.provenance import versions
+from invasim.experiments.results.record import versions
+from invasim.experiments.scenario.plugins import plugin_modules
 from invasim.experiments.workers.pool import Work
 from invasim.settings.base import Registry
 

@@ -21,10 +21,9 @@ from invasim.gis_data.sources import FeatureSource
 from invasim.gis_data.vectors import POLYGONS, Geometries
 from invasim.landscapes.coverage import sites_of
 from invasim.landscapes.grid import Grid
-from invasim.landscapes.landscape import OFF_MAP, Landscape
+from invasim.landscapes.landscape import OFF_MAP, Landscape, Point
 from invasim.landscapes.layers.layer import Layer, LayerSettings
 from invasim.landscapes.river import River
-from invasim.landscapes.settings import Point
 from invasim.settings.base import refuse_keys
 
 _SNAP_TO_SHAPES = 500.0

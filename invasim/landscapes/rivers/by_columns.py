@@ -15,7 +15,7 @@ from invasim.landscapes.rivers.drainage import Drainage
 from invasim.landscapes.rivers.flow import draining_to, sinks
 from invasim.landscapes.rivers.junctions import Piece
 from invasim.landscapes.rivers.outlet import Outlets, line_named, metres_to
-from invasim.settings.ids import id_key
+from invasim.settings.names import id_key
 
 _KNOWN = (
     ("FromNode", "ToNode"),

@@ -12,7 +12,7 @@ from invasim.errors import InputError, listing
 from invasim.gis_data.vectors import Geometries
 from invasim.landscapes.rivers.flow import likeliest_mouths, sinks
 from invasim.landscapes.rivers.junctions import Junctions
-from invasim.settings.ids import id_key
+from invasim.settings.names import id_key
 
 _NEAR_AN_END = 1000.0  # metres: a point clicked on a map is seldom further off
 

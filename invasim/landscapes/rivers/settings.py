@@ -15,17 +15,21 @@ from invasim.gis_data.projection import in_metres, reproject, true_lengths
 from invasim.gis_data.sources import kept, matching
 from invasim.gis_data.tables import Table, read_ids
 from invasim.gis_data.vectors import Features, read_features
+from invasim.landscapes.landscape import LandscapeSettings
 from invasim.landscapes.river import River
 from invasim.landscapes.rivers.by_columns import by_columns, leading_into, link_columns
-from invasim.landscapes.rivers.by_geometry import by_geometry
-from invasim.landscapes.rivers.codes import coastlines, minor_paths, terminal_lines, with_blanks
+from invasim.landscapes.rivers.by_geometry import (
+    by_geometry,
+    describe_copies,
+    describe_repairs,
+    describe_strays,
+)
 from invasim.landscapes.rivers.drainage import Drainage
+from invasim.landscapes.rivers.nhdplus import coastlines, minor_paths, terminal_lines, with_blanks
 from invasim.landscapes.rivers.outlet import Outlets
-from invasim.landscapes.rivers.remarks import describe_copies, describe_repairs, describe_strays
 from invasim.landscapes.rivers.segments import in_segments
-from invasim.landscapes.settings import LandscapeSettings
 from invasim.settings.base import refuse_keys
-from invasim.settings.ids import id_key
+from invasim.settings.names import id_key
 from invasim.settings.units import Distance
 
 
@@ -74,7 +78,7 @@ class RiverSettings(LandscapeSettings):
         return self
 
     def read(self, inputs: Inputs) -> River:
-        drawn = read_features(inputs.find(self.file), self.layer, self.crs, inputs.notes)
+        drawn = read_features(self.file, inputs, self.layer, self.crs)
         return self.build(drawn, inputs.notes)
 
     def build(self, drawn: Features, notes: list[str]) -> River:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from invasim.arrays import Floats, Integers
-from invasim.engine.links import Links
+from invasim.engine.dispersal.links import Links
 from invasim.errors import InputError
 from invasim.landscapes.landscape import OFF_MAP
 from invasim.landscapes.river import River, branch_shares

@@ -7,12 +7,12 @@ from pydantic import Field
 from scipy.spatial.distance import cdist
 
 from invasim.arrays import Floats, Integers
-from invasim.engine.dispersal import Dispersal
-from invasim.engine.links import OnDemand
+from invasim.engine.dispersal.links import OnDemand
+from invasim.engine.dispersal.operators import Dispersal
 from invasim.errors import InputError
 from invasim.landscapes.landscape import OFF_MAP, Landscape
+from invasim.rules.context.step import Step
 from invasim.rules.dispersal.pathway import Pathway
-from invasim.rules.step import Step
 from invasim.settings.rates import NonNegative, Total
 from invasim.settings.units import Distance
 

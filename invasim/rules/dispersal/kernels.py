@@ -7,16 +7,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from invasim.arrays import Floats
-from invasim.engine.dispersal import Dispersal
+from invasim.engine.dispersal.operators import Dispersal
 from invasim.errors import InputError, unknown
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.river import River
 from invasim.landscapes.shapes import Shapes
+from invasim.rules.context.step import Step
 from invasim.rules.dispersal.channels import Way, travel
-from invasim.rules.dispersal.landings import between_patches
+from invasim.rules.dispersal.landings import Bias, between_patches, kernel_stencil
 from invasim.rules.dispersal.pathway import Edge, Pathway
-from invasim.rules.dispersal.patterns import Bias, kernel_stencil
 from invasim.rules.dispersal.shapes import (
     KERNELS,
     NEGLIGIBLE,
@@ -25,7 +25,6 @@ from invasim.rules.dispersal.shapes import (
     takes,
     with_arguments,
 )
-from invasim.rules.step import Step
 from invasim.settings.rates import Angle, Length, Probability, Total
 from invasim.settings.units import Distance
 

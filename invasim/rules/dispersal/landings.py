@@ -1,19 +1,131 @@
-"""A kernel as the share that lands in each patch, from the centre of a source patch."""
+"""A kernel as the share that lands in each cell or patch, from the centre of a source."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import shapely
+from scipy import special
 
 from invasim.arrays import Floats, Integers
-from invasim.engine.links import OnDemand
+from invasim.engine.dispersal.links import OnDemand
+from invasim.engine.dispersal.stencil import Stencil
+from invasim.errors import InputError
+from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import OFF_MAP
 from invasim.landscapes.shapes import Shapes
-from invasim.rules.dispersal.patterns import Bias
-from invasim.rules.dispersal.shapes import Beyond
+from invasim.rules.dispersal.shapes import NEGLIGIBLE, Beyond, cut_at, reach_of
 
-_NEAR = 4  # times a patch's own reach; further off, its outline hardly matters
+MAX_PATTERN_CELLS = 8_000_000
+
+_RAYS = 4096
+_NEAR = 24  # cells; further out, the density at a cell's centre stands for the whole cell
+_CROSSINGS_AT_ONCE = 4_000_000
+_NARROW = 1000  # a beam of this concentration can pass between rays, or between cells' centres
+_NEARLY_NORMAL = 20
+
+_NEAR_A_PATCH = 4  # times a patch's own reach; further off, its outline hardly matters
 _RINGS, _BEARINGS = 48, 256
+
+
+@dataclass(frozen=True)
+class Bias:
+    """The von Mises distribution of directions, about a bearing in radians."""
+
+    bearing: float
+    concentration: float
+
+    def __call__(self, east: Floats, north: Floats) -> Floats:
+        """How much likelier than average each direction is."""
+        if not self.concentration:
+            return np.ones(np.broadcast(east, north).shape)
+        alignment = np.cos(np.arctan2(east, north) - self.bearing)
+        return np.exp(self.concentration * (alignment - 1)) / special.i0e(self.concentration)
+
+    def around(self, east: Floats, north: Floats, angle: Floats) -> Floats:
+        """Its mean within an angle either side of each direction, where that differs from it."""
+        if self.concentration <= _NEARLY_NORMAL:
+            return self(east, north)
+        off, root = np.arctan2(east, north) - self.bearing, np.sqrt(self.concentration)
+        off = np.abs((off + np.pi) % (2 * np.pi) - np.pi)
+        near, far = (
+            2 * root * np.sin(np.minimum(off + side, np.pi) / 2) for side in (-angle, angle)
+        )
+        mean = (special.ndtr(-near) - special.ndtr(-far)) * np.pi / angle
+        return np.where(2 * angle * root > 1, mean, self(east, north))
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.concentration > _NARROW
+
+    def rays(self, turns: Floats) -> tuple[Floats, Floats, Floats]:
+        """East, north and weight of rays that sample it, from shares of a turn that are even."""
+        if not self.is_narrow:
+            east, north = np.sin(turns * 2 * np.pi), np.cos(turns * 2 * np.pi)
+            return east, north, self(east, north)
+        angles = self.bearing + special.ndtri(turns.clip(1e-9)) / np.sqrt(self.concentration)
+        return np.sin(angles), np.cos(angles), np.ones(turns.shape)
+
+
+def kernel_stencil(grid: Grid, beyond: Beyond, bias: Bias) -> Stencil:
+    steps, extent = grid.cell_sizes.steps, np.array(grid.shape[::-1]) - 1
+    cells_per_metre = np.hypot(*np.linalg.inv(steps).transpose(2, 0, 1)).max(axis=0)
+    reach = reach_of(beyond, 2 * float(np.hypot(*((extent + 1) * np.abs(steps).max()))))
+    if beyond(np.array([reach]))[0] <= NEGLIGIBLE:
+        beyond = cut_at(beyond, reach)
+    wanted = np.floor(reach * cells_per_metre + 0.5).astype(np.int64)
+    columns, rows = np.minimum(wanted, extent)
+    if (2 * rows + 1) * (2 * columns + 1) * len(steps) > MAX_PATTERN_CELLS:
+        raise InputError(
+            f"this kernel reaches {2 * rows + 1:,} x {2 * columns + 1:,} cells, and the limit is "
+            f"{MAX_PATTERN_CELLS // len(steps):,}. Set `max_distance`, or a coarser landscape.cell."
+        )
+    patterns = [_pattern(beyond, bias, own, rows, columns) for own in steps]
+    # Only what falls outside a pattern cut short by the map's size has truly gone.
+    is_whole = (wanted <= extent).all()
+    return Stencil(grid, [p / p.sum() if is_whole or p.sum() > 1 else p for p in patterns])
+
+
+def _pattern(beyond: Beyond, bias: Bias, steps: Floats, rows: int, columns: int) -> Floats:
+    if bias.is_narrow:
+        return np.maximum(_along_rays(beyond, bias, steps, rows, columns), 0)
+    pattern = np.zeros((2 * rows + 1, 2 * columns + 1))
+    if max(rows, columns) > _NEAR:
+        down, across = np.ogrid[-rows : rows + 1, -columns : columns + 1]
+        east, north = (a * across + b * down for a, b in steps)
+        area = abs(np.linalg.det(steps))
+        width = np.sqrt(area)
+        metres = np.maximum(np.hypot(east, north), width)
+        in_ring = beyond(metres - width / 2) - beyond(metres + width / 2)
+        pattern += in_ring * bias(east, north) * area / (2 * np.pi * metres * width)
+    tall, wide = min(rows, _NEAR), min(columns, _NEAR)
+    near = _along_rays(beyond, bias, steps, _NEAR, _NEAR)
+    middle = np.s_[_NEAR - tall : _NEAR + tall + 1, _NEAR - wide : _NEAR + wide + 1]
+    pattern[rows - tall : rows + tall + 1, columns - wide : columns + wide + 1] = near[middle]
+    return np.maximum(pattern, 0)
+
+
+def _along_rays(beyond: Beyond, bias: Bias, steps: Floats, rows: int, columns: int) -> Floats:
+    """Integrate over so many cells each way, from where each of many rays crosses their borders."""
+    rays = int(np.clip(_CROSSINGS_AT_ONCE // (rows + columns + 1), 2, _RAYS))
+    *headings, weights = bias.rays((np.arange(rays) + 0.5) / rays)
+    pace = np.linalg.solve(steps, headings)[..., None]  # cells across and down for each metre
+    with np.errstate(divide="ignore", over="ignore"):
+        borders = [
+            np.minimum((np.arange(cells + 1) + 0.5) / np.abs(own), 1e15)
+            for cells, own in zip((columns, rows), pace, strict=True)
+        ]
+    crossings = np.sort(np.hstack([np.zeros((rays, 1)), *borders]), axis=1)
+    crossings = np.minimum(crossings, np.minimum(*(own[:, -1:] for own in borders)))
+    across, down = np.rint(pace * (crossings[:, 1:] + crossings[:, :-1]) / 2).astype(np.int64)
+    shape = 2 * rows + 1, 2 * columns + 1
+    places = np.ravel_multi_index((down + rows, across + columns), shape, mode="clip")
+    shares = -np.diff(beyond(crossings), axis=1) * weights[:, None] / weights.sum()
+    return (
+        np.bincount(places.ravel(), shares.ravel(), shape[0] * shape[1])
+        .astype(np.float64)
+        .reshape(shape)
+    )
 
 
 def between_patches(patches: Shapes, beyond: Beyond, bias: Bias, area: Floats) -> OnDemand:
@@ -36,7 +148,9 @@ def between_patches(patches: Shapes, beyond: Beyond, bias: Bias, area: Floats) -
         shares = (beyond(inner) - beyond(outer)) * radius**2 / ((outer - inner) * (outer + inner))
         spanned = np.pi / 4 * radius / np.maximum(metres, radius)
         shares = np.maximum(shares, 0) * np.where(metres > 0, bias.around(east, north, spanned), 1)
-        for row, patch in np.argwhere((metres < _NEAR * reach) & (are_polygons | (metres > 0))):
+        for row, patch in np.argwhere(
+            (metres < _NEAR_A_PATCH * reach) & (are_polygons | (metres > 0))
+        ):
             shares[row, patch] = nearby(sites[row], patch)
         landed = shares.sum(axis=1, keepdims=True)
         return destinations, np.hstack([shares / np.maximum(landed, 1), np.maximum(1 - landed, 0)])

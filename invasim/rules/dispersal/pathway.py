@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from invasim.engine.dispersal import ROUNDING, Dispersal, Mixture
-from invasim.engine.links import Routed
+from invasim.engine.dispersal.links import Routed
+from invasim.engine.dispersal.operators import ROUNDING, Dispersal, Mixture
 from invasim.engine.population import Population
 from invasim.errors import InputError
+from invasim.rules.context.step import Step
 from invasim.rules.rule import RULES, LocalRule, Rule
-from invasim.rules.step import Step
 from invasim.settings.base import Settings, of_kind, refuse_keys
 from invasim.settings.rates import Bounds, NonNegative, PerStage, Probability, Total
 from invasim.settings.stages import ALL_STAGES, Stage, Stages

@@ -7,18 +7,18 @@ import numpy as np
 from scipy.special import ndtr
 
 from invasim.arrays import Floats, Integers
-from invasim.engine.dispersal import Dispersal, PerRun
-from invasim.engine.links import OnDemand
+from invasim.engine.dispersal.links import OnDemand
+from invasim.engine.dispersal.operators import Dispersal, PerRun
 from invasim.engine.population import Population
 from invasim.errors import InputError
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import OFF_MAP, Landscape
 from invasim.landscapes.river import River
 from invasim.rules.arrivals import arrive
+from invasim.rules.context.step import Step
 from invasim.rules.dispersal.channels import Way, travel
 from invasim.rules.dispersal.pathway import Edge
 from invasim.rules.rule import LocalRule
-from invasim.rules.step import Step
 from invasim.settings.base import refuse_keys
 from invasim.settings.rates import NonNegative, Probability, Speed, Velocity
 from invasim.settings.stages import ALL_STAGES, Stages

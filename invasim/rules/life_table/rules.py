@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from invasim.engine.population import Population
-from invasim.engine.series import chances_of
+from invasim.engine.sampling.special_functions import chances_of
 from invasim.errors import InputError
+from invasim.rules.context.step import Step
 from invasim.rules.life_table.vitals import Adults, Young, ages_of
 from invasim.rules.rule import LocalRule
-from invasim.rules.step import Step
 
 _EGGS = 0
 _WILD_VARIATION = 5

@@ -8,9 +8,9 @@ import numpy as np
 
 from invasim.arrays import Rates, read_only
 from invasim.errors import InputError
-from invasim.rules.derived import once
+from invasim.rules.context.cache import once
+from invasim.rules.context.step import Step
 from invasim.rules.life_table.settings import Ages
-from invasim.rules.step import Step
 
 _OLDEST_SURVIVORS = 0.01
 _FEMALES = 0.5

@@ -1,0 +1,1 @@
+"""One folder for each question that a user can ask. docs/architecture.md says how to add one."""

@@ -1,0 +1,105 @@
+"""Saying what was read from a scenario, and what was repaired."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from invasim.arrays import Floats
+from invasim.errors import counted, listing
+from invasim.experiments.examples import DEFAULT_EXAMPLE
+from invasim.experiments.results.maps import map_table
+from invasim.experiments.scenario.loading import Location, Scenario, Source, as_scenario
+from invasim.experiments.scenario.preflight import first_step
+from invasim.experiments.storage.folders import OutputFolder, write_record
+from invasim.experiments.storage.result_files import write_csv
+from invasim.gis_data.vectors import write_layers
+from invasim.landscapes.river import River
+
+_FILES = ("sites.csv", "links.csv", "map.png", "check.json")
+_SEGMENTS = "segments.gpkg"
+_CELLS_AVERAGED = 1_000_000  # an area that differs among parameter sets is the mean of the first
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """What `check` found. Print it for a summary."""
+
+    sites: pd.DataFrame
+    links: pd.DataFrame
+    summary: list[str]
+
+    def __repr__(self) -> str:
+        return "\n".join(self.summary)
+
+
+def check(
+    scenario: Scenario | Source = DEFAULT_EXAMPLE,
+    *,
+    out: Location | None = None,
+    force: bool = False,
+) -> Inspection:
+    """Validate a scenario. With `out`, also write its sites, its links and a map."""
+    scenario = as_scenario(scenario)
+    world, landscape = scenario.world, scenario.world.landscape
+    step = first_step(
+        world, np.arange(min(len(world.parameters), _CELLS_AVERAGED // len(landscape) + 1))
+    )
+    by_chance = scenario.run.engine != "expected"
+    counts = scenario.initial.by_site(step, by_chance=by_chance)
+    start = np.broadcast_to(counts[0, :, 0], len(landscape))
+    sizes = {
+        column: step.evaluate(name).mean(axis=0)[:, 0] if name in world.names else np.nan
+        for column, name in (("area_m2", "area"), ("length_m", "length"))
+    }
+    pairs = landscape.links if isinstance(landscape, River) else np.empty((0, 2), np.int64)
+    origin = landscape.origin if isinstance(landscape, River) else None
+    inspection = Inspection(
+        sites=pd.DataFrame({"site": landscape.labels}).assign(
+            **{column: np.broadcast_to(size, len(landscape)) for column, size in sizes.items()}
+        ),
+        links=pd.DataFrame(
+            landscape.labels[np.unique(pairs, axis=0)], columns=["site", "downstream"]
+        ),
+        summary=_summary(scenario, start),
+    )
+    if out is not None:
+        from invasim.analyses.check.site_map import site_map  # brings in matplotlib, which is slow
+
+        # Every check has one fingerprint: it is cheap to repeat, so a later one may replace it.
+        files = (*[_SEGMENTS] * bool(origin), *_FILES)
+        folder = OutputFolder(
+            Path(out), files, "check", set(scenario.inputs.hashes.values()), force
+        )
+        records = [layer.points for layer in world.layers.values() if layer.points]
+        with folder.writing() as staging:
+            write_csv(inspection.sites, staging / "sites.csv")
+            write_csv(inspection.links, staging / "links.csv")
+            site_map(landscape, start > 0, records, scenario.name).savefig(staging / "map.png")
+            if origin:
+                lines = {"chief_line": origin.river.labels[origin.chief_lines]}
+                write_layers({"segments": map_table(landscape, lines)}, staging / _SEGMENTS)
+            record = {"fingerprint": "check", "tables": files[:-1], "summary": inspection.summary}
+            write_record(record, staging / "check.json")
+    return inspection
+
+
+def _summary(scenario: Scenario, start: Floats) -> list[str]:
+    world, names = scenario.world, scenario.roster.names if scenario.roster else []
+    facts = {
+        "Landscape": world.landscape.describe(),
+        "Layers": listing(world.layers),
+        "Stages": listing(world.life_cycle.names),
+        "Start": f"{start.sum():,.0f} individuals in {counted(np.count_nonzero(start), 'site')}",
+        "Time": f"{counted(world.calendar.steps, 'step')} of {world.calendar.step_name}",
+        "Rules": listing((rule.label for rule in scenario.schedule), most=50),
+        **({"Owners": f"{len(names):,}: {listing(names)}"} if names else {}),
+        "Alternatives": f"{len(scenario.alternatives):,}: {listing(scenario.alternatives)}",
+        "Objectives": listing(scenario.objectives),
+        "Runs": f"{scenario.runs * len(scenario.alternatives):,} in all: "
+        f"{counted(len(world.parameters), 'parameter set')} x "
+        f"{counted(scenario.replicates, 'replicate')} of each alternative",
+    }
+    lines = [f"  {name:<13}{fact}" for name, fact in facts.items()]
+    return [scenario.name, *lines, *(scenario.notes or ["Nothing needed repair."])]

@@ -1,0 +1,51 @@
+"""Comparing a scenario's alternatives."""
+
+from invasim.analyses.compare.precision import Margins, Target, to_target
+from invasim.errors import Names
+from invasim.experiments.analysis import with_offered
+from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.examples import DEFAULT_EXAMPLE
+from invasim.experiments.results.record import describe_run
+from invasim.experiments.results.results import Results
+from invasim.experiments.scenario.loading import Location, Scenario, Source, as_scenario, varied
+from invasim.experiments.storage.saving import carry_out
+from invasim.experiments.workers import PATIENCE
+
+
+def run(
+    scenario: Scenario | Source = DEFAULT_EXAMPLE,
+    *,
+    only: Names = None,
+    precision: Margins | None = None,
+    max_runs: int | None = None,
+    out: Location | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    patience: float = PATIENCE,
+    progress: bool = True,
+) -> Results:
+    """Run every alternative, or `only` those named, and save the results if `out` is given.
+
+    A plan that is named is found first. With a `precision`, runs are added until it is reached, or
+    `max_runs` of each alternative. `workers` is the most cores to use, and `scheduler` is a Dask
+    cluster's address. `force` lets the results replace another run's.
+    """
+    given = as_scenario(scenario)
+    target = Target.of(given, precision, max_runs)
+    scenario = with_offered(given, only, workers, progress=progress)
+    names = scenario.chosen(only)
+
+    def attempt(more: dict[str, int], resources: Resources) -> Results:
+        from invasim.experiments.ensemble.running import (
+            run_ensemble,  # brings in Mesa, which is slow
+        )
+
+        larger = (
+            with_offered(varied(given, more), only, workers, progress=False) if more else scenario
+        )
+        return run_ensemble(larger, names, resources)
+
+    work, record = to_target(attempt, describe_run(scenario, names), target)
+    resources = Resources(workers, scheduler, patience)
+    return carry_out(work, record, resources, out=out, force=force, progress=progress)

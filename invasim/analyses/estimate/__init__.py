@@ -1,0 +1,1 @@
+"""What do the records of visits or catches say?"""

@@ -1,0 +1,159 @@
+"""Fitting a user's own records of visits, or of catch and effort, and saving what is found."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, get_args
+
+from invasim.agents.monitoring.patrol import Order
+from invasim.analyses.estimate.absence import require_chance
+from invasim.analyses.estimate.analysis import FORMAT_VERSION, RECORD, Estimates
+from invasim.analyses.estimate.catches import CatchColumns, catch_series
+from invasim.analyses.estimate.default_scenario import plain_scenario
+from invasim.analyses.estimate.occupancy import occupancy_estimates
+from invasim.analyses.estimate.removal import removal_estimates
+from invasim.analyses.estimate.visits import Visits
+from invasim.errors import InputError, as_names, located, unknown
+from invasim.estimation.occupancy import MAX_CELLS
+from invasim.experiments.results.maps import map_table
+from invasim.experiments.results.record import fingerprinted, versions
+from invasim.experiments.scenario.loading import Location, Scenario, Source, as_scenario
+from invasim.experiments.storage.folders import OutputFolder, write_record
+from invasim.experiments.storage.result_files import write_csv
+from invasim.experiments.storage.saving import REPORT
+from invasim.gis_data.files import Inputs
+from invasim.gis_data.rasters import write_geotiff
+from invasim.gis_data.sheets import read_table
+from invasim.gis_data.tables import Table
+from invasim.gis_data.vectors import write_layers
+from invasim.landscapes.grid import Grid
+
+_POINTS = 4096
+
+
+def estimate_occupancy(
+    visits: Location,
+    scenario: Scenario | Source | None = None,
+    *,
+    priority: Order | None = None,
+    confidence: float = 0.95,
+    out: Location | None = None,
+    force: bool = False,
+) -> Estimates:
+    """From a table of visits: the rates, each site's state, and next season's order.
+
+    The `scenario` gives the map, the changes of state, the surveys and the priors. `confidence` is
+    for the proof of absence.
+    """
+    require_chance(confidence=confidence)
+    if priority and priority not in get_args(Order):
+        raise unknown("priority", priority, get_args(Order))
+    if priority and scenario is None:
+        raise InputError("a priority goes by the map, so it needs a scenario.")
+    (table, inputs), is_mapped = _read(visits), scenario is not None
+    source, sites = plain_scenario(table) if scenario is None else (scenario, [])
+    scenario = as_scenario(source)
+    landscape, beliefs = scenario.world.landscape, scenario.beliefs
+    if "points" not in beliefs.model_fields_set:  # one data set can afford more than a study
+        points = max(min(_POINTS, MAX_CELLS // len(landscape) // 2 * 2), beliefs.points)
+        scenario = replace(scenario, beliefs=beliefs.model_copy(update={"points": points}))
+    with located(scenario.label):
+        if not scenario.surveys:
+            raise InputError(
+                "add a table [surveys.NAME], to say how likely a search is to find it."
+            )
+        model = scenario.monitoring.model
+    map_id = scenario.document["landscape"].get("id")
+    read = Visits(table, model, list(landscape.labels) if is_mapped else sites, map_id)
+    tables, facts = occupancy_estimates(read, priority, confidence)
+    record = _record("occupancy", scenario.name, inputs.hashes | scenario.inputs.hashes)
+    remarks = [read.reading, not is_mapped and scenario.document.get("description")]
+    notes = [*scenario.notes, *inputs.notes, *filter(None, remarks)]
+    record |= facts | {"scenario": scenario.document, "is_mapped": is_mapped, "notes": notes}
+    estimates = Estimates(tables, fingerprinted(record), landscape if is_mapped else None)
+    return estimates if out is None else save_estimates(estimates, out, force=force)
+
+
+def estimate_removal(
+    catches: Location,
+    *,
+    catch: str | None = None,
+    effort: str | None = None,
+    time: str | None = None,
+    gear: str | None = None,
+    by: Sequence[str] | str | None = None,
+    out: Location | None = None,
+    force: bool = False,
+) -> Estimates:
+    """From a table of catch and effort: abundance and catchability, where there is depletion.
+
+    The other arguments name its columns. Each combination of those `by` is a closed population.
+    """
+    table, inputs = _read(catches)
+    columns = CatchColumns.of(table, catch, effort, time, gear, as_names(by))
+    tables = removal_estimates(catch_series(table, columns))
+    record = _record("removal", f"Removals in {table.name}", inputs.hashes)
+    record |= {
+        "parameters": list(tables.get("parameter_sets", ())),
+        "notes": [*inputs.notes, str(columns)],
+    }
+    estimates = Estimates(tables, fingerprinted(record))
+    return estimates if out is None else save_estimates(estimates, out, force=force)
+
+
+def save_estimates(estimates: Estimates, out: Location, *, force: bool) -> Estimates:
+    from invasim.analyses.estimate.report import (
+        estimate_report,  # brings in matplotlib, which is slow
+    )
+
+    with folder_for(estimates, Path(out), force).writing() as staging:
+        write_estimates(estimates, staging)
+        (staging / REPORT).write_text(estimate_report(estimates).html(), encoding="utf-8")
+    return estimates
+
+
+def folder_for(estimates: Estimates, out: Path, force: bool = False) -> OutputFolder:
+    files, record = (REPORT, *estimate_files(estimates), RECORD), estimates.record
+    return OutputFolder(
+        out, files, record["fingerprint"], set(record["input_hashes"].values()), force
+    )
+
+
+def _read(location: Location) -> tuple[Table, Inputs]:
+    if not Path(location).is_file() and "#" not in Path(location).name:
+        raise InputError(f'there is no file "{location}".')
+    inputs = Inputs(Path(location).parent)
+    return read_table(Path(location).name, inputs), inputs
+
+
+def _record(kind: str, name: str, hashes: dict[str, str]) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "name": name,
+        "input_hashes": hashes,
+        "versions": versions(),
+    }
+
+
+def estimate_files(estimates: Estimates) -> list[str]:
+    """All but the record."""
+    files = [f"{name}.csv" for name in estimates.tables]
+    if estimates.landscape is None:
+        return files
+    return [*files, "sites.tif" if isinstance(estimates.landscape, Grid) else "sites.gpkg"]
+
+
+def write_estimates(estimates: Estimates, folder: Path) -> None:
+    for name, table in estimates.tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    if (landscape := estimates.landscape) is not None:
+        sites = estimates.tables["sites"].drop(columns="site").select_dtypes("number")
+        columns = {str(name): values.to_numpy() for name, values in sites.items()}
+        if isinstance(landscape, Grid):
+            bands = {n: landscape.frame.band(landscape.cells, own) for n, own in columns.items()}
+            write_geotiff(bands, bands.values(), landscape.frame, folder / "sites.tif")
+        else:
+            write_layers({"sites": map_table(landscape, columns)}, folder / "sites.gpkg")
+    record = estimates.record | {"tables": estimate_files(estimates)}
+    write_record(record, folder / RECORD)

@@ -1,0 +1,119 @@
+"""Handing each plan to its optimiser, and making an alternative of the answer."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from invasim.agents.timetable import Timetable
+from invasim.analyses.plan.analysis import PLANS
+from invasim.analyses.plan.optimisers import (
+    Request,
+)
+from invasim.analyses.plan.solvers.answers import Answer, Deadline, NoPlanError
+from invasim.analyses.plan.solvers.models import Models, cases
+from invasim.analyses.plan.solvers.terms import (
+    OTHERWISE,
+)
+from invasim.engine.symbolic.tape import NoSlopeError
+from invasim.errors import InputError, capital, located
+from invasim.experiments.scenario.loading import Scenario
+from invasim.model.blueprint import Alternative
+from invasim.rules.control.methods import MethodName
+from invasim.settings.base import names_of
+
+_ONLY_THE_CHOICE = ("name", "group", "risk", "among_own_plans")
+
+
+class Planner:
+    def __init__(self, scenario: Scenario, names: Sequence[str]) -> None:
+        self.scenario = scenario
+        self.requests = [PLANS.settings(scenario)[name] for name in names]
+        self._known: dict[str, dict[Any, Any]] = {}
+        self.models: Models | None = None
+        for request in self.requests:
+            if request.settings.needs_models and self.models is None:
+                with self._about(request):
+                    self.models = _models_of(scenario)
+
+    def answers(self, progress: Callable[[str, float], None]) -> dict[str, Answer]:
+        answers = {}
+        for number, request in enumerate(self.requests):
+            progress(f"planning {request.name}", number / len(self.requests))
+            with self._about(request):
+                try:
+                    found = request.settings.solve(
+                        self, request, Deadline(request.settings.time_limit)
+                    )
+                    answers[request.name] = _named(found, request)
+                except NoPlanError as error:
+                    why = capital(str(error))
+                    answers[request.name] = Answer(error.status, notes=[why], tables=error.tables)
+                except NoSlopeError as error:
+                    raise InputError(f"{error} {self._cutting(request)}{OTHERWISE}") from None
+        return answers
+
+    def _about(self, request: Request) -> located:
+        return located(f"{self.scenario.label}: plans.{request.name}")
+
+    def _cutting(self, request: Request) -> str:
+        named = names_of(MethodName, request.settings)
+        cuts = [cut for name in named if (cut := self.scenario.methods[name].cuts)]
+        return (
+            f'It cannot follow every rate that a method `cuts`, here "{cuts[0]}". ' if cuts else ""
+        )
+
+    def known_to(self, request: Request) -> dict[Any, Any]:
+        alike = {key: value for key, value in request.keys.items() if key not in _ONLY_THE_CHOICE}
+        return self._known.setdefault(repr(sorted(alike.items())), {})
+
+    def case_by_case(
+        self, solve: Callable[[Models, Deadline], Answer], deadline: Deadline
+    ) -> Answer:
+        """Once for all the runs, or once for each if chance sets the start."""
+        models = self.models
+        assert models is not None
+        if not models.has_own_plan:
+            return solve(models, deadline)
+        runs = len(models)
+        each = [solve(models.some([run]), deadline.share(runs - run)) for run in range(runs)]
+        return _merged(each, models.weights)
+
+
+def with_answers(scenario: Scenario, answers: dict[str, Answer]) -> Scenario:
+    """Each plan that there is becomes an alternative."""
+    return scenario.with_alternatives(a.alternative for a in answers.values() if a.alternative)
+
+
+def _models_of(scenario: Scenario) -> Models:
+    if scenario.roster or scenario.behaviour:
+        who = "[owners] react" if scenario.roster else "individuals behave"
+        raise InputError(f"this optimiser cannot foresee how {who}. {OTHERWISE}")
+    return cases(scenario)
+
+
+def _named(answer: Answer, request: Request) -> Answer:
+    if answer.alternative is not None:
+        group = request.group or answer.alternative.group
+        keys = {**answer.alternative.keys, "name": request.name}
+        own = replace(answer.alternative, name=request.name, group=group, keys=keys)
+    else:
+        strategy = Timetable(timetable=f'the plan "{request.name}"').filled(answer.rows)
+        keys = {"name": request.name, "optimiser": request.optimiser}
+        own = Alternative(request.name, strategy, request.group or request.settings.level, keys)
+    return replace(answer, alternative=own)
+
+
+def _merged(answers: list[Answer], weights: np.ndarray) -> Answer:
+    """Of cases that each have their own plan."""
+    worst = max(answers, key=lambda one: (one.status == "time limit", one.status == "approximate"))
+    return Answer(
+        status=worst.status,
+        objective=float(weights @ [one.objective for one in answers]),
+        gap=max(one.gap for one in answers),
+        rows=pd.concat([one.rows for one in answers]),
+        notes=worst.notes,
+        figures={n: weights @ [one.figures[n] for one in answers] for n in answers[0].figures},
+    )

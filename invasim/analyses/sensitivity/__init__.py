@@ -1,0 +1,1 @@
+"""Does the order of the alternatives turn on one parameter?"""

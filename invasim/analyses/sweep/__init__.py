@@ -1,0 +1,1 @@
+"""How do the results change with the settings?"""

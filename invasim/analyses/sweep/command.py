@@ -1,0 +1,90 @@
+"""The command that varies a scenario's keys."""
+
+import re
+from typing import Annotated, Any, cast
+
+import typer
+
+from invasim.analyses import options
+from invasim.analyses.options import app
+from invasim.errors import InputError, first_repeated
+from invasim.experiments.workers import PATIENCE
+
+_NUMBERS_AND_COLONS = re.compile(r"[-+.\deE_ ]+(:[-+.\deE_ ]+){1,2}")
+
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=VALUES",
+        help="As 1,2,5 or LOW:HIGH or FROM:TO:BY. A parameter's name alone takes its distribution. "
+        "May be repeated.",
+    ),
+]
+Design = Annotated[
+    str | None, typer.Option(help="grid (the default), latin_hypercube, sobol or morris.")
+]
+Samples = Annotated[
+    int | None, typer.Option(help="Values of each range in a grid, or the size of another design.")
+]
+
+
+@app.command("sweep")
+def sweep_command(
+    source: options.Source,
+    vary: Vary = None,
+    design: Design = None,
+    samples: Samples = None,
+    out: options.Folder = None,
+    data: options.Data = None,
+    assignments: options.Assignments = None,
+    only: options.Only = None,
+    engine: options.Engine = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    precision: options.Precision = None,
+    max_runs: options.MaxRuns = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    patience: options.Patience = PATIENCE,
+    plugins: options.Plugins = None,
+    force: options.Force = False,
+) -> None:
+    """Run a scenario at many values of some of its keys, and show which matter."""
+    from invasim.analyses.sweep.report import print_sweep
+    from invasim.analyses.sweep.sweep import sweep
+
+    spreads = [_spread(text) for text in vary or ()]
+    if key := first_repeated(key for key, _ in spreads):
+        raise InputError(f"--vary names {key} twice.")
+    scenario = options.load(
+        source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
+    )
+    folder = options.folder_for_results(out, scenario, "-sweep")
+    results = sweep(
+        scenario, dict(spreads) or None, design=cast(Any, design), samples=samples,
+        only=options.listed(scenario, only), precision=options.margins(precision),
+        max_runs=max_runs, out=folder, force=force, workers=workers, scheduler=scheduler,
+        patience=patience,
+    )  # fmt: skip
+    options.print_notes(scenario)
+    print_sweep(results)
+    options.point_to(folder)
+
+
+def _spread(text: str) -> tuple[str, Any]:
+    """A key, and what a scenario file would have for it under [sweep.vary]."""
+    from invasim.experiments.scenario.documents import parse_value
+
+    key, equals, values = (part.strip() for part in text.partition("="))
+    if not key or (equals and not values):
+        raise InputError(f'--vary needs KEY=1,2,5 or KEY=LOW:HIGH, not "{text}".')
+    if not equals:
+        return key, True
+    if _NUMBERS_AND_COLONS.fullmatch(values):
+        numbers = [parse_value(part) for part in values.split(":")]
+        names = ("min", "max") if len(numbers) == 2 else ("from", "to", "by")
+        return key, dict(zip(names, numbers, strict=True))
+    if isinstance(whole := parse_value(values), list | dict):
+        return key, whole
+    listed = parse_value(f"[{values}]")
+    return key, listed if isinstance(listed, list) else list(map(parse_value, values.split(",")))

@@ -1,0 +1,179 @@
+"""Running a scenario at many values of some of its keys, each point being checked first."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from invasim.analyses.compare.precision import Margins, Target, to_target
+from invasim.analyses.sweep.analysis import SWEEP, Design, SweepFacts, size_of_sweep
+from invasim.analyses.sweep.designs import DEFAULT_SAMPLES, Sample
+from invasim.analyses.sweep.keys import idle_keys, spreads_of
+from invasim.analyses.sweep.variants import Variant, variants
+from invasim.errors import InputError, Names, as_names, located
+from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.results.record import RunRecord, describe_run, fingerprinted
+from invasim.experiments.results.results import Results
+from invasim.experiments.scenario.documents import overridden
+from invasim.experiments.scenario.loading import Location, Scenario, Source, as_scenario
+from invasim.experiments.scenario.parameters import ParameterSettings
+from invasim.experiments.scenario.schema import validate
+from invasim.experiments.scenario.value_ranges import Listed
+from invasim.experiments.storage.saving import carry_out
+from invasim.experiments.workers import PATIENCE
+from invasim.model.engines import MAX_RUNS
+from invasim.reporting.terminal import announce
+
+_SIZES = {
+    "run.replicates",
+    "run.engine",
+    *(f"parameters.{k}" for k in ParameterSettings.model_fields),
+}
+
+MOST_WITH_SERIES = 100
+MAX_ROWS = 50_000_000
+
+_RUNS_AT_A_SAMPLED_POINT = 10
+
+
+def sweep(
+    scenario: Scenario | Source,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    design: Design | None = None,
+    samples: int | None = None,
+    only: Names = None,
+    precision: Margins | None = None,
+    max_runs: int | None = None,
+    out: Location | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    patience: float = PATIENCE,
+    progress: bool = True,
+) -> Results:
+    """Run a scenario at each point of a design. The results have a column for each key.
+
+    `vary`, `design` and `samples` take the place of those in its `[sweep]` table. The other
+    arguments are those of `run`.
+    """
+    scenario, settings = as_scenario(scenario), {"vary": vary, "design": design, "samples": samples}
+    document = overridden(
+        scenario.document, {f"sweep.{key}": one for key, one in settings.items() if one is not None}
+    )
+    if samples is None and design and design != SWEEP.written_in(scenario.document).design:
+        document["sweep"].pop("samples", None)  # it means something else in each design
+    with located(scenario.label):
+        validate(document)
+    first = lay_out(given := replace(scenario, document=document), only)
+
+    for note in first.record["notes"] if progress else ():
+        if note not in scenario.notes and note.startswith("Warning"):
+            announce(note)
+
+    def attempt(more: dict[str, int], resources: Resources) -> Results:
+        from invasim.analyses.sweep.running import run_sweep  # brings in Mesa, which is slow
+
+        layout = (
+            lay_out(replace(given, document=overridden(document, more)), only) if more else first
+        )
+        if progress:
+            announce(f"Running {size_of_sweep(layout.record)}.")
+        return run_sweep(layout, resources)
+
+    target = Target.of(first.variants[0].alone, precision, max_runs, first.room)
+    if target and (key := min(first.sample.spreads.keys() & _SIZES, default=None)):
+        raise InputError(f"--precision sets the number of runs, so {key} cannot also be varied.")
+    work, record = to_target(attempt, first.record, target)
+    resources = Resources(workers, scheduler, patience)
+    return carry_out(work, record, resources, out=out, force=force, progress=progress)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    sample: Sample
+    variants: list[Variant]
+    names: list[str]
+    record: RunRecord
+
+    @property
+    def room(self) -> int:
+        """The most runs that each point could have, within the limits."""
+        return min(MAX_RUNS, MAX_ROWS // len(self.names)) // len(self.sample.points)
+
+    @property
+    def has_series(self) -> bool:
+        return len(self.sample.points) <= MOST_WITH_SERIES
+
+
+def lay_out(scenario: Scenario, only: Names) -> Layout:
+    """Every point is checked here, before any is run."""
+    settings = SWEEP.written_in(scenario.document)
+    with located(f"{scenario.label}: sweep"):
+        spreads, design = spreads_of(scenario, settings), settings.design
+        is_listed = all(isinstance(spread, Listed) for spread in spreads.values())
+        if settings.samples and design == "grid" and is_listed:
+            raise InputError("`samples` does not apply to a grid of listed values.")
+        if "point" in scenario.objectives or spreads.keys() & scenario.objectives:
+            raise InputError('an objective has the name of a key, or is "point". Rename it.')
+        size = settings.samples or DEFAULT_SAMPLES[design]
+        points = (sample := Sample(design, spreads, size, scenario.run.seed)).points
+    runs = None if design == "grid" else _RUNS_AT_A_SAMPLED_POINT
+    built = variants(scenario, points, runs, together=len(points) > MOST_WITH_SERIES)
+    first = built[0].alone
+    for other in (variant.alone for variant in built):
+        if [*other.alternatives, *other.objectives] != [*first.alternatives, *first.objectives]:
+            raise InputError(
+                f"{other.label}: every point needs the same alternatives and objectives."
+            )
+    for name in set(as_names(only)) & {*scenario.offered}:
+        raise InputError(f'"{name}" is a plan. To sweep it, save it and name it as a `timetable`.')
+    names = first.chosen(only)
+    with located(f"{scenario.label}: sweep"):
+        warnings = _require_effect(built, list(spreads) if settings.vary else [], names)
+    if first.run.record:
+        warnings.append(
+            "Warning: a sweep keeps no maps or other records, so `run.record` is not used."
+        )
+    record = _record(scenario, sample, built, names, warnings)
+    if (rows := SWEEP.facts(record)["runs"] * len(names)) > MAX_ROWS:
+        raise InputError(f"the sweep makes {rows:,} runs in all, and the limit is {MAX_ROWS:,}.")
+    return Layout(sample, built, names, record)
+
+
+def _require_effect(built: list[Variant], keys: list[str], names: list[str]) -> list[str]:
+    """A key that only `only` leaves idle gets a warning, so long as another has some effect."""
+
+    def idle_at_every_point(names: Collection[str]) -> dict[str, str]:
+        idle = idle_keys(built[0].alone, keys, names)
+        for variant in built[1:]:
+            idle = idle and idle_keys(variant.alone, idle, names)
+        return idle
+
+    idle = idle_at_every_point(names)
+    refused = idle if len(idle) == len(keys) else idle_at_every_point(built[0].alone.alternatives)
+    for key, why in refused.items():
+        raise InputError(f"{key}: varying this would change nothing: {why}.")
+    return [f"Warning: varying {key} changes nothing: {why}." for key, why in idle.items()]
+
+
+def _record(
+    scenario: Scenario, sample: Sample, built: list[Variant], names: list[str], warnings: list[str]
+) -> RunRecord:
+    facts: SweepFacts = {
+        "design": sample.design,
+        "keys": list(sample.spreads),
+        "text_keys": list(sample.points.select_dtypes(exclude="number")),
+        "points": len(sample.points),
+        "runs": sum(one.alone.runs * len(one.points) for one in built),
+    }
+    record = SWEEP.with_facts(describe_run(built[0].alone, names), facts)
+    settled = {"sweep.design": sample.design, "run.seed": scenario.run.seed}
+    record |= {
+        "scenario": overridden(scenario.document, settled),
+        "input_hashes": {k: v for one in built for k, v in one.alone.inputs.hashes.items()},
+        "notes": list(dict.fromkeys([*scenario.notes, *record["notes"], *warnings])),
+        "tables": ["points.csv", *["indices.csv"] * (sample.design in ("sobol", "morris"))],
+        "derived": SWEEP.derived_files(record),
+        "maps": [],
+    }
+    return fingerprinted(record)

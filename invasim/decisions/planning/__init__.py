@@ -1,1 +1,0 @@
-"""Optimisers. Each takes its dynamics from the scenario's own rules."""

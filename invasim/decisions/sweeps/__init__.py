@@ -1,1 +1,0 @@
-"""Running a scenario at many values of some of its keys."""

@@ -1,0 +1,1 @@
+"""Carrying leavers from site to site."""

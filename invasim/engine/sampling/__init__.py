@@ -1,0 +1,1 @@
+"""Exact random draws, each a pure function of its key."""

@@ -1,0 +1,1 @@
+"""Making many runs, and adding them up."""

@@ -1,0 +1,149 @@
+"""Runs in chunks, which are what is handed to workers and saved as it finishes.
+
+A scenario alone decides where its chunks begin, so no result depends on who ran them.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from invasim.agents.strategies import parts_of
+from invasim.agents.timetable import Timetable
+from invasim.arrays import Floats, Integers, in_parts
+from invasim.engine.axes import runs_at_once
+from invasim.errors import InputError, RunError, located
+from invasim.experiments.ensemble.tallies import Tally
+from invasim.experiments.outcomes import Tracker
+from invasim.experiments.recorders.recorder import Batch, Recorder
+from invasim.experiments.scenario.loading import Scenario
+from invasim.experiments.workers.pool import Tell
+from invasim.model.engines import choose_engine
+from invasim.model.invasion import InvasionModel
+
+_RUNS_IN_A_BATCH = 60_000
+_RECORDS_IN_A_BATCH = 1_200_000  # runs x steps
+_RUNS_IN_A_BATCH_OF_AGENTS = 8
+_RUNS_IN_A_SMALL_CHUNK = 8  # each chunk carries its own copy of the maps
+
+
+def runs_in_a_batch(scenario: Scenario) -> int:
+    if scenario.behaviour:
+        return 1  # so that `model.space` and `model.agents` hold only an invader's own run
+    engine = choose_engine(scenario.run.engine, scenario.behaviour, ensemble=True)
+    most = _RUNS_IN_A_BATCH_OF_AGENTS if engine in ("agents", "hybrid") else _RUNS_IN_A_BATCH
+    world = scenario.world
+    by_cells = runs_at_once(len(world.landscape), len(world.life_cycle.names))
+    return max(1, min(most, by_cells, _RECORDS_IN_A_BATCH // world.calendar.steps))
+
+
+def model_of(scenario: Scenario, alternative: str, runs: Integers) -> InvasionModel:
+    """For a batch of its runs, which count from 0 and go set by set."""
+    sets, replicates = np.divmod(runs, scenario.replicates)
+    return InvasionModel(scenario, alternative, parameter_set=sets + 1, replicate=replicates + 1)
+
+
+class Course(NamedTuple):
+    """All the runs of one alternative, in one of a study's scenarios."""
+
+    scenario: int
+    alternative: str
+    baseline_for: str | None = None
+    """An objective, if it is run only to give that its baseline."""
+
+
+class Chunk(NamedTuple):
+    course: Course
+    runs: range
+    baselines: Mapping[str, Floats]
+    """By objective, for each parameter set that the runs reach."""
+
+
+@dataclass(eq=False)
+class Study:
+    """Some scenarios, and what to keep of their runs. A worker calls it with each chunk."""
+
+    scenarios: Sequence[Scenario]
+    recorders: Sequence[Recorder]
+    batch_size: int | None = None
+    _latest: int = field(default=0, init=False)
+
+    def chunks(self, course: Course, baselines: Mapping[str, Floats]) -> Iterator[Chunk]:
+        scenario = self.scenarios[course.scenario]
+        size, replicates = (
+            max(runs_in_a_batch(scenario), _RUNS_IN_A_SMALL_CHUNK),
+            scenario.replicates,
+        )
+        for runs in in_parts(range(scenario.runs), size):
+            sets = slice(runs[0] // replicates, runs[-1] // replicates + 1)
+            yield Chunk(course, runs, {name: means[sets] for name, means in baselines.items()})
+
+    def name_of(self, course: Course) -> str:
+        """For its files. An optimiser that ran out of time may give another plan the next time."""
+        scenario = self.scenarios[course.scenario]
+        baselines = [one.baseline[0] for one in scenario.objectives.values() if one.baseline]
+        used = list(map(scenario.alternative, [course.alternative, *baselines]))
+        plans = [part.checksum for one in used for part in parts_of(one.strategy, Timetable)]
+        described = json.dumps([course, [one.keys for one in used], plans], default=str)
+        return hashlib.sha256(described.encode()).hexdigest()[:20]
+
+    def __call__(self, chunk: Chunk, tell: Tell) -> Tally:
+        if chunk.course.scenario != self._latest:
+            self.scenarios[self._latest].forget()
+            self._latest = chunk.course.scenario
+        scenario, tally = self.scenarios[self._latest], Tally()
+        try:
+            with _libraries().limit(limits=1):
+                for runs in in_parts(chunk.runs, self.batch_size or runs_in_a_batch(scenario)):
+                    self._run_batch(chunk, np.arange(runs.start, runs.stop), tally, tell)
+        except InputError as error:
+            raise RunError(f"{scenario.label}: {error}") from None
+        if len(chunk.runs) == scenario.runs:
+            self.close(tally, chunk.course)  # here, so that there is less to send
+        return tally
+
+    def close(self, tally: Tally, course: Course) -> None:
+        for recorder in () if course.baseline_for else self.recorders:
+            recorder.close(tally, self.scenarios[course.scenario])
+
+    def _run_batch(self, chunk: Chunk, runs: Integers, tally: Tally, tell: Tell) -> None:
+        scenario, (_, name, baseline_for) = self.scenarios[self._latest], chunk.course
+        model = model_of(scenario, name, runs)
+        batch = Batch(scenario, model, runs, tally)
+        model.report_to(lambda step, reports: None)  # Mesa's collector would keep every run's
+        for recorder in () if baseline_for else self.recorders:
+            recorder.watch(batch)
+        measures = scenario.objectives
+        if baseline_for and (baseline := measures[baseline_for].baseline):
+            measures = {baseline_for: baseline[1]}
+        places = model.now.scope.sets - chunk.runs[0] // scenario.replicates
+        baselines = {objective: means[places] for objective, means in chunk.baselines.items()}
+        trackers = {
+            objective: Tracker(objective, one, model, baselines.get(objective, np.zeros(len(runs))))
+            for objective, one in measures.items()
+        }
+        where, steps = located(f'the alternative "{name}"'), scenario.world.calendar.steps
+        before, share = (
+            (int(runs[0]) - chunk.runs[0]) / len(chunk.runs),
+            len(runs) / len(chunk.runs),
+        )
+        while model.running:
+            with where:
+                model.step()
+            tell(before + share * model.steps / steps)
+        for objective, tracker in trackers.items():
+            tally.objectives[objective].append(tracker.value())
+        batch.add(("weight",), np.ones(len(runs)))
+        batch.add(("by chance",), np.full(len(runs), model.now.has_drawn))
+        model.release()
+
+
+@cache
+def _libraries() -> Any:
+    """Those of linear algebra, which would each start a thread for every core, in every worker."""
+    return ThreadpoolController()

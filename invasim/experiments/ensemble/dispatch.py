@@ -1,0 +1,163 @@
+"""Getting a study's chunks done: from the journal, here, by other cores or on a cluster."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+
+from invasim.arrays import Floats
+from invasim.engine.axes import runs_at_once
+from invasim.engine.threads import threads, using_threads
+from invasim.errors import InputError
+from invasim.experiments.ensemble.chunks import Chunk, Course, Study, runs_in_a_batch
+from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.tallies import Tally
+from invasim.experiments.scenario.loading import Scenario
+from invasim.experiments.workers.forks import Forks, can_fork
+from invasim.experiments.workers.pool import Finished, Pool, can_have_workers, one_by_one
+from invasim.model.invasion import InvasionModel
+
+Baselines = Mapping[str, Floats]
+
+_CELLS_LIKE_A_STEP = 30_000  # Python's part of a step takes about as long as this many cells
+_CELLS_WORTH_FORKING = 10_000_000  # about a second
+_CELLS_WORTH_SPAWNING = 600_000_000
+
+
+def tallies(
+    study: Study, names: Sequence[str], resources: Resources
+) -> Iterator[tuple[Course, Tally]]:
+    """For each scenario and each of these alternatives, in whatever order they finish."""
+    sources = [_baseline_courses(n, scenario) for n, scenario in enumerate(study.scenarios)]
+    first: dict[Course, Baselines] = {one: {} for own in sources for one in own.values()}
+    with using_threads(resources.workers), ExitStack() as stack:
+        courses = len(first) + len(sources) * len(names)
+        dispatch, means = _Dispatch(study, resources, stack, courses), {}
+        # Baselines have a pass of their own, so that no run's final state has to be kept for later.
+        for course, tally in dispatch.finished(first):
+            spool = tally.objectives[str(course.baseline_for)]
+            means[course] = study.scenarios[course.scenario].tiled(spool.values).by_set()
+        yield from dispatch.finished(
+            {
+                Course(number, name): {objective: means[one] for objective, one in own.items()}
+                for number, own in enumerate(sources)
+                for name in names
+            }
+        )
+
+
+def _baseline_courses(number: int, scenario: Scenario) -> dict[str, Course]:
+    """By objective. Those with the same baseline share a course."""
+    wanted = {name: one.baseline for name, one in scenario.objectives.items() if one.baseline}
+    shared = {baseline: Course(number, baseline[0], name) for name, baseline in wanted.items()}
+    return {name: shared[baseline] for name, baseline in wanted.items()}
+
+
+class _Joining:
+    """One course's tallies, joined in the order of their runs."""
+
+    def __init__(self, name: str, runs: int) -> None:
+        self.name, self.runs = name, range(runs)
+        self.tally, self.parts = Tally(), list[range]()
+        self._early: dict[int, tuple[range, Tally]] = {}
+
+    @property
+    def reached(self) -> int:
+        return self.parts[-1].stop if self.parts else 0
+
+    def take(self, runs: range, tally: Tally) -> bool:
+        """Returns whether it now has them all."""
+        self._early[runs.start] = runs, tally
+        while self.reached in self._early:
+            runs, tally = self._early.pop(self.reached)
+            self.tally.extend(tally)
+            self.parts.append(runs)
+        return self.reached == len(self.runs)
+
+
+@dataclass
+class _Dispatch:
+    study: Study
+    resources: Resources
+    stack: ExitStack
+    courses: int
+    _past: int = 0
+    _pool: Pool | None = None
+
+    def finished(self, courses: Mapping[Course, Baselines]) -> Iterator[tuple[Course, Tally]]:
+        journal, study, left = self.resources.journal, self.study, list[Chunk]()
+        joinings = {
+            c: _Joining(study.name_of(c), study.scenarios[c.scenario].runs) for c in courses
+        }
+        for course, baselines in courses.items():
+            joining = joinings[course]
+            if journal and (whole := journal.load(joining.name, joining.runs)):
+                yield course, whole
+                continue
+            for chunk in study.chunks(course, baselines):
+                if not (journal and (saved := journal.load(joining.name, chunk.runs))):
+                    left.append(chunk)
+                elif joining.take(chunk.runs, saved):
+                    yield course, self._closed(course, joinings.pop(course))
+        with closing(self._each(left, len(courses))) as done:
+            for number, tally in done:
+                course, runs, _ = left[number]
+                if journal:
+                    journal.save(joinings[course].name, runs, tally)
+                if joinings[course].take(runs, tally):
+                    yield course, self._closed(course, joinings.pop(course))
+
+    def _closed(self, course: Course, joining: _Joining) -> Tally:
+        if len(joining.parts) > 1:
+            self.study.close(joining.tally, course)
+            if journal := self.resources.journal:  # one file takes the place of many
+                journal.save(joining.name, joining.runs, joining.tally)
+                for runs in joining.parts:
+                    journal.drop(joining.name, runs)
+        return joining.tally
+
+    def _each(self, chunks: Sequence[Chunk], courses: int) -> Finished:
+        worth = sum(len(c.runs) / self.study.scenarios[c.course.scenario].runs for c in chunks)
+        self._past += courses
+
+        def watch(number: int, done: float) -> None:
+            share = (self._past - worth * (1 - done / len(chunks))) / self.courses
+            self.resources.progress(chunks[number].course.alternative, share)
+
+        if chunks and (pool := self._pool or self._pool_for(chunks)):
+            yield from pool.each(chunks, watch)
+        else:
+            yield from one_by_one(self.study, chunks, watch)
+
+    def _pool_for(self, chunks: Sequence[Chunk]) -> Pool | None:
+        if (address := self.resources.scheduler) is not None:
+            from invasim.experiments.workers.cluster import cluster  # Dask is slow to import
+
+            patience = self.resources.patience
+            self._pool = self.stack.enter_context(cluster(self.study, address, patience))
+            return self._pool
+        if min(len(chunks), threads()) < 2 or not can_have_workers():
+            return None
+        cells = sum(_cells(self.study.scenarios[c.course.scenario], len(c.runs)) for c in chunks)
+        if can_fork() and cells > _CELLS_WORTH_FORKING:
+            self._load_kernels(chunks[0].course)
+            return Forks(self.study)
+        if cells > _CELLS_WORTH_SPAWNING:
+            from invasim.experiments.workers.spawns import spawned
+
+            self._pool = self.stack.enter_context(spawned(self.study, len(chunks)))
+        return self._pool
+
+    def _load_kernels(self, course: Course) -> None:
+        """Once, here, and not again in each fork."""
+        with suppress(InputError):  # the run itself will say what is wrong, and where
+            scenario = self.study.scenarios[course.scenario]
+            model = InvasionModel(scenario, course.alternative, replicate=[1])
+            model.step()
+            model.release()
+
+
+def _cells(scenario: Scenario, runs: int) -> int:
+    """The work that processes could share. A large map is left to threads, which share one copy."""
+    sites, stages = len(scenario.world.landscape), len(scenario.world.life_cycle.names)
+    a_step = runs * sites * stages + -(-runs // runs_in_a_batch(scenario)) * _CELLS_LIKE_A_STEP
+    return scenario.world.calendar.steps * a_step * (runs_at_once(sites, stages) > 1)

@@ -1,0 +1,177 @@
+"""The results of a run."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from invasim.arrays import Floats
+from invasim.errors import InputError, unknown
+from invasim.experiments.analysis import has_points
+from invasim.experiments.results.maps import BY_YEAR, QUANTITIES, as_raster, grid_frame
+from invasim.experiments.results.record import RunRecord, derived_files
+from invasim.experiments.results.run_table import RunTable
+from invasim.experiments.results.statistics import Tiled
+from invasim.experiments.scenario.loading import Scenario
+from invasim.settings.calendar import Calendar
+
+if TYPE_CHECKING:
+    import xarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """What `run` returns. docs/reference/results.md lists the columns."""
+
+    summary: pd.DataFrame
+    run_table: RunTable
+    timeseries: pd.DataFrame
+    maps: pd.DataFrame
+    parameter_sets: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    """Those that only some runs have, by the names of their files."""
+    record: RunRecord
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.record['name']!r}: {len(self.run_table):,} runs>"
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """Read into memory when it is first asked for."""
+        return self.run_table.whole()
+
+    @property
+    def alternatives(self) -> list[str]:
+        return [one["name"] for one in self.record["alternatives"]]
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar.model_validate(self.record["scenario"]["time"])
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """The rows of `maps` for one alternative."""
+        return self.maps[self.maps["alternative"] == self.alternatives[0]]
+
+    def require_no_sweep(self) -> None:
+        if has_points(self.record):
+            raise InputError("this needs the results of one run, and these are a sweep's.")
+
+    @cached_property
+    def by_year(self) -> "xarray.Dataset":
+        """`mean_abundance` and `probability_invaded`, by `alternative`, `year` and `site`.
+
+        It needs record = ["years"] in `[run]`. Year 0 is the start. `site` has only the sites that
+        were ever invaded: `map_of_year` gives them all.
+
+            results.by_year["mean_abundance"].sum("site").to_pandas()
+        """
+        import xarray  # a slow import
+
+        rows, sites = self._rows_by_year(), self.sites["site"]
+        axes = {
+            "alternative": pd.Index(self.alternatives),
+            "year": pd.RangeIndex(self.calendar.years + 1),
+            "site": pd.Index(sites[sites.isin(rows["site"])]),
+        }
+        values = np.zeros((len(BY_YEAR), *map(len, axes.values())))
+        places = (index.get_indexer(rows[axis]) for axis, index in axes.items())
+        values[:, *places] = rows[list(BY_YEAR)].to_numpy().T
+        variables = {name: (list(axes), own) for name, own in zip(BY_YEAR, values, strict=True)}
+        return xarray.Dataset(variables, {axis: index.to_numpy() for axis, index in axes.items()})
+
+    def map_of_year(self, alternative: str, year: int) -> pd.DataFrame:
+        """Every site at the end of a `year` of an `alternative`, laid out like `maps`.
+
+        results.map_of_year("none", 3).plot("probability_invaded")
+        """
+        rows = self._rows_by_year()
+        if alternative not in self.alternatives:
+            raise unknown("alternative", alternative, self.alternatives)
+        if year not in range(self.calendar.years + 1):
+            raise InputError(f"the year must be from 0, the start, to {self.calendar.years}.")
+        rows = rows[rows["year"] == year]
+        rows = rows[rows["alternative"] == alternative].set_index("site")[list(BY_YEAR)]
+        whole = rows.reindex(self._places["site"], fill_value=0.0)
+        return self._places.assign(**{name: whole[name].to_numpy() for name in BY_YEAR})
+
+    def raster(
+        self, alternative: str, quantity: str = "mean_abundance", year: int | None = None
+    ) -> NDArray[np.float32]:
+        """A grid's map of a `quantity` as [row, column], with NaN where there is no site.
+
+        It is of the `alternative` at the end, or at the end of a `year` if those were recorded.
+
+            results.raster("none", "probability_invaded", year=3)
+        """
+        self.require_no_sweep()
+        if not self.record["grid"]:
+            raise InputError("this landscape is not a grid. Its `maps` are a GeoDataFrame.")
+        if alternative not in self.alternatives:
+            raise unknown("alternative", alternative, self.alternatives)
+        if quantity not in (known := QUANTITIES if year is None else BY_YEAR):
+            raise unknown("quantity", quantity, known)
+        if year is None:
+            return as_raster(self.maps, self.record, alternative, quantity)
+        rows = self.map_of_year(alternative, year)
+        return grid_frame(self.record).band(rows["site"] - 1, rows[quantity])
+
+    @cached_property
+    def _places(self) -> pd.DataFrame:
+        return self.sites.drop(columns=["alternative", *QUANTITIES]).reset_index(drop=True)
+
+    def _rows_by_year(self) -> pd.DataFrame:
+        self.require_no_sweep()
+        if "by_year" not in self.tables:
+            raise InputError('these results have no maps by year. Set record = ["years"] in [run].')
+        return self.tables["by_year"]
+
+
+def extended(results: Results, described: RunRecord, tables: dict[str, pd.DataFrame]) -> Results:
+    """A run with a command's own tables, and the facts and fingerprint of the command's record."""
+    record = cast(
+        RunRecord, {**described, **results.record, "fingerprint": described["fingerprint"]}
+    )
+    record["tables"] = [*record["tables"], *(f"{name}.csv" for name in tables)]
+    record["derived"] = derived_files(record)
+    return replace(results, tables=results.tables | tables, record=record)
+
+
+def stacked(column: str, by_name: dict[str, dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """Each kind of table, with the rows of every name, and that name in a first column."""
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for name, tables in by_name.items():
+        for kind, table in tables.items():
+            parts.setdefault(kind, []).append(labelled := table.copy(deep=False))
+            labelled.insert(0, column, name)
+    return {kind: pd.concat(own, ignore_index=True) for kind, own in parts.items()}
+
+
+def sets_table(scenario: Scenario) -> pd.DataFrame:
+    parameters = scenario.world.parameters
+    sets = {"parameter_set": parameters.labels, "weight": parameters.weights}
+    drawn = {name + "_value" * (name in sets): v for name, v in parameters.values.items()}
+    return pd.DataFrame(sets | drawn)
+
+
+def by_run(results: Results, objective: str) -> dict[str, Tiled]:
+    """Each alternative's values. Not for a sweep."""
+    weights = results.parameter_sets["weight"].to_numpy(np.float64)
+    replicates = results.record["replicates"]
+
+    def read(first: int, runs: range) -> Floats:
+        return results.run_table.values(objective, range(first + runs.start, first + runs.stop))
+
+    return {
+        name: Tiled(partial(read, number * len(weights) * replicates), weights, replicates)
+        for number, name in enumerate(results.alternatives)
+    }
+
+
+def spending(results: Results) -> dict[str, float]:
+    """Each alternative's mean total, not discounted."""
+    series = results.timeseries
+    return dict(series[series["quantity"] == "cost"].groupby("alternative")["mean"].last())

@@ -1,0 +1,273 @@
+"""Loading a scenario: its file, its data and the user's own Python."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from invasim.agents.programme import require_fitting_survey
+from invasim.arrays import Floats, Integers
+from invasim.engine.individuals import require_agents
+from invasim.errors import InputError, Names, as_names, located, unknown
+from invasim.experiments.analysis import analyses
+from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
+from invasim.experiments.outcomes import Measure
+from invasim.experiments.recorders.recorder import recorders
+from invasim.experiments.results.statistics import Tiled
+from invasim.experiments.scenario.alternatives import read_alternative, read_timetables
+from invasim.experiments.scenario.documents import Document, overridden, plain, read_document
+from invasim.experiments.scenario.plugins import run_plugin
+from invasim.experiments.scenario.preflight import first_step, names_used, preflight, read_owners
+from invasim.experiments.scenario.schema import ScenarioFile, validate, validated
+from invasim.experiments.scenario.worlds import read_world
+from invasim.gis_data.files import Inputs
+from invasim.model.blueprint import Alternative, Blueprint
+from invasim.model.engines import MAX_RUNS, choose_engine
+from invasim.rules.context.world import World
+from invasim.rules.control.methods import MethodName
+from invasim.rules.control.surveys import SurveyName
+from invasim.rules.rule import Schedule
+from invasim.settings.base import names_of
+
+Location: TypeAlias = str | PathLike[str]
+Source: TypeAlias = Location | Mapping[str, Any]
+
+DEFAULT_RUNS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario(Blueprint):
+    """A checked scenario with its data, ready to run. `load_scenario` makes one."""
+
+    name: str
+    label: str
+    """What messages call it: its file, or the example's name."""
+    objectives: Mapping[str, Measure]
+    analysis_settings: dict[str, Any]
+    """By the key of each analysis's table, which is an attribute too."""
+    document: Document
+    inputs: Inputs
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {len(self.alternatives)} alternatives>"
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in vars(self).get("analysis_settings", ()):
+                raise AttributeError(f"a Scenario has no attribute {name!r}")
+            return self.analysis_settings[name]
+
+    @property
+    def offered(self) -> list[str]:
+        """The names, such as those of plans, that can stand where an alternative's could."""
+        return [name for analysis in analyses() for name in analysis.offers(self)]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was repaired, filled in or left out while reading."""
+        return self.inputs.notes
+
+    @property
+    def replicates(self) -> int:
+        """For each parameter set."""
+        enough = math.ceil(DEFAULT_RUNS / len(self.world.parameters))
+        return self.run.replicates or (1 if self.run.engine == "expected" else enough)
+
+    @property
+    def runs(self) -> int:
+        """For each alternative."""
+        return len(self.world.parameters) * self.replicates
+
+    def weights_of(self, runs: Integers) -> Floats:
+        """Runs go set by set. The weights are relative, so that equal ones are exactly 1."""
+        weights = self.world.parameters.weights
+        return weights[runs // self.replicates] / weights.max()
+
+    def tiled(self, read: Callable[[range], Floats]) -> Tiled:
+        return Tiled(read, self.world.parameters.weights, self.replicates)
+
+    def chosen(self, only: Names) -> list[str]:
+        """The names of these alternatives, or of all, in the scenario's order."""
+        if only is None:
+            return list(self.alternatives)
+        with located("--only"):
+            wanted = {self.alternative(n).name for n in as_names(only)}
+            if not wanted:
+                raise InputError("name at least one alternative.")
+        return [name for name in self.alternatives if name in wanted]
+
+
+def load_scenario(
+    source: Source = DEFAULT_EXAMPLE,
+    *,
+    data: Location | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    plugins: Iterable[Location] = (),
+) -> Scenario:
+    """Read and check a scenario file, a bundled example, or a dict laid out like a file.
+
+    `data` is the folder of its input files. `overrides` maps dotted keys to new values. `plugins`
+    are Python files to run first, which define rules, strategies, targets, measures or invaders.
+    """
+    plugin_hashes = {name: one for path in plugins for name, one in run_plugin(Path(path)).items()}
+    path = None if isinstance(source, Mapping) else _find(source)
+    label = "scenario" if path is None else str(source)
+    if data is not None and not Path(data).is_dir():
+        raise InputError(f'--data must be a folder, and there is none at "{data}".')
+    folder = Path(data) if data is not None else path.parent if path else Path()
+    inputs = Inputs(folder, plugin_hashes)
+    with located(label):
+        written = plain(source if path is None else read_document(path, inputs.notes), 0, inputs)
+        if (advice := written.get("data_source")) and not data and path in example_files().values():
+            raise InputError(f"this example needs --data DIR. {advice}")
+        changes = {key: plain(value, 0, inputs) for key, value in (overrides or {}).items()}
+        scenario = read_scenario(written, label, inputs, changes)
+    return (
+        scenario if scenario.document.get("name") or not path else replace(scenario, name=path.stem)
+    )
+
+
+def read_scenario(
+    written: Document, label: str, inputs: Inputs, overrides: Mapping[str, Any]
+) -> Scenario:
+    document = overridden(written, overrides)
+    for analysis in (one for one in analyses() if one.key in document):
+        with located(analysis.key):
+            document = analysis.prepare(document, inputs, overrides)
+    file = validate(document)
+    inputs.source = file.data_source
+    scenario = _assemble(file, document, read_world(file, inputs), inputs, label)
+    _require_new_parameters_used(file, written)
+    return scenario
+
+
+def as_scenario(given: Scenario | Source) -> Scenario:
+    return given if isinstance(given, Scenario) else load_scenario(given)
+
+
+def varied(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """With other values for some dotted keys."""
+    other = rebuilt(scenario, overridden(scenario.document, overrides))
+    notes = list(dict.fromkeys([*scenario.notes, *other.notes]))
+    return replace(other, inputs=replace(other.inputs, notes=notes))
+
+
+def rebuilt(scenario: Scenario, document: Document) -> Scenario:
+    """From another version of its file. The map is read again only if that changes it."""
+    is_same_map = all(document.get(k) == scenario.document.get(k) for k in ("landscape", "layers"))
+    inputs = replace(scenario.inputs, hashes=dict(scenario.inputs.hashes), notes=[])
+    file = validate(document)
+    world = read_world(file, inputs, scenario.world if is_same_map else None)
+    return replace(_assemble(file, document, world, inputs, scenario.label), name=scenario.name)
+
+
+def alternative_in(scenario: Scenario, keys: dict[str, Any]) -> Alternative:
+    """One that is not in its file, checked as if it were."""
+    alternative = validated(read_alternative, keys)
+    for noun, kind, known in (
+        ("method", MethodName, scenario.methods),
+        ("survey", SurveyName, scenario.surveys),
+    ):
+        for name in names_of(kind, alternative.strategy):
+            if name not in known:
+                raise unknown(noun, name, known)
+    alternative.strategy.check(scenario.world.landscape, scenario.methods)
+    read_timetables(alternative.strategy, scenario.world, scenario.methods, scenario.inputs)
+    return alternative
+
+
+def _find(source: Location) -> Path:
+    examples, path = example_files(), Path(source)
+    if path.is_file():
+        return path
+    if str(source) in examples:
+        return examples[str(source)]
+    if path.is_dir():
+        raise InputError(f'"{source}" is a folder. Name the scenario file in it.')
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f'there is no scenario file "{source}".')
+    raise unknown("scenario file or example", source, examples)
+
+
+def _assemble(
+    file: ScenarioFile, document: Document, world: World, inputs: Inputs, label: str
+) -> Scenario:
+    inputs.notes += preflight(file, document, world)
+    for alternative in file.every_alternative:
+        with located(f"alternatives.{alternative.name}"):
+            read_timetables(alternative.strategy, world, file.methods, inputs)
+    species = file.species
+    if species.invader:
+        from invasim.agents.invader import INVADERS  # brings in Mesa, which is slow
+
+        with located("species.invader.class"):
+            INVADERS.get(species.invader.name)
+    with located("run.engine"):
+        _require_room_for_agents(file, world)
+    scenario = Scenario(
+        world=world,
+        schedule=Schedule(file.rules),
+        methods=file.methods,
+        surveys=file.surveys,
+        beliefs=file.beliefs,
+        initial=species.initial,
+        counted_stages=species.counted_stages(world.life_cycle),
+        behaviour=species.invader,
+        alternatives={alternative.name: alternative for alternative in file.every_alternative},
+        roster=read_owners(file, world, inputs),
+        run=file.run,
+        analysis_settings={},
+        name=file.name or label,
+        label=label,
+        objectives=file.objectives,
+        document=document,
+        inputs=inputs,
+    )
+    for alternative in file.every_alternative:
+        with located(f"alternatives.{alternative.name}"):
+            _require_sound_patrol(alternative, scenario)
+            for lineage in alternative.strategy.lineages():
+                require_fitting_survey(lineage, file.methods, file.surveys, world.calendar)
+    for analysis in (one for one in analyses() if one.table):
+        written = getattr(file, analysis.key)
+        scenario.analysis_settings[analysis.key] = analysis.read(written, scenario)
+    with located("run.record"):
+        for name in file.run.record:
+            if name not in (optional := {one.key: one for one in recorders() if one.is_optional}):
+                raise unknown("recorder", name, optional)
+            optional[name].check(scenario)
+    if scenario.runs > MAX_RUNS:
+        raise InputError(
+            f"run.replicates: with the parameter sets this makes {scenario.runs:,} runs of each "
+            f"alternative, and the limit is {MAX_RUNS:,}."
+        )
+    return scenario
+
+
+def _require_sound_patrol(alternative: Alternative, scenario: Scenario) -> None:
+    if any(patrol.learns for patrol in alternative.patrols):
+        if len(list(alternative.strategy.lineages())) > 1 or scenario.roster:
+            raise InputError("a manager that learns cannot allow for other `actions`, or [owners].")
+        _ = scenario.monitoring.model  # building it checks that the rules suit
+
+
+def _require_room_for_agents(file: ScenarioFile, world: World) -> None:
+    """Of the start in the first parameter set. Later growth is caught as it happens."""
+    run, species = file.run, file.species
+    engine = choose_engine(run.engine, species.invader, ensemble=True)
+    if engine in ("agents", "hybrid") and species.counted is None:
+        start = species.initial.by_site(first_step(world, np.zeros(1, np.int64)), by_chance=True)
+        start = start * (start <= run.counts_above) if engine == "hybrid" else start
+        require_agents(np.broadcast_to(start.ravel(), len(world.landscape)).sum(), run.agent_limit)
+
+
+def _require_new_parameters_used(file: ScenarioFile, written: Document) -> None:
+    """Any name is a valid parameter, so a mistyped override would otherwise do nothing."""
+    used = names_used(file)
+    for name in set(file.parameters.names) - set(written.get("parameters", ())) - used:
+        raise InputError(f"cannot set parameters.{name}: {unknown('parameter', name, used)}")

@@ -1,0 +1,1 @@
+"""Pages, tables, maps, colours and the terminal. Nothing here knows of any analysis."""

@@ -1,0 +1,1 @@
+"""What a rule can read: the world, the values of names, and the step."""

@@ -1,0 +1,138 @@
+"""The values behind the names in a scenario's expressions, for one batch of runs."""
+
+from collections.abc import Hashable, Iterable
+from functools import cached_property, lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from invasim.arrays import Integers, Rates, read_only
+from invasim.engine.axes import Axes
+from invasim.engine.sampling.streams import Streams
+from invasim.errors import InputError, unknown
+from invasim.rules.context.world import BUILT_IN, World
+from invasim.settings.rates import Expression, PerStage, Rate
+from invasim.settings.stages import ALL_STAGES, Selection
+
+Written: TypeAlias = Rate | str | float
+"""A rate, or anything that could be written as one."""
+
+_WITHIN_A_RUN = {"run", "noise"}  # causes that never change once a run has begun
+_parsed = lru_cache(maxsize=1024)(Expression.parse)
+
+
+def as_rate(written: Written) -> Rate:
+    return written if isinstance(written, Expression | PerStage) else _parsed(str(written))
+
+
+class Scope:
+    """Evaluates rates over the whole map, and again only when they may have changed.
+
+    Without `streams`, noise is at its median. So is all but each run's own if `foreseen`.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        sets: Integers,
+        streams: Streams | None = None,
+        *,
+        foreseen: bool = False,
+    ) -> None:
+        self.world = world
+        self.sets = sets
+        self.axes = Axes(world.parameters.labels[sets], world.landscape.ids, world.life_cycle.names)
+        self.remembered: dict[Hashable, Any] = {}
+        self._settled: dict[tuple[Written, Selection], Rates] = {}
+        self._streams = streams
+        self._foreseen = foreseen
+
+    @cached_property
+    def forecast(self) -> "Scope":
+        """What a manager can know of the future."""
+        return Scope(self.world, self.sets, self._streams, foreseen=True)
+
+    def evaluate(self, written: Written, step: int, stages: Selection = ALL_STAGES) -> Rates:
+        """Checked values, 0 outside the given stages. While unchanged, the very same array."""
+        if (settled := self._settled.get((written, stages))) is not None:
+            return settled
+        rate, calendar = as_rate(written), self.world.calendar
+        causes = self.world.varies_with(rate)
+        memory = self.remembered if "run" in causes else self.world.remembered
+        key = (rate, stages, calendar.month(step) if "month" in causes else None)
+        moment = step if "step" in causes else calendar.year(step) if "year" in causes else None
+        if key not in memory or memory[key][0] != moment:
+            memory[key] = moment, self._by_stage(rate, step, stages)
+        if causes <= _WITHIN_A_RUN:
+            self._settled[written, stages] = memory[key][1]
+        return memory[key][1]
+
+    def are_settled(self, rates: Iterable[Written]) -> bool:
+        """Whether they have been evaluated, and cannot change during a run."""
+        return all((rate, ALL_STAGES) in self._settled for rate in rates)
+
+    def _by_stage(self, rate: Rate, step: int, stages: Selection) -> Rates:
+        life_cycle = self.world.life_cycle
+        chosen = life_cycle.indices(stages)
+        if isinstance(rate, PerStage):
+            parts = rate.by_stage(life_cycle, chosen)
+        else:
+            parts = dict.fromkeys(chosen, rate)
+        values = {part: self._checked(part, step) for part in dict.fromkeys(parts.values())}
+        if len(values) == 1 and len(chosen) == len(life_cycle.names):
+            return read_only(*values.values())
+        replicates, sites, _ = np.broadcast_shapes(*(array.shape for array in values.values()))
+        rates = np.zeros((replicates, sites, len(life_cycle.names)))
+        for stage, part in parts.items():
+            rates[..., stage] = values[part][..., 0]
+        return read_only(rates)
+
+    def _checked(self, expression: Expression, step: int) -> Rates:
+        values = expression.formula(lambda name: self._lookup(name, step))
+        values = values.reshape(1, 1, 1) if values.ndim == 0 else values
+        self.axes.require(values, expression.bounds, f'"{expression.text}"')
+        if not expression.by_site and values.shape[1] > 1:
+            raise InputError(f'"{expression.text}" differs among sites, and one number is needed.')
+        return values
+
+    def _lookup(self, name: str, step: int) -> NDArray[Any]:
+        world, calendar = self.world, self.world.calendar
+        if name in world.definitions:
+            return self.evaluate(world.definitions[name], step)
+        if name in world.layers:
+            return (
+                world.layers[name].at(calendar.month(step), calendar.year(step)).reshape(1, -1, 1)
+            )
+        if name in world.noise:
+            return self._noise(name, step)
+        if name in world.parameters.values:
+            return self._parameter(name)
+        if name == "year":
+            return np.asarray(calendar.year(step) + 1.0)
+        if name in BUILT_IN:
+            return world.landscape.centres[:, int(name == "north")].reshape(1, -1, 1)
+        if name in ("area", "length"):
+            fix = "Give landscape.area." if name == "area" else "Only a river has."
+            raise InputError(f"this landscape's sites have no `{name}`. {fix}")
+        hint = "Define it under [parameters] or [layers]."
+        raise unknown("name", name, [*world.names, *BUILT_IN[1:]], hint)
+
+    def _parameter(self, name: str) -> NDArray[Any]:
+        values = self.world.parameters.values[name][self.sets]
+        if values.dtype.kind == "f" and np.isnan(values).any():
+            label = self.axes.parameter_sets[np.isnan(values).argmax()]
+            raise InputError(f'"{name}" is blank in parameter set {label}.')
+        return values.reshape(-1, 1, 1)
+
+    def _noise(self, name: str, step: int) -> Rates:
+        noise = self.world.noise[name]
+        columns = len(self.axes.sites) if noise.by_site else 1
+        if self._streams is None or (self._foreseen and noise.every != "run"):
+            median = noise.distribution.quantile(np.array([0.5]))
+            return np.broadcast_to(median, (1, columns, 1))
+        streams = self._streams.branch("noise")
+        streams.enter(
+            {"step": step, "year": self.world.calendar.year(step), "run": 0}[noise.every], name
+        )
+        return noise.distribution.quantile(streams.uniforms(np.arange(columns)))[..., None]

@@ -1,0 +1,185 @@
+"""What a rule is told about the step that it is acting in, and what it keeps between steps."""
+
+import copy
+import random
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from invasim.arrays import BySite, Floats, Integers, Rates
+from invasim.engine.dispersal.operators import Dispersal, PerRun
+from invasim.engine.population import Population
+from invasim.engine.sampling.streams import Streams
+from invasim.engine.window import Window
+from invasim.landscapes.landscape import Landscape
+from invasim.rules.context.cache import Derived, once, per_run
+from invasim.rules.context.scope import Scope, Written
+from invasim.settings.base import Settings, is_built_in
+from invasim.settings.calendar import Months
+from invasim.settings.stages import ALL_STAGES, Selection
+
+Kind = TypeVar("Kind", bound=Settings)
+
+
+class Memory:
+    """A model's own copies of them. The scenario's are never run, so nothing passes on."""
+
+    def __init__(self) -> None:
+        self._pairs: list[tuple[Settings, Any]] = []
+
+    def own(self, original: Kind) -> Kind:
+        if is_built_in(type(original)):
+            return original
+        if (found := next((own for one, own in self._pairs if one is original), None)) is None:
+            self._pairs.append((original, found := _copy_of(original)))
+        return found
+
+    def branch(self) -> "Memory":
+        """For looking ahead: it starts from what is remembered now, and leaves that as it is."""
+        other = Memory()
+        other._pairs = [(original, _copy_of(own)) for original, own in self._pairs]
+        return other
+
+    def copies(self) -> dict[int, Any]:
+        """For `copy.deepcopy` of a model, by the ids of the originals."""
+        return {id(own): _copy_of(own) for _, own in self._pairs}
+
+    def key(self, build: Callable[..., object]) -> Hashable:
+        """The same for a method of any copy of one rule, so that they share what it builds."""
+        owner = getattr(build, "__self__", None)
+        original = next((one for one, own in self._pairs if own is owner), None)
+        return build if original is None else (build.__name__, id(original))
+
+
+class Actor(Protocol):
+    """An agent that takes its turn at the `management` rule, and may alter other rules' rates."""
+
+    def act(self, population: Population, step: "Step") -> None: ...
+
+    def altered(self, rule: str, rate: Written, values: Rates) -> Rates: ...
+
+    def hazard(self, stanza: str, population: Population, step: "Step") -> Rates | float:
+        """The instantaneous mortality that its gears add to a stanza of young in this step."""
+
+
+@dataclass
+class Step:
+    """One step of a batch of runs. `index` counts from 0."""
+
+    scope: Scope
+    streams: Streams
+    window: Window
+    index: int = 0
+    managers: Sequence[Actor] = ()
+    has_drawn: bool = False
+    """Whether anything but the engine has used chance."""
+    efforts: Mapping[str, BySite] = field(default_factory=dict)
+    """Of the methods that act through changes of state, from the manager's latest turn."""
+    open_share: Floats | float = 1.0
+    """[site]: how much of each is open to the manager, where landowners refuse access."""
+    kept: Memory = field(default_factory=Memory)
+
+    @property
+    def year(self) -> int:
+        """Whole years since the start."""
+        return self.scope.world.calendar.year(self.index)
+
+    @property
+    def of_year(self) -> int:
+        """Its place in its year, from 0."""
+        return self.index % self.scope.world.calendar.steps_per_year
+
+    @property
+    def month(self) -> int | None:
+        """0 for January, or None if steps are years."""
+        return self.scope.world.calendar.month(self.index)
+
+    def is_in(self, months: Months) -> bool:
+        return self.scope.world.calendar.is_in(self.index, months)
+
+    @property
+    def landscape(self) -> Landscape:
+        return self.scope.world.landscape
+
+    @property
+    def sites(self) -> Integers:
+        """The map positions that the site axis runs over."""
+        return self.window.sites if self.window.focused else np.arange(self.window.size)
+
+    def stages(self, selection: Selection = ALL_STAGES) -> tuple[int, ...]:
+        """The positions of a stage or a group on the stage axis."""
+        return self.scope.world.life_cycle.indices(selection)
+
+    def first_of(self, selection: Selection | None) -> int:
+        """The position of the first of some stages, or of all."""
+        return self.stages(selection or ALL_STAGES)[0]
+
+    def alone(self, stage: int) -> Floats:
+        """[stage]: 1 for this one, and 0 for the others."""
+        return np.eye(1, len(self.stages()), stage)[0]
+
+    def evaluate(self, rate: Written, stages: Selection = ALL_STAGES) -> Rates:
+        """A rate's values now, ready for a primitive. They are 0 outside the given stages."""
+        return self.window.shown(self.map_wide(rate, stages))
+
+    def by_site(self, rate: Written) -> BySite:
+        """[replicate, site], in full, for a rate that is the same for all stages."""
+        return np.broadcast_to(self.evaluate(rate)[..., 0], self.window.axes.shape[:2])
+
+    def map_wide(self, rate: Written, stages: Selection = ALL_STAGES) -> Rates:
+        values = self.scope.evaluate(rate, self.index, stages)
+        for manager in self.managers:
+            values = manager.altered(self.streams.process, rate, values)
+        return values
+
+    def within_reach(self, values: Rates) -> Rates:
+        """Over the window: what is left of a chance or an effort where landowners refuse access."""
+        if not np.ndim(self.open_share):
+            return values
+        return values * self.window.select(np.reshape(self.open_share, (1, -1, 1)))
+
+    def derive(self, build: Callable[..., Derived], *rates: Written) -> Derived:
+        """`build(landscape, *values)` over the whole map, kept while the values stay the same."""
+        values = [self.map_wide(rate) for rate in rates]
+        key = self.kept.key(build), rates
+        return once(self.scope, key, values, lambda: build(self.landscape, *values))
+
+    def operator(self, build: Callable[..., Dispersal], *rates: Written) -> PerRun:
+        """Like `derive`, for a `build` that takes one run's values at a time, as [site or 1]."""
+        values = [self.map_wide(rate) for rate in rates]
+        key = self.kept.key(build)
+        return once(
+            self.scope, (key, rates), values, lambda: per_run(self.scope, key, build, values)
+        )
+
+    def uniform(self, *, by_site: bool = True) -> Rates:
+        """[replicate, site or 1, 1]: fresh draws from 0 to 1, from this rule's own stream."""
+        self.has_drawn = True
+        return self.streams.uniforms(self.sites if by_site else np.zeros(1, np.int64))[..., None]
+
+    def normal(self, *, by_site: bool = True) -> Rates:
+        """Like `uniform`, but standard normal."""
+        return ndtri(self.uniform(by_site=by_site))
+
+
+def _copy_of(settings: Kind) -> Kind:
+    own = copy.copy(settings)
+    for attributes in (vars(own), own.__pydantic_private__ or {}):
+        attributes.update(_copied(attributes))
+    return own
+
+
+def _copied(value: Any) -> Any:
+    """All share an open file, and a random generator, whose copies would repeat its draws."""
+    if type(value) is dict:
+        return {key: _copied(inner) for key, inner in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_copied, value))
+    with suppress(TypeError):
+        if not isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
+            return copy.deepcopy(value)
+    return value

@@ -1,0 +1,1 @@
+"""Methods of control, surveys, and the work of carrying them out."""

@@ -1,0 +1,167 @@
+"""A season's work with each method, for a manager or for an optimiser's rehearsal."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from invasim.arrays import ByRun, BySite, Counts, Integers, Rates, sum_in_order
+from invasim.engine.population import Population
+from invasim.errors import located
+from invasim.rules.context.cache import once
+from invasim.rules.context.scope import Written
+from invasim.rules.context.step import Step
+from invasim.rules.control.effort import searching
+from invasim.rules.control.gears import Catch, fish
+from invasim.rules.control.methods import Method
+from invasim.rules.rule import Schedule
+
+
+class Campaign:
+    """`effort` is [replicate, site]. Its fractional part is a share of the site's area."""
+
+    def __init__(self, method: Method, effort: BySite, step: Step) -> None:
+        self.method = method
+        self.effort = effort * (step.map_wide(method.access)[..., 0] * step.open_share != 0)
+        self._open = np.reshape(step.open_share, (1, -1, 1))
+        self.last_year = 0
+        self._step = step
+
+    @cached_property
+    def _worked(self) -> Integers:
+        return np.flatnonzero(self.effort.any(axis=0))
+
+    def is_like(self, other: "Campaign") -> bool:
+        return np.array_equal(self.effort, other.effort) and np.array_equal(self._open, other._open)
+
+    def cost(self, is_active: BySite) -> tuple[ByRun, ByRun]:
+        """This step's cost by effort and its fixed cost, in the runs or sites that are active."""
+        step, method = self._step, self.method
+        rates = [step.map_wide(rate) for rate in (method.cost, method.passes, method.fixed_cost)]
+
+        def add_up(effort: BySite = self.effort) -> tuple[ByRun, ByRun]:
+            cost, passes, share = (
+                np.broadcast_to(values[..., 0], effort.shape)[:, self._worked]
+                for values in (*rates[:2], self._open)
+            )
+            worked = effort[:, self._worked]
+            part = method.share_of_season(step.scope.world.calendar)
+            by_effort = sum_in_order(worked * passes * cost * share)
+            fixed = worked.any(axis=1) * rates[2][:, 0, 0] * part
+            return by_effort * (part if method.is_gear else 1), fixed
+
+        if is_active.shape[1] > 1:
+            return add_up(self.effort * is_active)
+        by_effort, fixed = once(step.scope, (id(method), "cost"), [self.effort, *rates], add_up)
+        is_on = is_active[:, 0].astype(np.float64)
+        return by_effort * is_on, fixed * is_on
+
+    def remove(self, population: Population) -> Counts:
+        """This step's catch, over the window, by a method with a probability or a quota."""
+        method, step, window = self.method, self._step, population.window
+
+        def effort() -> Rates:
+            return method.effective(window.select(self.effort)[..., None], step.evaluate)
+
+        if method.probability is None:
+            quota = method.quota_for(effort(), step.evaluate)
+            if np.ndim(step.open_share):
+                present = population.total(step.stages(method.stages))
+                quota = step.within_reach(np.minimum(quota, present))
+            return population.catch(quota, step.stages(method.stages))
+        rates = step.map_wide(method.probability, method.stages), step.map_wide(method.passes)
+
+        def chance(effective: Rates) -> Rates:
+            return step.within_reach(_reached(effective, *map(window.select, rates)))
+
+        def catch_rates(efforts: Sequence[Rates]) -> list[Rates]:
+            some = efforts[0] + 1e-9
+            passes = np.maximum(step.evaluate(method.passes), 1e-100)
+            return [population.weighted(chance(some)) / (some * passes)]
+
+        if method.handling_time:
+            times = [step.evaluate(method.handling_time)]
+            return population.thin(chance(*searching([effort()], times, catch_rates)))
+        used = [window.sites, self.effort, *rates, step.map_wide(method.diminishing or 0)]
+        key = id(method), "chance"
+        return population.thin(once(step.scope, key, used, lambda: chance(effort()), keep=1))
+
+    def cut(self, values: Rates) -> Rates:
+        """A rate over the whole map, as this work leaves it."""
+        method, evaluate = self.method, partial(self._step.scope.evaluate, step=self._step.index)
+        by, passes, diminishing = map(
+            evaluate, (method.by or 0, method.passes, method.diminishing or 0)
+        )
+
+        def reduced() -> Rates:
+            effort = method.effective(self.effort[..., None], evaluate)
+            return values * (1 - _reached(effort, by, passes) * self._open)
+
+        used = [values, self.effort, by, passes, diminishing]
+        return once(self._step.scope, (id(method), "cut"), used, reduced, keep=1)
+
+
+def _reached(effort: Rates, probability: Rates, passes: Rates) -> Rates:
+    """The chance that at least one pass takes effect. Effort goes over the site round by round."""
+    missed, rounds = (1 - probability) ** passes, np.maximum(np.ceil(effort) - 1, 0)
+    if np.any(passes > 1e6):  # 1 - probability has lost the digits that then matter
+        missed = np.where(probability < 1e-9, np.exp(-probability * passes), missed)
+    last = (effort - rounds) * (1 - missed)
+    return 1 - missed**rounds * (1 - last) if rounds.any() else last
+
+
+class Task(NamedTuple):
+    programme: int
+    method: str
+    campaign: Campaign
+
+
+class Crew:
+    def __init__(self, methods: Mapping[str, Method], schedule: Schedule) -> None:
+        self.cutting: list[tuple[str, Written, Campaign]] = []
+        self._methods = methods
+        self._cut_rates = {n: m.cuts.resolve(schedule) for n, m in methods.items() if m.cuts}
+
+    def work(self, tasks: Sequence[Task], population: Population, step: Step) -> Iterator[Catch]:
+        """Gears come last, all together."""
+        efforts: dict[str, BySite] = {}
+        self.cutting, step.efforts = [], efforts
+        for programme, name, campaign in tasks:
+            if name in self._cut_rates:
+                self.cutting.append((*self._cut_rates[name], campaign))
+            elif campaign.method.is_indirect:
+                efforts[name] = efforts.get(name, 0) + campaign.effort * step.open_share
+            elif not campaign.method.is_gear:
+                step.streams.enter(step.index, name, programme)
+                with located(f"methods.{name}"):
+                    caught = campaign.remove(population)
+                yield Catch(caught)
+        netting = [task for task in tasks if task.campaign.method.catchability is not None]
+        if netting:
+            step.streams.enter(step.index, "gears")
+            yield fish(self._gears(netting, step), population, step)
+
+    def hazard(self, tasks: Sequence[Task], stanza: str, step: Step) -> Rates | float:
+        total: Rates | float = 0.0
+        reaching = [task for task in tasks if stanza in task.campaign.method.stanzas]
+        for gear, effort in self._gears(reaching, step).values():
+            catchability, passes = map(step.evaluate, (gear.stanzas[stanza], gear.passes))
+            total = total + step.within_reach(effort) * catchability * passes
+        return total
+
+    def altered(self, rule: str, rate: Written, values: Rates) -> Rates:
+        """Work that cuts a rate does so until this crew's next turn."""
+        for own_rule, own_rate, campaign in self.cutting:
+            if own_rate is rate and own_rule == rule:
+                values = campaign.cut(values)
+        return values
+
+    def _gears(self, tasks: Sequence[Task], step: Step) -> dict[str, tuple[Method, Rates]]:
+        """Each with its effective effort over the window, from all the actions that use it."""
+        efforts: dict[str, Rates] = {}
+        for _, name, campaign in tasks:
+            effort = step.window.select(campaign.effort)[..., None]
+            efforts[name] = efforts[name] + effort if name in efforts else effort
+        gears = ((name, self._methods[name], effort) for name, effort in efforts.items())
+        return {n: (gear, gear.effective(effort, step.evaluate)) for n, gear, effort in gears}

@@ -1,0 +1,162 @@
+"""Methods of control."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Self, TypeAlias
+
+import numpy as np
+from pydantic import Field, PlainValidator, model_validator
+
+from invasim.arrays import BySite, Rates
+from invasim.errors import InputError, unknown
+from invasim.rules.context.scope import Scope, Written
+from invasim.rules.context.step import Step
+from invasim.rules.control.effort import diminished
+from invasim.rules.control.selectivity import Curve, read_selectivity
+from invasim.rules.life_table.vitals import ages_of
+from invasim.rules.rule import Schedule, management_turn
+from invasim.settings.base import Name, Settings, names_of, refuse_keys, values_in
+from invasim.settings.calendar import Calendar, Months
+from invasim.settings.rates import Expression, NonNegative, PerStage, Probability, Rate, Total, Zone
+from invasim.settings.stages import ALL_STAGES, Stages
+
+Evaluate: TypeAlias = Callable[[Written], Rates]
+
+_ONE_EFFECT = (
+    "give one of `probability`, `quota`, `cuts` and, for a gear, `catchability` or `stanzas`."
+)
+_OF_A_CATCHABILITY = {"hyperstability", "selectivity"}
+_OF_ANY_METHOD = {"stages", "months", "cost", "fixed_cost", "access"}
+
+
+@dataclass(frozen=True)
+class MethodName(Name):
+    """A key that names one of the scenario's `[methods]`."""
+
+
+@dataclass(frozen=True)
+class RateName(Name):
+    """A key that names a rate of one of the scenario's rules, as "rule.key"."""
+
+    def resolve(self, schedule: Schedule) -> tuple[str, Rate]:
+        """The rule's label, and the rate itself."""
+        rates = [
+            (".".join(map(str, [rule.label, *path])), rule.label, value)
+            for rule in schedule
+            for path, value in values_in(rule)
+            # Who leaves is settled by a mixture as a whole, and not by its pathways.
+            if isinstance(value, Expression | PerStage) and path[::2] != ("pathways", "leave")
+        ]
+        found = [(label, rate) for name, label, rate in rates if name == self.name]
+        if not found:
+            raise unknown("rate", self.name, [name for name, *_ in rates])
+        if len(found) > 1:
+            raise InputError(f'several rules have "{self.name}". Give each its own `name`.')
+        return found[0]
+
+
+class Method(Settings):
+    """An entry of the `[methods]` table.
+
+    One unit of effort at a site is `passes` passes in each step of the season. Each has the `cost`,
+    and catches each individual with a `probability`, or takes up to a `quota`, or `cuts` one of the
+    rules' rates `by` a share. A gear instead has a `catchability`, or one for some `stanzas`, and
+    its `cost` is for the whole season. A method with none of those acts through changes of state.
+    """
+
+    stages: Stages = ALL_STAGES
+    months: Months = Months()
+    probability: PerStage[Probability] | None = None
+    quota: NonNegative | None = None
+    cuts: RateName | None = None
+    by: Probability | None = None
+    catchability: NonNegative | None = None
+    stanzas: dict[str, NonNegative] = Field(default_factory=dict)
+    hyperstability: Expression = Expression.parse(0)
+    selectivity: Annotated[Any, PlainValidator(read_selectivity)] = 1
+    passes: NonNegative = NonNegative.parse(1)
+    diminishing: NonNegative | None = None
+    handling_time: NonNegative | None = None
+    cost: NonNegative = NonNegative.parse(0)
+    fixed_cost: Total = Total.parse(0)
+    access: Zone = Zone.parse(1)
+
+    @model_validator(mode="after")
+    def _does_one_thing(self) -> Self:
+        if [self.probability, self.quota, self.cuts].count(None) < 2 + self.is_gear:
+            raise InputError(_ONE_EFFECT)
+        if (self.cuts is None) != (self.by is None):
+            raise InputError("give `cuts` and `by` together.")
+        if self.catchability is None:
+            refuse_keys(self, _OF_A_CATCHABILITY, "applies only with a `catchability`")
+        if self.handling_time and (self.cuts or (self.stanzas and self.catchability is None)):
+            raise InputError("`handling_time` applies only to a method that lands a catch.")
+        return self
+
+    @property
+    def is_gear(self) -> bool:
+        return self.catchability is not None or bool(self.stanzas)
+
+    @property
+    def is_indirect(self) -> bool:
+        """Whether it acts only through the changes of state that name it."""
+        return not (self.probability or self.quota or self.cuts or self.is_gear)
+
+    def effective(self, effort: Rates, evaluate: Evaluate) -> Rates:
+        """What effort comes to after diminishing returns."""
+        return diminished(effort, evaluate(self.diminishing)) if self.diminishing else effort
+
+    def quota_for(self, effort: Rates | float, evaluate: Evaluate) -> Rates:
+        """The most that an effective effort can take in one step."""
+        quota = evaluate(self.quota or 0)
+        if self.handling_time:
+            quota = quota / (1 + evaluate(self.handling_time) * quota)
+        return effort * evaluate(self.passes) * quota
+
+    def share_of_season(self, calendar: Calendar) -> float:
+        """That one step makes up."""
+        return 1 / len(calendar.season(self.months))
+
+    def check_gear(self, step: Step) -> None:
+        for name in self.stanzas:
+            if name not in (stanzas := ages_of(step).table.stanzas):
+                raise unknown("stanza", name, stanzas)
+        if isinstance(self.selectivity, Curve):
+            self.selectivity.by_stage(step)
+        if self.catchability and step.scope.world.ages and step.stages(self.stages) == (0,):
+            raise InputError(
+                "a `catchability` is for recruits. Eggs are reached through `stanzas`."
+            )
+
+    def check(self, name: str, schedule: Schedule, calendar: Calendar) -> None:
+        is_named = name in names_of(MethodName, list(schedule))
+        if self.is_indirect and not is_named:
+            raise InputError(f"{_ONE_EFFECT} Or else name it in a change of state.")
+        if is_named:
+            others = self.model_fields_set - _OF_ANY_METHOD
+            refuse_keys(self, others, "does not apply to a method that changes states")
+        if self.cuts is None:
+            return
+        label, _ = self.cuts.resolve(schedule)
+        rules = list(schedule)
+        place = next(i for i, rule in enumerate(rules) if rule.label == label)
+        is_late = place < management_turn(schedule)
+        in_force = (step + is_late for step in calendar.season(self.months))
+        if not any(calendar.is_in(step, rules[place].months) for step in in_force):
+            raise InputError(
+                f'this would never be in force when "{label}" acts. A cut lasts from one '
+                "management turn to the next, so check the `months` and the order of the rules."
+            )
+
+    def price(self, scope: Scope, step: int) -> BySite:
+        """The cost of one unit of effort at each site, in a step of the season."""
+        cost = scope.evaluate(self.cost, step) * scope.evaluate(self.passes, step)
+        return cost[..., 0] * (self.share_of_season(scope.world.calendar) if self.is_gear else 1)
+
+    def yearly_price(self, step: Step) -> BySite:
+        """The same through the season that is opening."""
+        calendar = step.scope.world.calendar
+        ahead = range(step.index, step.index + calendar.steps_per_year)
+        season = [index for index in ahead if calendar.is_in(index, self.months)]
+        total = sum(self.price(step.scope.forecast, index) for index in season)
+        return np.broadcast_to(total * step.open_share, step.scope.axes.shape[:2])

@@ -1,0 +1,1 @@
+"""Watching one run, in the Mesa server or as an animation."""

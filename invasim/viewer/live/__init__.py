@@ -1,0 +1,1 @@
+"""A run as it is watched, shared by the viewer and by animations."""

@@ -1,0 +1,83 @@
+"""Watching one run: in the Mesa server, in a notebook, or as an animated GIF."""
+
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from invasim.errors import InputError, Names, as_names, located
+from invasim.experiments.analysis import with_offered
+from invasim.experiments.examples import DEFAULT_EXAMPLE
+from invasim.experiments.scenario.loading import Location, Scenario, Source, as_scenario
+from invasim.experiments.storage.folders import output_file
+from invasim.reporting.terminal import progress_bar
+from invasim.viewer.ports import listen
+
+
+def view(
+    scenario: Scenario | Source = DEFAULT_EXAMPLE,
+    alternative: str | None = None,
+    *,
+    only: Names = None,
+    port: int | None = None,
+    open_browser: bool = True,
+    basemap: bool = False,
+) -> Any:
+    """In a notebook, return the viewer as a widget. Anywhere else, serve it until Ctrl-C.
+
+    It opens on an `alternative`, and offers all or `only` some. A `basemap` is fetched from
+    OpenStreetMap, which then learns what place you are looking at.
+    """
+    named = [*as_names(only), *as_names(alternative)]
+    scenario = with_offered(as_scenario(scenario), named)
+    offered = {
+        name: scenario.alternatives[name] for name in scenario.chosen(named if only else only)
+    }
+    scenario = replace(scenario, alternatives=offered)
+    with ExitStack() as stack:
+        listener = None if _in_notebook() else stack.enter_context(listen(port))
+        with progress_bar(shown=bool(listener)), located(scenario.label):
+            # These bring in Mesa and Solara, which are slow.
+            from invasim.viewer.live.run import first_choices
+            from invasim.viewer.page import Exhibit, as_widget
+
+            exhibit = Exhibit.of(scenario, first_choices(scenario, alternative), basemap=basemap)
+        if listener is None:
+            return as_widget(exhibit)
+        from invasim.viewer.server import serve
+
+        return serve(exhibit, listener, open_browser=open_browser)
+
+
+def _in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+def animate(
+    scenario: Scenario | Source = DEFAULT_EXAMPLE,
+    alternative: str | None = None,
+    *,
+    out: Location | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Path:
+    """Save the run that the viewer opens on as a GIF, and return its path.
+
+    By default that is the scenario's own name, in this folder. `force` lets it replace a file.
+    """
+    scenario = with_offered(as_scenario(scenario), alternative, progress=progress)
+    path = Path(f"{Path(scenario.label).stem}.gif" if out is None else out)
+    if path.suffix.lower() != ".gif":
+        raise InputError(f'--out must be a file name that ends in .gif, not "{path}".')
+    with output_file(path, force=force) as staging, progress_bar(shown=progress) as report:
+        # These bring in Mesa and matplotlib, which are slow.
+        from invasim.viewer.animation import gif
+        from invasim.viewer.live.backdrop import Backdrop
+        from invasim.viewer.live.run import LiveRun, first_choices
+
+        with located(scenario.label):
+            choices = first_choices(scenario, alternative)
+            staging.write_bytes(gif(LiveRun(scenario, Backdrop.of(scenario), choices), report))
+    return path

@@ -1,1 +1,0 @@
-"""Terminal tables, figures, the report, the viewer and animations."""

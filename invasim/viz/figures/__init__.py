@@ -1,1 +1,0 @@
-"""Matplotlib figures. None touches pyplot or the global settings."""

@@ -1,1 +1,0 @@
-"""One run as it is watched, whatever displays it: the viewer or an animation."""

@@ -1,1 +1,0 @@
-"""The page that `invasim view` serves, and that a notebook shows."""
