@@ -9,7 +9,7 @@ import numpy as np
 
 import invasim
 from benchmarks.measuring import machine
-from invasim.model.engines import Engine, RunSettings
+from invasim.model.blueprint import Engine, RunSettings
 
 NUMBERS = (1, 10, 30, 100, 300, 1000, 3000)
 STEPS, ROUNDS = 5, 40

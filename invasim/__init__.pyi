@@ -33,7 +33,7 @@ from .experiments.outcomes import Measure as Measure
 from .experiments.outcomes import Outcome as Outcome
 from .experiments.report import figures as figures
 from .experiments.results.consequences import consequence_table as consequence_table
-from .experiments.results.monte_carlo_error import paired_differences as paired_differences
+from .experiments.results.consequences import paired_differences as paired_differences
 from .experiments.results.results import Results as Results
 from .experiments.scenario.loading import Scenario as Scenario
 from .experiments.scenario.loading import load_scenario as load_scenario

@@ -3,12 +3,15 @@
 Slow imports wait inside the commands, so that `--help` is quick.
 """
 
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from invasim.errors import InputError
+from invasim.experiments.workers import PATIENCE
 
 if TYPE_CHECKING:
     from invasim.experiments.scenario.loading import Location, Scenario
@@ -20,6 +23,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+Command = Callable[..., None]
+
+
+def _option(kind: Any, help: str, *flags: str, metavar: str | None = None) -> Any:
+    return Annotated[kind | None, typer.Option(*flags, metavar=metavar, help=help)]
+
 
 Source = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled example's name.")
@@ -34,36 +44,86 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key. May be repeated."),
 ]
-Plugins = Annotated[
-    list[Path] | None,
-    typer.Option("--plugin", metavar="FILE", help="Run this Python first. May be repeated."),
-]
-Only = Annotated[str | None, typer.Option(metavar="NAME,NAME", help="Just these alternatives.")]
-Alternative = Annotated[
-    str | None, typer.Option(metavar="NAME", help="By default, the first that takes action.")
-]
-Engine = Annotated[str | None, typer.Option(help="auto, agents, hybrid, counts or expected.")]
-Replicates = Annotated[int | None, typer.Option(help="Runs for each parameter set.")]
-Seed = Annotated[int | None, typer.Option(help="The same seed gives the same results.")]
-Workers = Annotated[int | None, typer.Option(help="The most cores to use. By default, all.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster that it leads.")
-]
-Patience = Annotated[
-    float, typer.Option(metavar="SECONDS", help="How long to wait while a cluster has no worker.")
-]
-Precision = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="SHARE",
-        help="Add runs until each mean is this precise, as 0.02. Or OBJECTIVE=MARGIN, repeated.",
-    ),
-]
-MaxRuns = Annotated[
-    int | None, typer.Option(help="Of each alternative, with --precision. By default, 100,000.")
-]
 Force = Annotated[bool, typer.Option("--force", help="Replace other files in the --out folder.")]
 ForceFile = Annotated[bool, typer.Option("--force", help="Replace the file.")]
+
+_PRECISION = "Add runs until each mean is this precise, as 0.02. Or OBJECTIVE=MARGIN, repeated."
+_SHARED = {
+    "out": Folder,
+    "data": Data,
+    "assignments": Assignments,
+    "only": _option(str, "Just these alternatives or plans.", metavar="NAME,NAME"),
+    "alternative": _option(str, "By default, the first that takes action.", metavar="NAME"),
+    "engine": _option(str, "auto, agents, hybrid, counts or expected."),
+    "replicates": _option(int, "Runs for each parameter set."),
+    "seed": _option(int, "The same seed gives the same results."),
+    "precision": _option(list[str], _PRECISION, metavar="SHARE"),
+    "max_runs": _option(int, "Of each alternative, with --precision. By default, 100,000."),
+    "workers": _option(int, "The most cores to use. By default, all."),
+    "scheduler": _option(str, "Run on the Dask cluster that it leads.", metavar="ADDRESS"),
+    "patience": _option(
+        float, "How long to wait while a cluster has no worker.", metavar="SECONDS"
+    ),
+    "plugins": _option(
+        list[Path], "Run this Python first. May be repeated.", "--plugin", metavar="FILE"
+    ),
+    "force": Force,
+}
+_DEFAULTS = {"patience": PATIENCE, "force": False}
+_OF_A_SCENARIO = ("data", "assignments", "plugins", "engine", "replicates", "seed")
+OF_A_STUDY = ("out", "force", "workers", "replicates")
+OF_A_LARGE_STUDY = (*OF_A_STUDY, "only", "precision", "max_runs", "scheduler", "patience")
+
+
+def scenario_command(*shared: str, default: str | None = None) -> Callable[[Command], Command]:
+    """Make `NAME_command(scenario, ..., **shared)` the command NAME.
+
+    It gets the options that load a scenario, those that it declares, and the `shared` ones named
+    here. With "out", it is given a folder for its results. `default` is for when no scenario is.
+    """
+
+    def register(function: Command) -> Command:
+        name = function.__name__.removesuffix("_command")
+        _, *declared = signature(function).parameters.values()
+        own = {one.name: one for one in declared if one.kind != one.VAR_KEYWORD}
+
+        def command(source: str, **given: Any) -> None:
+            scenario = load(source, **{key: given.get(key) for key in _OF_A_SCENARIO})
+            given = {
+                key: one for key, one in given.items() if key in own or key not in _OF_A_SCENARIO
+            }
+            if "only" in given:
+                given["only"] = _listed(scenario, given["only"])
+            if "precision" in given:
+                given["precision"] = _margins(given["precision"])
+            if "out" not in shared:
+                function(scenario, **given)
+                return
+            from invasim.experiments.storage.saving import FreeFolder
+
+            stem = Path(scenario.label).stem + f"-{name}" * (name != "run")
+            given["out"] = given["out"] or FreeFolder(stem)
+            print_notes(scenario)
+            function(scenario, **given)
+            point_to(given["out"])
+
+        wanted = {"data", "assignments", "plugins", "engine", "seed", *shared} - {*own}
+        options = [
+            _parameter(key, _DEFAULTS.get(key), kind)
+            for key, kind in _SHARED.items()
+            if key in wanted
+        ]
+        every = [_parameter("source", default or Parameter.empty, Source), *own.values(), *options]
+        vars(command)["__signature__"] = Signature(every)
+        command.__annotations__ = {one.name: one.annotation for one in every}
+        app.command(name, help=function.__doc__)(command)
+        return function
+
+    return register
+
+
+def _parameter(name: str, default: object, kind: object) -> Parameter:
+    return Parameter(name, Parameter.POSITIONAL_OR_KEYWORD, default=default, annotation=kind)
 
 
 def load(
@@ -86,19 +146,13 @@ def print_notes(scenario: "Scenario") -> None:
         typer.echo(note)
 
 
-def folder_for_results(out: Path | None, scenario: "Scenario", suffix: str = "") -> "Location":
-    from invasim.experiments.storage.saving import FreeFolder
-
-    return out or FreeFolder(Path(scenario.label).stem + suffix)
-
-
 def point_to(out: "Location") -> None:
     from invasim.experiments.storage.saving import REPORT
 
     typer.echo(f"Results are in {Path(out)}. Start with {Path(out, REPORT)}")
 
 
-def margins(given: list[str] | None) -> Any:
+def _margins(given: list[str] | None) -> Any:
     """From --precision."""
     from invasim.experiments.scenario.documents import parse_assignment, parse_value
 
@@ -111,7 +165,7 @@ def margins(given: list[str] | None) -> Any:
     return dict(map(parse_assignment, given))
 
 
-def listed(scenario: "Scenario", only: str | None) -> list[str] | None:
+def _listed(scenario: "Scenario", only: str | None) -> list[str] | None:
     if only is None:
         return None
     if only in scenario.alternatives or only in scenario.offered:

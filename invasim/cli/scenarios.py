@@ -8,10 +8,8 @@ from typing import Annotated
 
 import typer
 
-from invasim.analyses.options import (
-    ForceFile,
-    app,
-)
+import invasim
+from invasim.analyses.options import ForceFile, app
 from invasim.errors import unknown
 from invasim.experiments.examples import example_files, examples
 
@@ -42,9 +40,7 @@ def new_command(
     force: ForceFile = False,
 ) -> None:
     """Start a commented scenario file of your own."""
-    from invasim.experiments.drafts.new import new
-
-    path = new(
+    path = invasim.new(
         source, landscape=landscape, records=records, layer=layer, crs=crs, x=x, y=y, out=out,
         force=force,
     )  # fmt: skip

@@ -19,7 +19,7 @@ from invasim.estimation.occupancy import OccupancyModel
 from invasim.landscapes.landscape import OFF_MAP, Landscape, Reach
 from invasim.rules.automaton import CellularAutomaton, Change
 from invasim.rules.context.step import Step
-from invasim.rules.control.effort import with_odds_shifted
+from invasim.rules.control.methods import with_odds_shifted
 from invasim.rules.control.surveys import Survey, found_with
 from invasim.rules.rule import Management, management_turn
 from invasim.settings.rates import Expression, PerStage, expressions_in, rates_in

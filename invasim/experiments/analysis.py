@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
@@ -101,6 +102,11 @@ class Analysis(Output, Generic[Table, Facts]):
     def notes(self, record: RunRecord) -> list[str]:
         """What to say of any command's work, such as that it leaves this table unused."""
         return []
+
+    def chapter(self, page: Page) -> Chapter | None:
+        """From the module `report` beside it, which is left till now since matplotlib is slow."""
+        package = type(self).__module__.rpartition(".")[0]
+        return import_module(f"{package}.report").chapter(page)
 
     def settings(self, scenario: Scenario) -> Table:
         return cast(Table, scenario.analysis_settings[self.key])

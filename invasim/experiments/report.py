@@ -12,8 +12,8 @@ from invasim.engine.threads import threads
 from invasim.errors import InputError, Names, as_names, counted, listing, unknown
 from invasim.experiments.analysis import has_points
 from invasim.experiments.recorders.recorder import outputs_in
+from invasim.experiments.results.consequences import Row, Sheet
 from invasim.experiments.results.results import Results
-from invasim.experiments.results.sheet import Row, Sheet
 from invasim.experiments.workers.forks import Forks, can_fork
 from invasim.reporting.document import (
     Block,

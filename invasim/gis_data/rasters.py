@@ -30,8 +30,7 @@ from invasim.gis_data.crs import (
     transform_points,
     wrapped,
 )
-from invasim.gis_data.files import Inputs
-from invasim.gis_data.formats import RASTERS, file_and_part, require_format, suffix_of
+from invasim.gis_data.files import RASTERS, Inputs, file_and_part, require_format, suffix_of
 from invasim.gis_data.frames import Frame, Resample, resampled
 from invasim.gis_data.numbers import as_written, is_filler
 from invasim.gis_data.vetting import ascii_grid_blanks, copy_ascii_grid, raster_driver

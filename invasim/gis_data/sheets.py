@@ -16,8 +16,14 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from invasim.errors import InputError, counted, listing, note_once, repeated, unknown
-from invasim.gis_data.files import MAX_TEXT_BYTES, Inputs, require_unpacked_size
-from invasim.gis_data.formats import RASTERS, file_and_part, suffix_of
+from invasim.gis_data.files import (
+    MAX_TEXT_BYTES,
+    RASTERS,
+    Inputs,
+    file_and_part,
+    require_unpacked_size,
+    suffix_of,
+)
 from invasim.gis_data.numbers import looks_numeric, readings
 from invasim.gis_data.tables import Table, is_blank
 from invasim.gis_data.text import decoded, read_bytes

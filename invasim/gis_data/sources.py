@@ -12,8 +12,7 @@ import shapely
 from invasim.arrays import Flags
 from invasim.errors import InputError, counted, listing, located, unknown
 from invasim.gis_data.crs import choose_crs, require_plausible
-from invasim.gis_data.files import Inputs
-from invasim.gis_data.formats import VECTORS, file_and_part, suffix_of
+from invasim.gis_data.files import VECTORS, Inputs, file_and_part, suffix_of
 from invasim.gis_data.sheets import read_table
 from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import Features, read_features

@@ -18,8 +18,7 @@ from pyproj import CRS
 from invasim.arrays import Integers
 from invasim.errors import InputError, counted, listing, note_once, unknown
 from invasim.gis_data.crs import choose_crs, require_plausible
-from invasim.gis_data.files import Inputs
-from invasim.gis_data.formats import sidecars
+from invasim.gis_data.files import Inputs, sidecars
 from invasim.gis_data.numbers import as_written
 from invasim.gis_data.tables import Table
 from invasim.gis_data.text import decoded

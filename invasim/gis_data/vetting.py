@@ -21,11 +21,14 @@ from invasim.errors import InputError, counted, listing, note_once, unknown
 from invasim.gis_data.files import (
     MAX_MAP_BYTES,
     MAX_TEXT_BYTES,
+    RAW_RASTERS,
+    VECTORS,
+    require_format,
     require_plain_path,
     require_size,
     require_unpacked_size,
+    sidecars,
 )
-from invasim.gis_data.formats import RAW_RASTERS, VECTORS, require_format, sidecars
 from invasim.gis_data.text import read_bytes, read_text
 
 _FLATGEOBUF = (b"fgb\x03fgb\0", b"fgb\x03fgb\x01")

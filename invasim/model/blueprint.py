@@ -1,23 +1,73 @@
-"""Everything that a model is built from."""
+"""Everything that a model is built from, with the `[run]` table and the choice of an engine."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self, TypeAlias
+
+from pydantic import Field, model_validator
 
 from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.monitoring.patrol import Patrol
 from invasim.agents.owners.roster import Roster
 from invasim.agents.owners.settings import Conduct, Incentives
 from invasim.agents.strategies import NoAction, Strategy, parts_of
-from invasim.errors import unknown
+from invasim.errors import InputError, unknown
 from invasim.estimation.occupancy import BeliefSettings
-from invasim.model.engines import Behaviour, RunSettings
 from invasim.rules.context.world import World
 from invasim.rules.control.methods import Method
 from invasim.rules.control.surveys import Survey
 from invasim.rules.rule import Schedule
 from invasim.rules.start import Initial
+from invasim.settings.base import Settings
+
+Engine: TypeAlias = Literal["auto", "agents", "hybrid", "counts", "expected"]
+
+MAX_RUNS = 10_000_000
+"""For each alternative."""
+
+
+class RunSettings(Settings):
+    """The `[run]` table."""
+
+    engine: Engine = "auto"
+    replicates: int | None = Field(default=None, ge=1, le=MAX_RUNS)
+    seed: int = Field(default=1, ge=0)
+    counts_above: int = Field(default=30, ge=0)  # where benchmarks.engines finds them to break even
+    agents_at: int | None = Field(default=None, ge=0)
+    agent_limit: int = Field(default=200_000, ge=1)
+    record: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _thresholds_in_order(self) -> Self:
+        if self.lower_threshold > self.counts_above:
+            raise InputError(f"`agents_at` may not be above `counts_above`, {self.counts_above}.")
+        return self
+
+    @property
+    def lower_threshold(self) -> int:
+        return self.counts_above // 2 if self.agents_at is None else self.agents_at
+
+
+class Behaviour(Settings):
+    """The `species.invader` table: a user's `Invader` subclass, and whether it may be counted."""
+
+    name: str = Field(alias="class")
+    aggregate: bool
+
+
+def choose_engine(asked: Engine, behaviour: Behaviour | None, *, ensemble: bool) -> Engine:
+    """Individual behaviour is never dropped without the scenario's leave."""
+    if behaviour is None:
+        return asked if asked != "auto" else "counts" if ensemble else "hybrid"
+    possible: list[Engine] = ["hybrid", "agents"] if behaviour.aggregate else ["agents"]
+    if asked != "auto" and asked not in possible:
+        leave = ", or set species.invader.aggregate = true" if asked == "hybrid" else ""
+        raise InputError(
+            f"the {asked} engine would drop the behaviour of {behaviour.name}. Use the "
+            f"{' or '.join(possible)} engine{leave}."
+        )
+    return possible[0] if asked == "auto" else asked
 
 
 @dataclass(frozen=True)

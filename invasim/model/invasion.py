@@ -27,8 +27,7 @@ from invasim.engine.population import Population
 from invasim.engine.sampling.streams import Streams
 from invasim.errors import InputError, located, unknown
 from invasim.landscapes.shapes import Shapes
-from invasim.model.blueprint import Blueprint
-from invasim.model.engines import Engine, choose_engine
+from invasim.model.blueprint import Blueprint, Engine, choose_engine
 from invasim.rules.context.scope import Scope
 from invasim.rules.context.step import Step
 

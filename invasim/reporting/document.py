@@ -3,21 +3,11 @@
 from base64 import b64encode
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 if TYPE_CHECKING:
     from invasim.reporting.plate import Plate
-
-_TEMPLATES = Environment(
-    loader=PackageLoader("invasim.reporting"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
-)
 
 
 @dataclass(frozen=True)
@@ -139,4 +129,13 @@ class Report:
 
 
 def render(template: str, **values: object) -> str:
-    return _TEMPLATES.get_template(template).render(values)
+    return _templates().get_template(template).render(values)
+
+
+@cache
+def _templates() -> Any:
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # no scenario's loading needs it
+
+    options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "auto_reload": False}
+    loader = PackageLoader("invasim.reporting")
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, **options)

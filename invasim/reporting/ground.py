@@ -16,8 +16,7 @@ from invasim.arrays import Floats, Integers
 from invasim.gis_data.crs import NOWHERE
 from invasim.gis_data.frames import Frame
 from invasim.gis_data.vectors import LINES, POLYGONS, Geometries
-from invasim.landscapes.cell_sizes import measure_cells
-from invasim.landscapes.grid import Grid
+from invasim.landscapes.grid import Grid, measure_cells
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.shapes import Shapes
 

@@ -13,11 +13,10 @@ from invasim.engine.dispersal.operators import ROUNDING
 from invasim.engine.population import Population
 from invasim.errors import InputError, unknown
 from invasim.landscapes.landscape import OFF_MAP
-from invasim.rules.arrivals import where_positive
 from invasim.rules.context.step import Step
-from invasim.rules.control.effort import with_odds_shifted
-from invasim.rules.control.methods import MethodName
+from invasim.rules.control.methods import MethodName, with_odds_shifted
 from invasim.rules.dispersal.neighbours import Neighbourhood
+from invasim.rules.life_cycle import where_positive
 from invasim.rules.rule import LocalRule, Management
 from invasim.settings.base import Settings
 from invasim.settings.rates import Expression, Probability

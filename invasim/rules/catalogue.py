@@ -1,11 +1,11 @@
 """The rule registry, with every built-in rule in it. Importing a rule is what registers it."""
 
-from invasim.rules import arrivals, automaton, density, life_cycle
+from invasim.rules import automaton, density, life_cycle
 from invasim.rules.dispersal import gravity, kernels, neighbours, pathway, transport
 from invasim.rules.life_table import rules as life_table
 from invasim.rules.rule import RULES
 
 __all__ = [
-    "RULES", "arrivals", "automaton", "density", "gravity", "kernels", "life_cycle",
+    "RULES", "automaton", "density", "gravity", "kernels", "life_cycle",
     "life_table", "neighbours", "pathway", "transport",
 ]  # fmt: skip

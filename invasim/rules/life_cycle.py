@@ -1,13 +1,14 @@
-"""Survival, ageing and reproduction: one at a time, or together as a stage matrix."""
+"""Survival, ageing and reproduction, apart or as a stage matrix, and arrivals from off the map."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from invasim.arrays import Floats
+from invasim.arrays import Floats, Integers, Rates, sites_with_any
 from invasim.engine.dispersal.operators import ROUNDING
 from invasim.engine.population import Population
 from invasim.errors import InputError
+from invasim.landscapes.landscape import Landscape
 from invasim.rules.context.step import Step
 from invasim.rules.rule import LocalRule
 from invasim.settings.rates import Bounds, NonNegative, PerStage, Probability
@@ -116,3 +117,28 @@ class SeedBank(LocalRule):
         leaving = step.evaluate(self.germination) + step.evaluate(self.decay)
         step.window.axes.require(leaving, _FATES, "germination + decay")
         return ()
+
+
+class Arrivals(LocalRule):
+    """Each site receives a Poisson number with this mean, or just this `number` if `exact`."""
+
+    number: NonNegative
+    into: Stage | None = None
+    exact: bool = False
+
+    def apply(self, population: Population, step: Step) -> None:
+        arrive(population, step, self.number, step.first_of(self.into), self.exact)
+
+    def check(self, step: Step) -> Iterable[str]:
+        if self.into is None and (ages := step.scope.world.ages):
+            raise InputError(f'say which age arrives, such as into = "{ages.names[1]}".')
+        return ()
+
+
+def arrive(population: Population, step: Step, number: NonNegative, into: int, exact: bool) -> None:
+    population.window.include(step.derive(where_positive, number))
+    population.add(step.evaluate(number) * step.alone(into), poisson=not exact)
+
+
+def where_positive(landscape: Landscape, values: Rates) -> Integers:
+    return np.flatnonzero(np.broadcast_to(sites_with_any(values), len(landscape)))

@@ -15,10 +15,10 @@ from invasim.engine.sampling.streams import Streams
 from invasim.errors import InputError
 from invasim.landscapes.landscape import OFF_MAP, Landscape, Point
 from invasim.landscapes.layers.places import default_snap, metres_from, on_map
-from invasim.rules.arrivals import where_positive
 from invasim.rules.context.scope import Scope
 from invasim.rules.context.step import Step
 from invasim.rules.context.world import World
+from invasim.rules.life_cycle import where_positive
 from invasim.rules.life_table.vitals import with_eggs
 from invasim.rules.rule import Schedule
 from invasim.rules.stable_stages import Start, stable_shares, starting_weights

@@ -16,7 +16,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from invasim.viewer import app
 from invasim.viewer.page import Exhibit
-from invasim.viewer.ports import HOST
+from invasim.viewer.view import HOST
 
 
 def serve(exhibit: Exhibit, listener: socket.socket, *, open_browser: bool) -> None:

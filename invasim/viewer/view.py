@@ -1,5 +1,8 @@
 """Watching one run: in the Mesa server, in a notebook, or as an animated GIF."""
 
+import errno
+import os
+import socket
 import sys
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,7 +15,9 @@ from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.scenario.loading import Location, Scenario, Source, as_scenario
 from invasim.experiments.storage.folders import output_file
 from invasim.reporting.terminal import progress_bar
-from invasim.viewer.ports import listen
+
+HOST = "127.0.0.1"
+_DEFAULT_PORTS = range(8765, 8785)
 
 
 def view(
@@ -28,6 +33,8 @@ def view(
 
     It opens on an `alternative`, and offers all or `only` some. A `basemap` is fetched from
     OpenStreetMap, which then learns what place you are looking at.
+
+        invasim.view("methow", "edges-100000")
     """
     named = [*as_names(only), *as_names(alternative)]
     scenario = with_offered(as_scenario(scenario), named)
@@ -66,6 +73,8 @@ def animate(
     """Save the run that the viewer opens on as a GIF, and return its path.
 
     By default that is the scenario's own name, in this folder. `force` lets it replace a file.
+
+        invasim.animate("methow", "edges-100000", out="edges.gif")
     """
     scenario = with_offered(as_scenario(scenario), alternative, progress=progress)
     path = Path(f"{Path(scenario.label).stem}.gif" if out is None else out)
@@ -81,3 +90,19 @@ def animate(
             choices = first_choices(scenario, alternative)
             staging.write_bytes(gif(LiveRun(scenario, Backdrop.of(scenario), choices), report))
     return path
+
+
+def listen(port: int | None) -> socket.socket:
+    """Port 0 is any free one."""
+    if port is not None and not 0 <= port <= 65535:
+        raise InputError(f"--port must be from 0 to 65535, not {port}.")
+    for candidate in (*_DEFAULT_PORTS, 0) if port is None else (port,):
+        try:
+            return socket.create_server((HOST, candidate))
+        except OSError as error:
+            is_busy = error.errno == errno.EADDRINUSE
+            cause = "it is already in use" if is_busy else os.strerror(error.errno or 0).lower()
+    raise InputError(
+        f"cannot serve on port {candidate}: {cause}. Choose another --port, or leave it out to "
+        "take a free one."
+    )

@@ -39,7 +39,7 @@ def culled(**tables):
 
 def test_it_has_a_command_a_table_a_section_and_a_record(toy, invoke):
     said = invoke("bar", write_scenario(culled(bar={"height": 300})), "--out", "out")
-    assert said.strip() == "1 passed the bar of 300."
+    assert said.strip().startswith("1 passed the bar of 300.\nResults are in out.")
     saved, page = invasim.load_results("out"), Path("out/report.html").read_text()
     assert saved.record["bar"] == {"height": 300, "passed": 1}
     assert saved.tables["above"].to_dict("list") == {"alternative": ["none"], "mean": [500]}

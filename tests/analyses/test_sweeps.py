@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import invasim
+from invasim.analyses.sweep import running
 from invasim.analyses.sweep import sweep as sweeping
 from tests.support import MARKUP, assert_identical, document, invasion, single_stage, write_scenario
 
@@ -69,6 +70,7 @@ VARY = {
 @pytest.mark.parametrize("most_with_series", [100, 0], ids=["point by point", "in shared batches"])
 def test_each_point_gives_the_very_runs_that_set_would(most_with_series, monkeypatch):
     monkeypatch.setattr(sweeping, "MOST_WITH_SERIES", most_with_series)
+    monkeypatch.setattr(running, "MOST_WITH_SERIES", most_with_series)
     tables = invasion(parameters=UNCERTAIN)
     tables["species"]["initial"]["stages"] = "stable"
     tables["objectives"]["occupied"]["above"] = {"share": 0.5, "of": "none"}

@@ -45,10 +45,9 @@ class Bar(Analysis[BarSettings, BarFacts]):
 BAR = add_analysis(Bar())
 
 
-@options.app.command("bar")
-def bar_command(source: options.Source, out: options.Folder = None):
+@options.scenario_command("out")
+def bar_command(scenario, **shared):
     """Say which alternatives pass the bar."""
-    scenario = invasim.load_scenario(source)
     names, height = list(scenario.alternatives), BAR.settings(scenario).height
     record = describe_run(scenario, names)
     record["tables"].append("above.csv")
@@ -60,5 +59,5 @@ def bar_command(source: options.Source, out: options.Folder = None):
         described = BAR.with_facts(record, {"height": height, "passed": len(above)})
         return extended(results, described, {"above": above[["alternative", "mean"]]})
 
-    results = carry_out(work, record, Resources(), out=out, force=False, progress=False)
+    results = carry_out(work, record, Resources(), **shared, force=False, progress=False)
     print_blocks([], BAR.chapter(Page(results)).findings)

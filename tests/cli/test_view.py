@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import invasim
-from invasim.viewer.ports import listen
+from invasim.viewer.view import listen
 from tests.support import invasion, marked_up, write_scenario
 
 

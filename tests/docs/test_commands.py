@@ -1,5 +1,6 @@
 """Each page's commands, exactly as they are written."""
 
+import re
 import shlex
 import subprocess
 import sys
@@ -23,7 +24,13 @@ def carry_out(line, invoke):
             with served(*arguments) as server:
                 assert server.address.startswith("http://127.0.0.1:")
         case ["invasim", *arguments]:
-            assert invoke(*arguments)
+            said = invoke(*arguments)
+            assert said.strip()
+            named = re.findall(
+                r"(?:Start with|The scenario is|The animation is|a map are in) (\S+\w)", said
+            )
+            assert named or "--out" not in arguments
+            assert all(Path(name).exists() for name in named)
         case _:
             pytest.fail(f"cannot run {line}")
 

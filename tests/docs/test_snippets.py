@@ -41,6 +41,17 @@ SETTINGS = {
         },
     ),
 }
+PRINTED = {
+    "README": r"1  none +623\.3 .*2  edges-100000 +361\.7 ",
+    "extending": r"reach.*1  value +931\.0 .*over-5 +\*935\.0 .*over-20 +1,044 ",
+    "games": r"harvest 100% +\*-7\.365, -7\.365.*In 98\.6%, there are several equilibria",
+    "monitoring": r"^89% sure of absence; 95% needs 28\n$",
+    "planning": r"myopic +optimal +27\.31 .*horizon +local optimum +24\.35 ",
+    "ranking": r"prevention_score.*budget 200,000 +prevention +0\.0+ +1\.0+ +abundance-200000",
+    "report": r"suppression +abundance-100000 .* -789\.92",
+    "results": r"a river of 720 sites.*100 runs of each alternative.*\[93168\.6",
+    "sweeps": r"6 points x 20 runs x 9 alternatives.*abundance-100000 +0\.02 +0\.2 +484 ",
+}
 FOR_PLACEMENT = "tegu", {"time.years": 7, "parameters.quadrature": 1, "plans": []}
 
 
@@ -49,7 +60,7 @@ def test_the_python_on_a_page_runs_and_prints(page, capsys, monkeypatch):
     for registry in (INVADERS, RULES, KERNELS, TARGETS, MEASURES):  # other tests use these names
         monkeypatch.setattr(registry, "_entries", dict(registry._entries))
     exec("\n".join(text for _, text in blocks(page, "python")), {"__name__": "page"})
-    assert re.search("suppression|equilibri|horizon|absence|abundance", capsys.readouterr().out)
+    assert re.search(PRINTED[page.stem], capsys.readouterr().out, re.S)
 
 
 def write_files_for_the_methow():

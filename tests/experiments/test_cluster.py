@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import invasim
-from invasim.experiments.workers import parcels
+from invasim.experiments.workers import processes
 from tests.experiments.slow import (
     ARGUMENTS,
     CHUNKS,
@@ -113,8 +113,8 @@ def test_a_worker_with_threads_runs_a_sweep_and_passes_errors_on(
     command = ["run", write_scenario(tables)]
     errors = (invoke(*command, *more, status=2) for more in (["--scheduler", address], []))
     assert len({error.splitlines()[-1] for error in errors}) == 1
-    ours = parcels.versions()
-    monkeypatch.setattr(parcels, "versions", lambda: ours | {"numpy": "0.1"})
+    ours = processes.versions()
+    monkeypatch.setattr(processes, "versions", lambda: ours | {"numpy": "0.1"})
     assert "this machine has 0.1" in invoke(*command, "--scheduler", address, status=2)
 
 

@@ -12,7 +12,7 @@ from invasim.analyses.compare.findings import findings
 from invasim.analyses.compare.report import consequence_tables
 from invasim.engine import threads
 from invasim.experiments.report import html_of, report_of
-from invasim.experiments.results.sheet import Sheet
+from invasim.experiments.results.consequences import Sheet
 from invasim.reporting.document import Finding, Line, Report, Section, Table
 from invasim.reporting.wording import brief, in_prose, series
 from tests.support import MARKUP, document, grid, invasion, single_stage, write_boxes

@@ -27,7 +27,9 @@ def test_from_the_full_john_day_basin_to_a_report(reference_data, invoke):
     assert "6 lines not connected to the outlet" in checked
     assert "9 found none" in checked
     assert "Placed 44 records" in checked
-    assert "abundance" in invoke("run", draft)
+    invoke("run", draft)
+    means = invasim.load_results("results/full_basin").summary.query("objective == 'abundance'")
+    assert means["mean"].iloc[0] > means["mean"].iloc[1:].max() > 0  # each action beats none
     assert Path("results/full_basin/report.html").exists()
 
 

@@ -40,7 +40,10 @@ def check(
     out: Location | None = None,
     force: bool = False,
 ) -> Inspection:
-    """Validate a scenario. With `out`, also write its sites, its links and a map."""
+    """Validate a scenario. With `out`, also write its sites, its links and a map.
+
+    print(invasim.check("methow"))
+    """
     scenario = as_scenario(scenario)
     world, landscape = scenario.world, scenario.world.landscape
     step = first_step(

@@ -5,12 +5,10 @@ from pathlib import Path
 from invasim.analyses.compare.eradication import ERADICATION, eradication_table, objective_of
 from invasim.analyses.compare.information import INFORMATION, value_of_information
 from invasim.experiments.analysis import Analysis, add_analysis, has_points
-from invasim.experiments.report import Page
 from invasim.experiments.results.consequences import consequence_table
 from invasim.experiments.results.record import RunRecord
 from invasim.experiments.results.results import Results
 from invasim.experiments.storage.result_files import write_csv
-from invasim.reporting.document import Chapter
 
 CONSEQUENCES = "consequences.csv"
 
@@ -34,11 +32,6 @@ class Comparison(Analysis[None, None]):
         }
         for file in self.derived_files(results.record):
             write_csv(makers[file](results), folder / file)
-
-    def chapter(self, page: Page) -> Chapter:
-        from invasim.analyses.compare.report import chapter  # brings in matplotlib, which is slow
-
-        return chapter(page)
 
 
 add_analysis(Comparison())

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from invasim.errors import InputError
+from invasim.experiments.results.consequences import Sheet
 from invasim.experiments.results.monte_carlo_error import Precision
 from invasim.experiments.results.record import RunRecord
 from invasim.experiments.results.results import Results
-from invasim.experiments.results.sheet import Sheet
 from invasim.reporting.document import Cell, Finding, Line, Table
 from invasim.reporting.wording import figure, in_prose, percent, quoted
 
@@ -31,6 +31,8 @@ def eradication_table(results: Results) -> pd.DataFrame:
     """One row for each alternative. docs/reference/eradication.md lists the columns.
 
     The scenario needs an objective with the measure "eradicated".
+
+        invasim.eradication_table(invasim.run("bass"))
     """
     if (eradicated := objective_of(results.record, "eradicated")) is None:
         raise InputError('this needs an objective with measure = "eradicated".')

@@ -13,8 +13,8 @@ from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 from invasim.analyses.compare.eradication import objective_of
 from invasim.arrays import Floats
 from invasim.engine.kernels import PRESENT
+from invasim.experiments.results.consequences import Row, Sheet, titles_of
 from invasim.experiments.results.results import Results
-from invasim.experiments.results.sheet import Row, Sheet, titles_of
 from invasim.reporting.colours import BLUE, GREEN, INK, ORANGE, PINK, RED, Classes
 from invasim.reporting.maps import CHANCES, map_panels
 from invasim.reporting.plate import WIDTH, Plate, columns_for, ticks

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from invasim.errors import capital, counted
-from invasim.experiments.results.sheet import Objective, Row, Sheet
+from invasim.experiments.results.consequences import Objective, Row, Sheet
 from invasim.reporting.document import Finding
 from invasim.reporting.wording import in_prose, quoted, series
 

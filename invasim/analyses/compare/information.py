@@ -40,6 +40,8 @@ def value_of_information(results: Results) -> pd.DataFrame:
     `best` has the best mean now. `value` is the mean gain from knowing a `parameter`, or "(all)",
     before choosing. Noise inflates it. `confirmed` is the gain on runs that the choice had not
     seen, which errs low, and is blank if there are none.
+
+        invasim.value_of_information(invasim.run("methow"))
     """
     if len(results.alternatives) < 2:
         raise InputError("the value of information needs two alternatives or more to choose from.")

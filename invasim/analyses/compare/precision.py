@@ -15,7 +15,7 @@ from invasim.experiments.results.record import RunRecord, fingerprinted
 from invasim.experiments.results.results import Results, extended
 from invasim.experiments.scenario.loading import Scenario
 from invasim.experiments.scenario.parameters import DEFAULT_SETS
-from invasim.model.engines import MAX_RUNS
+from invasim.model.blueprint import MAX_RUNS
 from invasim.reporting.document import Finding
 from invasim.reporting.wording import in_prose, percent, series
 

@@ -23,19 +23,10 @@ from invasim.analyses.compare.tradeoffs import differences, tradeoffs
 from invasim.errors import capital
 from invasim.experiments.analysis import is_a_choice
 from invasim.experiments.report import Page
+from invasim.experiments.results.consequences import Objective, Row, Sheet, Statistic
 from invasim.experiments.results.monte_carlo_error import Basis, Estimate
 from invasim.experiments.results.results import Results
-from invasim.experiments.results.sheet import Objective, Row, Sheet, Statistic
-from invasim.reporting.document import (
-    Block,
-    Cell,
-    Chapter,
-    Heading,
-    Line,
-    Picture,
-    Section,
-    Table,
-)
+from invasim.reporting.document import Block, Cell, Chapter, Heading, Line, Picture, Section, Table
 from invasim.reporting.plate import Plate, columns_for
 from invasim.reporting.terminal import UNWRAPPED, console, print_blocks
 from invasim.reporting.wording import figure, percent, series
@@ -212,7 +203,10 @@ def _table(
 
 
 def print_consequences(results: Results) -> None:
-    """Print the consequence table, by the mean and by the worst run."""
+    """Print the consequence table, by the mean and by the worst run.
+
+    invasim.print_consequences(invasim.run("methow"))
+    """
     sheet, out = Sheet(results), console()
     out.print(Text(results.record["name"], "bold"))
     out.print(sheet.basis)
@@ -229,7 +223,8 @@ def print_consequences(results: Results) -> None:
     out.print(f"* The best{among}. Pareto: none{among} does better without also doing worse.")
 
 
-def print_eradication_and_precision(results: Results) -> None:
+def print_comparison(results: Results) -> None:
+    print_consequences(results)
     if objective_of(results.record, "eradicated"):
         print_blocks([decision_table(sheet := Sheet(results))], eradication_findings(sheet))
     print_blocks([], precision_findings(results.record))

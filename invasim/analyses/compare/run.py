@@ -4,6 +4,7 @@ from invasim.analyses.compare.precision import Margins, Target, to_target
 from invasim.errors import Names
 from invasim.experiments.analysis import with_offered
 from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.results.record import describe_run
 from invasim.experiments.results.results import Results
@@ -30,6 +31,8 @@ def run(
     A plan that is named is found first. With a `precision`, runs are added until it is reached, or
     `max_runs` of each alternative. `workers` is the most cores to use, and `scheduler` is a Dask
     cluster's address. `force` lets the results replace another run's.
+
+        invasim.run("methow", only=["none", "edges-100000"], out="results/edges")
     """
     given = as_scenario(scenario)
     target = Target.of(given, precision, max_runs)
@@ -37,10 +40,6 @@ def run(
     names = scenario.chosen(only)
 
     def attempt(more: dict[str, int], resources: Resources) -> Results:
-        from invasim.experiments.ensemble.running import (
-            run_ensemble,  # brings in Mesa, which is slow
-        )
-
         larger = (
             with_offered(varied(given, more), only, workers, progress=False) if more else scenario
         )

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from invasim.arrays import Floats
-from invasim.experiments.results.sheet import Objective, Row, Sheet
+from invasim.experiments.results.consequences import Objective, Row, Sheet
 from invasim.reporting.colours import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
 from invasim.reporting.plate import WIDTH, Plate, columns_for, ticks
 from invasim.reporting.wording import shortened

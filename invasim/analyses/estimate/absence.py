@@ -29,6 +29,8 @@ def proof_of_absence(
 
     One unit finds each individual with the chance `detection`. Beforehand, the chance was `prior`
     that it is there, and if so there are at least so many `individuals`.
+
+        gone, needed = invasim.proof_of_absence(0.1, effort=20)
     """
     require_chance(detection=detection, prior=prior, confidence=confidence)
     if not (0 <= effort < math.inf and 0 < individuals < math.inf):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+import invasim
 from invasim.analyses.options import Assignments, Data, Folder, Force, app, load, point_to
 from invasim.errors import InputError
 
@@ -15,10 +16,8 @@ Records = Annotated[Path, typer.Argument(metavar="TABLE", help="A table of recor
 Column = Annotated[str | None, typer.Option(metavar="COLUMN", help="By default, a usual name.")]
 Confidence = Annotated[float, typer.Option(help="How sure to be that it is gone.")]
 
-group = typer.Typer(
-    help="Fit survey or catch records.", no_args_is_help=True, rich_markup_mode=None
-)
-app.add_typer(group, name="estimate")
+group = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(group, name="estimate", help="Fit survey or catch records.")
 
 
 @group.command("occupancy")
@@ -38,12 +37,12 @@ def occupancy_command(
     force: Force = False,
 ) -> None:
     """From visits: the rates, each site's state, and next season's order."""
-    from invasim.analyses.estimate.estimate import estimate_occupancy
-
     if scenario is None and (data or assignments):
         raise InputError("--data and --set apply only with a --scenario.")
     model = None if scenario is None else load(scenario, data, assignments, None)
-    found = estimate_occupancy(visits, model, priority=cast(Any, priority), confidence=confidence)
+    found = invasim.estimate_occupancy(
+        visits, model, priority=cast(Any, priority), confidence=confidence
+    )
     _hand_over(found, visits, out, force)
 
 
@@ -62,9 +61,9 @@ def removal_command(
     force: Force = False,
 ) -> None:
     """From catch and effort: abundance and catchability."""
-    from invasim.analyses.estimate.estimate import estimate_removal
-
-    found = estimate_removal(catches, catch=catch, effort=effort, time=time, gear=gear, by=by)
+    found = invasim.estimate_removal(
+        catches, catch=catch, effort=effort, time=time, gear=gear, by=by
+    )
     _hand_over(found, catches, out, force)
 
 
@@ -77,9 +76,7 @@ def absence_command(
     individuals: Annotated[float, typer.Option(help="The fewest there would be, if any.")] = 1,
 ) -> None:
     """From searches that found nothing: the chance that it is gone, and the effort to be sure."""
-    from invasim.analyses.estimate.absence import proof_of_absence
-
-    gone, needed = proof_of_absence(
+    gone, needed = invasim.proof_of_absence(
         detection, effort, prior=prior, confidence=confidence, individuals=individuals
     )
     typer.echo(
@@ -91,10 +88,9 @@ def absence_command(
 
 def _hand_over(estimates: "Estimates", records: Path, out: Path | None, force: bool) -> None:
     from invasim.analyses.estimate.estimate import folder_for, save_estimates
-    from invasim.analyses.estimate.report import print_estimates
     from invasim.experiments.storage.saving import FreeFolder
 
     free = FreeFolder(f"{records.stem}-estimate")
     out = out or free.settle(lambda path: folder_for(estimates, path), estimates.record)
-    print_estimates(save_estimates(estimates, out, force=force))
+    invasim.print_estimates(save_estimates(estimates, out, force=force))
     point_to(out)

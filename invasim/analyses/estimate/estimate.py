@@ -9,8 +9,7 @@ from invasim.agents.monitoring.patrol import Order
 from invasim.analyses.estimate.absence import require_chance
 from invasim.analyses.estimate.analysis import FORMAT_VERSION, RECORD, Estimates
 from invasim.analyses.estimate.catches import CatchColumns, catch_series
-from invasim.analyses.estimate.default_scenario import plain_scenario
-from invasim.analyses.estimate.occupancy import occupancy_estimates
+from invasim.analyses.estimate.occupancy import occupancy_estimates, plain_scenario
 from invasim.analyses.estimate.removal import removal_estimates
 from invasim.analyses.estimate.visits import Visits
 from invasim.errors import InputError, as_names, located, unknown
@@ -44,6 +43,8 @@ def estimate_occupancy(
 
     The `scenario` gives the map, the changes of state, the surveys and the priors. `confidence` is
     for the proof of absence.
+
+        invasim.estimate_occupancy("visits.csv").tables["sites"]
     """
     require_chance(confidence=confidence)
     if priority and priority not in get_args(Order):
@@ -88,6 +89,8 @@ def estimate_removal(
     """From a table of catch and effort: abundance and catchability, where there is depletion.
 
     The other arguments name its columns. Each combination of those `by` is a closed population.
+
+        invasim.estimate_removal("catches.csv", by="lake")
     """
     table, inputs = _read(catches)
     columns = CatchColumns.of(table, catch, effort, time, gear, as_names(by))
@@ -102,21 +105,30 @@ def estimate_removal(
 
 
 def save_estimates(estimates: Estimates, out: Location, *, force: bool) -> Estimates:
-    from invasim.analyses.estimate.report import (
-        estimate_report,  # brings in matplotlib, which is slow
-    )
+    from invasim.analyses.estimate.report import estimate_report  # matplotlib is slow
 
-    with folder_for(estimates, Path(out), force).writing() as staging:
-        write_estimates(estimates, staging)
+    with (folder := folder_for(estimates, Path(out), force)).writing() as staging:
+        for name, table in estimates.tables.items():
+            write_csv(table, staging / f"{name}.csv")
+        if (landscape := estimates.landscape) is not None:
+            sites = estimates.tables["sites"].drop(columns="site").select_dtypes("number")
+            columns = {str(name): values.to_numpy() for name, values in sites.items()}
+            if isinstance(landscape, Grid):
+                bands = (landscape.frame.band(landscape.cells, own) for own in columns.values())
+                write_geotiff(columns, bands, landscape.frame, staging / "sites.tif")
+            else:
+                write_layers({"sites": map_table(landscape, columns)}, staging / "sites.gpkg")
+        write_record(estimates.record | {"tables": folder.files[1:-1]}, staging / RECORD)
         (staging / REPORT).write_text(estimate_report(estimates).html(), encoding="utf-8")
     return estimates
 
 
 def folder_for(estimates: Estimates, out: Path, force: bool = False) -> OutputFolder:
-    files, record = (REPORT, *estimate_files(estimates), RECORD), estimates.record
-    return OutputFolder(
-        out, files, record["fingerprint"], set(record["input_hashes"].values()), force
-    )
+    files, record = [f"{name}.csv" for name in estimates.tables], estimates.record
+    if estimates.landscape is not None:
+        files.append("sites.tif" if isinstance(estimates.landscape, Grid) else "sites.gpkg")
+    inputs = set(record["input_hashes"].values())
+    return OutputFolder(out, [REPORT, *files, RECORD], record["fingerprint"], inputs, force)
 
 
 def _read(location: Location) -> tuple[Table, Inputs]:
@@ -134,26 +146,3 @@ def _record(kind: str, name: str, hashes: dict[str, str]) -> dict[str, Any]:
         "input_hashes": hashes,
         "versions": versions(),
     }
-
-
-def estimate_files(estimates: Estimates) -> list[str]:
-    """All but the record."""
-    files = [f"{name}.csv" for name in estimates.tables]
-    if estimates.landscape is None:
-        return files
-    return [*files, "sites.tif" if isinstance(estimates.landscape, Grid) else "sites.gpkg"]
-
-
-def write_estimates(estimates: Estimates, folder: Path) -> None:
-    for name, table in estimates.tables.items():
-        write_csv(table, folder / f"{name}.csv")
-    if (landscape := estimates.landscape) is not None:
-        sites = estimates.tables["sites"].drop(columns="site").select_dtypes("number")
-        columns = {str(name): values.to_numpy() for name, values in sites.items()}
-        if isinstance(landscape, Grid):
-            bands = {n: landscape.frame.band(landscape.cells, own) for n, own in columns.items()}
-            write_geotiff(bands, bands.values(), landscape.frame, folder / "sites.tif")
-        else:
-            write_layers({"sites": map_table(landscape, columns)}, folder / "sites.gpkg")
-    record = estimates.record | {"tables": estimate_files(estimates)}
-    write_record(record, folder / RECORD)

@@ -207,6 +207,8 @@ def catchability(abundances: Sequence[float], catch_rates: Sequence[float]) -> C
     """Solve catch rate = catchability x abundance^(1 - hyperstability), from two observations.
 
     A catch rate is the catch for one unit of effort, which must be a small share of the abundance.
+
+        invasim.catchability([1000, 100], [20, 4])
     """
     numbers = [*abundances, *catch_rates]
     if (len(abundances), len(catch_rates)) != (2, 2) or not all(0 < n < math.inf for n in numbers):

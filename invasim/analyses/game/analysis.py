@@ -8,10 +8,8 @@ from invasim.agents.owners.foresight import CRITERIA
 from invasim.agents.owners.settings import Action
 from invasim.errors import InputError, located
 from invasim.experiments.analysis import Analysis, add_analysis
-from invasim.experiments.report import Page
 from invasim.experiments.results.record import RunRecord
 from invasim.experiments.scenario.loading import Scenario
-from invasim.reporting.document import Chapter
 from invasim.settings.base import Settings
 
 EQUILIBRIUM = "equilibrium"
@@ -65,11 +63,6 @@ class Game(Analysis[GameSettings, GameFacts]):
 
     def text_columns(self, record: RunRecord, table: str) -> list[str]:
         return ["player"]
-
-    def chapter(self, page: Page) -> Chapter:
-        from invasim.analyses.game.report import chapter
-
-        return chapter(page)
 
 
 GAME = add_analysis(Game())

@@ -1,14 +1,38 @@
-"""Solving the game that a scenario's landowners play."""
+"""Solving the game that a scenario's landowners play, and running its chief outcomes."""
 
-from invasim.analyses.game.analysis import GAME
-from invasim.errors import located
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from invasim.agents.owners.settings import Conduct
+from invasim.analyses.game.analysis import ALONE, EQUILIBRIUM, GAME, JOINT, UNSETTLED
+from invasim.analyses.game.arena import Arena
+from invasim.analyses.game.best_responses import smallest_offers
+from invasim.analyses.game.solving import Solved, is_firm, solve
+from invasim.arrays import Floats, Integers
+from invasim.engine.threads import using_threads
+from invasim.errors import listing, located
 from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.running import run_ensemble
+from invasim.experiments.results.monte_carlo_error import Sampling
 from invasim.experiments.results.record import RunRecord, describe_run, fingerprinted
 from invasim.experiments.results.results import Results, extended
+from invasim.experiments.results.statistics import Tiled
 from invasim.experiments.scenario.loading import Location, Scenario, Source, as_scenario
 from invasim.experiments.storage.saving import carry_out
+from invasim.model.blueprint import Alternative
 
 _TABLES = ["payoffs.csv", "solutions.csv", "mixed.csv", "incentives.csv", "sensitivity.csv"]
+
+_MOST_EQUILIBRIA_RUN = 3
+_MOST_CHECKED = 50
+_NAMES = {
+    JOINT: "joint optimum",
+    ALONE["expected_utility"]: "acting alone",
+    UNSETTLED: "last round",
+}
 
 
 def game(
@@ -23,18 +47,13 @@ def game(
     """Solve the landowners' game under one alternative, by default the first.
 
     The results are a run of its chief outcomes, with the game itself among their `tables`.
+
+        invasim.game("neighbours").tables["solutions"]
     """
     scenario = as_scenario(scenario)
     record = describe_game(scenario, alternative)
 
     def work(resources: Resources) -> Results:
-        # These bring in Mesa, which is slow.
-        from invasim.analyses.game.arena import Arena
-        from invasim.analyses.game.outcomes import chief_outcomes, game_tables
-        from invasim.analyses.game.solving import solve
-        from invasim.engine.threads import using_threads
-        from invasim.experiments.ensemble.running import run_ensemble
-
         with using_threads(workers), located(scenario.label):
             arena = Arena(scenario, GAME.facts(record)["under"], resources.progress)
             solved = solve(arena)
@@ -53,3 +72,112 @@ def describe_game(scenario: Scenario, alternative: str | None) -> RunRecord:
     record = describe_run(scenario, [under := scenario.alternative(alternative).name])
     record["tables"] += _TABLES
     return fingerprinted(GAME.with_facts(record, {"under": under}))
+
+
+def game_tables(arena: Arena, solved: Solved, record: RunRecord) -> dict[str, pd.DataFrame]:
+    actions = _actions(arena, solved.profiles)
+    payoffs = pd.DataFrame(solved.payoffs, columns=[f"payoff_{name}" for name in arena.names])
+    pareto: Any = solved.unbeaten
+    if solved.facts["method"] == "searched":  # one that was not played might beat it
+        pareto = pd.array([None if is_unbeaten else False for is_unbeaten in pareto], "boolean")
+    table = pd.concat([actions, payoffs], axis=1).assign(nash=solved.nash, pareto=pareto)
+    kinds, places = map(list, zip(*solved.solutions, strict=True))
+    solutions = table.iloc[places].reset_index(drop=True)
+    solutions.insert(0, "solution", kinds)
+    sampling = Sampling(
+        record | {"by_chance": record["by_chance"] or arena.has_drawn}, arena.weights
+    )
+    solutions["within_noise"] = _within_noise(arena, solved, sampling)
+    return {
+        "payoffs": table,
+        "solutions": solutions,
+        "mixed": _mixed(arena, solved),
+        "incentives": _incentives(arena, solved),
+        "sensitivity": actions.assign(**solved.shares_of_sets)[
+            : len(actions) * bool(solved.shares_of_sets)
+        ],
+    }
+
+
+def chief_outcomes(arena: Arena, solved: Solved) -> list[Alternative]:
+    """The best equilibria and the worst, the joint optimum, and acting alone, as alternatives."""
+    equilibria = [place for kind, place in solved.solutions if kind == EQUILIBRIUM]
+    numbered = [(f"equilibrium {n}", place) for n, place in enumerate(equilibria, 1)]
+    if len(numbered) > _MOST_EQUILIBRIA_RUN:
+        del numbered[_MOST_EQUILIBRIA_RUN - 1 : -1]
+    named = [(EQUILIBRIUM, equilibria[0])] if len(equilibria) == 1 else numbered
+    named += [(_NAMES[kind], place) for kind, place in solved.solutions if kind in _NAMES]
+    names: dict[int, list[str]] = {}
+    for name, place in named:
+        names.setdefault(place, []).append(name)
+    return [_as_alternative(arena, " = ".join(n), solved.profiles[at]) for at, n in names.items()]
+
+
+def _as_alternative(arena: Arena, name: str, profile: Integers) -> Alternative:
+    base, owners = arena.alternative, dict(arena.alternative.owners)
+    takers: dict[str, list[str]] = {}
+    for player, owner in enumerate(arena.names):
+        action = arena.action(player, profile[player])
+        fixed = {"rule": "fixed", "action": action}
+        owners[owner] = owners.get(owner, Conduct()).model_copy(update=fixed)
+        takers.setdefault(str(action), []).append(owner)
+    written = "; ".join(f"{action} by {listing(names)}" for action, names in takers.items())
+    keys = {**base.keys, "name": name, "owners": written}
+    return replace(base, name=name, group="outcomes of the game", keys=keys, owners=owners)
+
+
+def _actions(arena: Arena, profiles: Integers) -> pd.DataFrame:
+    """A bare harvest rate, or words for all the actions of a player who may stock."""
+    columns = {}
+    for player, name in enumerate(arena.names):
+        actions = [arena.action(player, place) for place in range(arena.sizes[player])]
+        may_stock = any(action.stock for action in actions)
+        labels = np.array([str(one) if may_stock else one.harvest for one in actions])
+        columns[f"action_{name}"] = labels[profiles[:, player]]
+    return pd.DataFrame(columns)
+
+
+def _within_noise(arena: Arena, solved: Solved, sampling: Sampling) -> list[bool]:
+    """Whether, at an equilibrium, another seed might show a player a better action."""
+
+    def is_no_gain(gains: Floats) -> bool:
+        return sampling.estimate(Tiled.of(gains, sampling.weights)).high <= 0
+
+    return [
+        sampling.basis != "no chance"
+        and kind == EQUILIBRIUM
+        and not (
+            number < _MOST_CHECKED and is_firm(arena, solved, solved.profiles[place], is_no_gain)
+        )
+        for number, (kind, place) in enumerate(solved.solutions)
+    ]
+
+
+def _mixed(arena: Arena, solved: Solved) -> pd.DataFrame:
+    rows = [
+        (number, arena.names[player], str(arena.action(player, place)), chance, payoffs[player])
+        for number, (chances, payoffs) in enumerate(solved.mixtures, 1)
+        for player in range(2)
+        for place, chance in enumerate(chances[player])
+        if chance > 1e-9
+    ]
+    return pd.DataFrame(rows, columns=["equilibrium", "player", "action", "probability", "payoff"])
+
+
+def _incentives(arena: Arena, solved: Solved) -> pd.DataFrame:
+    offers = smallest_offers(arena, _wanted(arena, solved), solved.play)
+    table = pd.DataFrame([offer[:3] for offer in offers], columns=["incentive", "amount", "outlay"])
+    return table.join(_actions(arena, np.array([offer.profile for offer in offers])))
+
+
+def _wanted(arena: Arena, solved: Solved) -> Integers:
+    """Players that the scenario leaves out may do anything, or in a search what they came to."""
+    if not (want := GAME.settings(arena.scenario).want):
+        return solved.profiles[[dict(solved.solutions)[JOINT]]]
+    is_listed = solved.facts["method"] == "listed"
+    profiles = solved.profiles.copy() if is_listed else solved.profiles[[solved.solutions[0][1]]]
+    for name in sorted(want, key=lambda name: name in arena.roster.names):
+        for owner in set(arena.roster.positions(name)) & set(arena.players):
+            pairs = [action.pair for action in arena.roster.settings[owner].actions]
+            profiles[:, arena.players.index(owner)] = pairs.index(want[name].pair)
+    return np.unique(profiles, axis=0)

@@ -11,13 +11,11 @@ from invasim.analyses.plan.optimisers import OPTIMISERS, Request, expand_plans
 from invasim.engine.threads import using_threads
 from invasim.errors import InputError, first_repeated
 from invasim.experiments.analysis import Analysis, add_analysis
-from invasim.experiments.report import Page
 from invasim.experiments.results.record import RunRecord
 from invasim.experiments.results.results import Results
 from invasim.experiments.scenario.json_schema import listable
 from invasim.experiments.scenario.loading import Scenario
 from invasim.experiments.scenario.schema import require_one_turn
-from invasim.reporting.document import Chapter
 from invasim.settings.base import KeyPath, Settings
 
 MAX_PLANS = 100
@@ -79,11 +77,6 @@ class Planning(Analysis[dict[str, Request], list[PlanFacts]]):
 
     def text_columns(self, record: RunRecord, table: str) -> list[str]:
         return ["plan", "method", *["measure", "table", "map", "note"] * (table == self.key)]
-
-    def chapter(self, page: Page) -> Chapter:
-        from invasim.analyses.plan.report import chapter  # brings in matplotlib, which is slow
-
-        return chapter(page)
 
 
 PLANS = add_analysis(Planning())

@@ -64,7 +64,7 @@ def first_case(results: Results, table: str) -> pd.DataFrame:
     return rows.assign(place=places.get_indexer(own))
 
 
-def by_year(results: Results, table: str) -> pd.DataFrame:
+def yearly_effort(results: Results, table: str) -> pd.DataFrame:
     """Effort that varies from step to step is averaged over the year."""
     rows = first_case(results, table)
     steps = results.calendar.steps_per_year if "step" in rows else 1
@@ -75,7 +75,7 @@ def by_year(results: Results, table: str) -> pd.DataFrame:
 def write_effort_maps(results: Results, folder: Path) -> None:
     plans = results.tables["plans"]
     for table, file in plans.loc[plans["map"] != "", ["table", "map"]].itertuples(index=False):
-        efforts = by_year(results, table)
+        efforts = yearly_effort(results, table)
         sites = results.sites
         if not results.record["grid"]:
             shapes = sites.geometry.to_numpy()[efforts.pop("place")]

@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from invasim.analyses.plan.analysis import PLANS, PlanFacts
-from invasim.analyses.plan.effort_files import by_year, first_case
-from invasim.experiments.results.sheet import Row, Sheet, titles_of
+from invasim.analyses.plan.effort_files import first_case, yearly_effort
+from invasim.experiments.results.consequences import Row, Sheet, titles_of
 from invasim.reporting.colours import LINE_STYLES, Classes
 from invasim.reporting.maps import map_panels
 from invasim.reporting.plate import WIDTH, Plate, columns_for
@@ -33,7 +33,7 @@ def plan_figures(sheet: Sheet, most: int) -> dict[str, Callable[[], Plate | None
 
 def _maps(sheet: Sheet, tables: dict[Row, str]) -> Plate | None:
     ground = sheet.ground
-    yearly = (by_year(sheet.results, table) for table in tables.values())
+    yearly = (yearly_effort(sheet.results, table) for table in tables.values())
     efforts = np.array(
         [np.bincount(e["place"], e["effort"], len(ground.sizes)) for e in yearly], float
     )

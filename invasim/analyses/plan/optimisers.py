@@ -18,7 +18,7 @@ from invasim.experiments.measures import AlternativeName
 from invasim.experiments.outcomes import ObjectiveName
 from invasim.experiments.scenario.alternatives import combinations, filled_in
 from invasim.experiments.scenario.loading import Scenario
-from invasim.experiments.scenario.value_ranges import Listed, Span, read_spread
+from invasim.experiments.scenario.parameters import Listed, Span, read_spread
 from invasim.rules.control.methods import MethodName
 from invasim.settings.base import Registry, Settings, of_kind, snake_case
 from invasim.settings.rates import NonNegative, Total, Zone

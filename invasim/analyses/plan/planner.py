@@ -9,14 +9,10 @@ import pandas as pd
 
 from invasim.agents.timetable import Timetable
 from invasim.analyses.plan.analysis import PLANS
-from invasim.analyses.plan.optimisers import (
-    Request,
-)
+from invasim.analyses.plan.optimisers import Request
 from invasim.analyses.plan.solvers.answers import Answer, Deadline, NoPlanError
 from invasim.analyses.plan.solvers.models import Models, cases
-from invasim.analyses.plan.solvers.terms import (
-    OTHERWISE,
-)
+from invasim.analyses.plan.solvers.terms import OTHERWISE
 from invasim.engine.symbolic.tape import NoSlopeError
 from invasim.errors import InputError, capital, located
 from invasim.experiments.scenario.loading import Scenario

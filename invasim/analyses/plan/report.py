@@ -12,8 +12,8 @@ from invasim.analyses.plan.figures import plan_figures
 from invasim.analyses.plan.optimisers import OPTIMISERS
 from invasim.errors import InputError, series_of
 from invasim.experiments.report import MOST_PANELS, Page
+from invasim.experiments.results.consequences import Objective, Row, Sheet
 from invasim.experiments.results.results import Results
-from invasim.experiments.results.sheet import Objective, Row, Sheet
 from invasim.reporting.document import (
     Block,
     Bullets,

@@ -9,10 +9,8 @@ from pydantic import Field
 from invasim.arrays import Floats
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.analysis import Analysis, add_analysis, has_points, is_a_choice
-from invasim.experiments.report import Page
 from invasim.experiments.results.record import RunRecord
 from invasim.experiments.scenario.loading import Scenario
-from invasim.reporting.document import Chapter
 from invasim.settings.base import Settings
 
 Scores = Literal["scaled", "utility"]
@@ -46,11 +44,6 @@ class Rank(Analysis[RankingSettings | None, None]):
 
     def is_in(self, record: RunRecord) -> bool:
         return self.key in record["scenario"] and is_a_choice(record) and not has_points(record)
-
-    def chapter(self, page: Page) -> Chapter:
-        from invasim.analyses.rank.report import chapter
-
-        return chapter(page)
 
 
 add_analysis(Rank())

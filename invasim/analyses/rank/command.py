@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from invasim.analyses.options import (
-    app,
-)
+import invasim
+from invasim.analyses.options import app
 from invasim.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,13 +23,11 @@ def rank_command(
     scores: Annotated[str | None, typer.Option(help="scaled or utility.")] = None,
 ) -> None:
     """Rank the alternatives of a finished run by weighted objectives."""
-    from invasim.analyses.rank.rank import rank
     from invasim.analyses.rank.report import print_ranking
     from invasim.experiments.scenario.documents import parse_assignment
-    from invasim.experiments.storage.result_files import load_results
 
     for text in weights or []:
         if "=" not in text:
             raise InputError(f'--weight needs OBJECTIVE=NUMBER, not "{text}".')
     given = dict(map(parse_assignment, weights or []))
-    print_ranking(rank(load_results(folder), given, cast("Scores", scores)))
+    print_ranking(invasim.rank(invasim.load_results(folder), given, cast("Scores", scores)))

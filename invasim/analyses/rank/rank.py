@@ -33,6 +33,8 @@ def rank(
     """Rank each group's alternatives by a weighted sum of their scores on the objectives.
 
     `scores` is "scaled" or "utility". Either argument defaults to the scenario's `[ranking]`.
+
+        invasim.rank(results, {"suppression": 2, "containment": 1}).table
     """
     given = {key: value for key, value in (("weights", weights), ("scores", scores)) if value}
     written = results.record["scenario"].get("ranking", {}) | plain(given)

@@ -3,9 +3,7 @@
 from typing import TypedDict
 
 from invasim.experiments.analysis import Analysis, add_analysis
-from invasim.experiments.report import Page
 from invasim.experiments.results.record import RunRecord
-from invasim.reporting.document import Chapter
 
 
 class SensitivityFacts(TypedDict):
@@ -20,11 +18,6 @@ class Sensitivity(Analysis[None, SensitivityFacts]):
 
     def text_columns(self, record: RunRecord, table: str) -> list[str]:
         return ["parameter", "objective", "group"]
-
-    def chapter(self, page: Page) -> Chapter:
-        from invasim.analyses.sensitivity.report import chapter
-
-        return chapter(page)
 
 
 SENSITIVITY = add_analysis(Sensitivity())

@@ -14,6 +14,7 @@ from invasim.arrays import Floats, exceeds
 from invasim.errors import InputError, Names, as_names, located, unknown
 from invasim.experiments.analysis import with_offered
 from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.results.consequences import consequence_table, sign_of
 from invasim.experiments.results.monte_carlo_error import Precision
 from invasim.experiments.results.record import RunRecord, describe_run, fingerprinted
@@ -44,6 +45,8 @@ def sensitivity(
     """Run a scenario, and again with each parameter in turn changed `by` a share, or by several.
 
     The results are the first run's, with the changes in `tables["ranks"]`.
+
+        invasim.sensitivity("methow", by=[-0.1, 0.1])
     """
     scenario = with_offered(as_scenario(scenario), only, workers, progress=progress)
     names = scenario.chosen(only)
@@ -52,10 +55,6 @@ def sensitivity(
     moves = list(product(facts["parameters"], facts["by"]))
 
     def work(resources: Resources) -> Results:
-        from invasim.experiments.ensemble.running import (
-            run_ensemble,  # brings in Mesa, which is slow
-        )
-
         def run(some: Scenario, number: int, label: str) -> Results:
             share = 1 / (1 + len(moves))
             stage = resources.for_stage(number, label, number * share, share)

@@ -11,15 +11,13 @@ from pydantic import Field, PlainValidator, model_validator
 from invasim.analyses.compare.information import INFORMATION, value_of_information
 from invasim.errors import InputError, counted, located
 from invasim.experiments.analysis import Analysis, add_analysis, analyses_that_made
-from invasim.experiments.report import Page
 from invasim.experiments.results.record import RunRecord
 from invasim.experiments.results.results import Results
 from invasim.experiments.scenario.documents import Document
 from invasim.experiments.scenario.loading import Scenario
+from invasim.experiments.scenario.parameters import MAX_POINTS, Spread, read_spread
 from invasim.experiments.scenario.schema import validate
-from invasim.experiments.scenario.value_ranges import MAX_POINTS, Spread, read_spread
 from invasim.experiments.storage.result_files import write_csv
-from invasim.reporting.document import Chapter
 from invasim.settings.base import Settings
 
 Design: TypeAlias = Literal["grid", "latin_hypercube", "sobol", "morris"]
@@ -123,11 +121,6 @@ class Sweep(Analysis[SweepSettings, SweepFacts]):
 
     def text_columns(self, record: RunRecord, table: str) -> list[str]:
         return ["objective", *self.facts(record)["text_keys"]]
-
-    def chapter(self, page: Page) -> Chapter:
-        from invasim.analyses.sweep.report import chapter  # brings in matplotlib, which is slow
-
-        return chapter(page)
 
 
 SWEEP = add_analysis(Sweep())

@@ -1,14 +1,13 @@
 """The command that varies a scenario's keys."""
 
 import re
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
-from invasim.analyses import options
-from invasim.analyses.options import app
+import invasim
+from invasim.analyses.options import OF_A_LARGE_STUDY, scenario_command
 from invasim.errors import InputError, first_repeated
-from invasim.experiments.workers import PATIENCE
 
 _NUMBERS_AND_COLONS = re.compile(r"[-+.\deE_ ]+(:[-+.\deE_ ]+){1,2}")
 
@@ -28,47 +27,20 @@ Samples = Annotated[
 ]
 
 
-@app.command("sweep")
+@scenario_command(*OF_A_LARGE_STUDY)
 def sweep_command(
-    source: options.Source,
+    scenario: "invasim.Scenario",
     vary: Vary = None,
     design: Design = None,
     samples: Samples = None,
-    out: options.Folder = None,
-    data: options.Data = None,
-    assignments: options.Assignments = None,
-    only: options.Only = None,
-    engine: options.Engine = None,
-    replicates: options.Replicates = None,
-    seed: options.Seed = None,
-    precision: options.Precision = None,
-    max_runs: options.MaxRuns = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    patience: options.Patience = PATIENCE,
-    plugins: options.Plugins = None,
-    force: options.Force = False,
+    **shared: Any,
 ) -> None:
     """Run a scenario at many values of some of its keys, and show which matter."""
-    from invasim.analyses.sweep.report import print_sweep
-    from invasim.analyses.sweep.sweep import sweep
-
     spreads = [_spread(text) for text in vary or ()]
     if key := first_repeated(key for key, _ in spreads):
         raise InputError(f"--vary names {key} twice.")
-    scenario = options.load(
-        source, data, assignments, plugins, engine=engine, replicates=replicates, seed=seed
-    )
-    folder = options.folder_for_results(out, scenario, "-sweep")
-    results = sweep(
-        scenario, dict(spreads) or None, design=cast(Any, design), samples=samples,
-        only=options.listed(scenario, only), precision=options.margins(precision),
-        max_runs=max_runs, out=folder, force=force, workers=workers, scheduler=scheduler,
-        patience=patience,
-    )  # fmt: skip
-    options.print_notes(scenario)
-    print_sweep(results)
-    options.point_to(folder)
+    shared |= {"design": design, "samples": samples}
+    invasim.print_sweep(invasim.sweep(scenario, dict(spreads) or None, **shared))
 
 
 def _spread(text: str) -> tuple[str, Any]:

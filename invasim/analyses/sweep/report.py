@@ -12,16 +12,7 @@ from invasim.errors import InputError, capital
 from invasim.experiments.report import Page
 from invasim.experiments.results.record import RunRecord
 from invasim.experiments.results.results import Results
-from invasim.reporting.document import (
-    Block,
-    Cell,
-    Chapter,
-    Finding,
-    Line,
-    Picture,
-    Section,
-    Table,
-)
+from invasim.reporting.document import Block, Cell, Chapter, Finding, Line, Picture, Section, Table
 from invasim.reporting.terminal import print_blocks
 from invasim.reporting.wording import in_prose, percent, series, short_key, spoken
 

@@ -1,6 +1,7 @@
 """Running a sweep, and laying out its results: a column for each key, and which keys matter."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,6 @@ import pandas as pd
 
 from invasim.analyses.sweep.analysis import SWEEP
 from invasim.analyses.sweep.designs import MORRIS_LEVELS, Sample
-from invasim.analyses.sweep.sweep import Layout
 from invasim.analyses.sweep.variants import Variant
 from invasim.arrays import Floats, in_parts
 from invasim.experiments.ensemble.chunks import Study
@@ -17,10 +17,14 @@ from invasim.experiments.ensemble.resources import Resources
 from invasim.experiments.ensemble.running import Gathering
 from invasim.experiments.recorders.series import SERIES
 from invasim.experiments.results.monte_carlo_error import Sampling
-from invasim.experiments.results.record import SamplingRecord, describe_sampling
+from invasim.experiments.results.record import RunRecord, SamplingRecord, describe_sampling
 from invasim.experiments.results.results import Results, sets_table
 from invasim.experiments.results.run_table import Spool
 from invasim.experiments.results.statistics import RUNS_IN_A_TILE, summarise
+from invasim.model.blueprint import MAX_RUNS
+
+MOST_WITH_SERIES = 100
+MAX_ROWS = 50_000_000
 
 _STATISTICS = ("mean", "sd", "min", "q025", "median", "q975", "max", "error")
 _OF_SERIES = ("quantity", "step", "years", "month", "mean", "q025", "q25", "median", "q75", "q975")
@@ -28,6 +32,23 @@ _OF_SERIES = ("quantity", "step", "years", "month", "mean", "q025", "q25", "medi
 _SOBOL = {"first": "S1", "first_error": "S1_conf", "total": "ST", "total_error": "ST_conf"}
 _MORRIS = {"mu": "mu", "mu_star": "mu_star", "mu_star_error": "mu_star_conf", "sigma": "sigma"}
 _SEED = 1  # of the bootstrap
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    sample: Sample
+    variants: list[Variant]
+    names: list[str]
+    record: RunRecord
+
+    @property
+    def room(self) -> int:
+        """The most runs that each point could have, within the limits."""
+        return min(MAX_RUNS, MAX_ROWS // len(self.names)) // len(self.sample.points)
+
+    @property
+    def has_series(self) -> bool:
+        return len(self.sample.points) <= MOST_WITH_SERIES
 
 
 def run_sweep(layout: Layout, resources: Resources) -> Results:

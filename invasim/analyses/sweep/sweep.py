@@ -1,13 +1,13 @@
 """Running a scenario at many values of some of its keys, each point being checked first."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from invasim.analyses.compare.precision import Margins, Target, to_target
 from invasim.analyses.sweep.analysis import SWEEP, Design, SweepFacts, size_of_sweep
-from invasim.analyses.sweep.designs import DEFAULT_SAMPLES, Sample
-from invasim.analyses.sweep.keys import idle_keys, spreads_of
+from invasim.analyses.sweep.designs import DEFAULT_SAMPLES, Sample, idle_keys, spreads_of
+from invasim.analyses.sweep.running import MAX_ROWS, MOST_WITH_SERIES, Layout, run_sweep
 from invasim.analyses.sweep.variants import Variant, variants
 from invasim.errors import InputError, Names, as_names, located
 from invasim.experiments.ensemble.resources import Resources
@@ -15,12 +15,10 @@ from invasim.experiments.results.record import RunRecord, describe_run, fingerpr
 from invasim.experiments.results.results import Results
 from invasim.experiments.scenario.documents import overridden
 from invasim.experiments.scenario.loading import Location, Scenario, Source, as_scenario
-from invasim.experiments.scenario.parameters import ParameterSettings
+from invasim.experiments.scenario.parameters import Listed, ParameterSettings
 from invasim.experiments.scenario.schema import validate
-from invasim.experiments.scenario.value_ranges import Listed
 from invasim.experiments.storage.saving import carry_out
 from invasim.experiments.workers import PATIENCE
-from invasim.model.engines import MAX_RUNS
 from invasim.reporting.terminal import announce
 
 _SIZES = {
@@ -29,8 +27,6 @@ _SIZES = {
     *(f"parameters.{k}" for k in ParameterSettings.model_fields),
 }
 
-MOST_WITH_SERIES = 100
-MAX_ROWS = 50_000_000
 
 _RUNS_AT_A_SAMPLED_POINT = 10
 
@@ -55,6 +51,8 @@ def sweep(
 
     `vary`, `design` and `samples` take the place of those in its `[sweep]` table. The other
     arguments are those of `run`.
+
+        invasim.sweep("methow", {"capture": [0.03, 0.06]})
     """
     scenario, settings = as_scenario(scenario), {"vary": vary, "design": design, "samples": samples}
     document = overridden(
@@ -71,8 +69,6 @@ def sweep(
             announce(note)
 
     def attempt(more: dict[str, int], resources: Resources) -> Results:
-        from invasim.analyses.sweep.running import run_sweep  # brings in Mesa, which is slow
-
         layout = (
             lay_out(replace(given, document=overridden(document, more)), only) if more else first
         )
@@ -86,23 +82,6 @@ def sweep(
     work, record = to_target(attempt, first.record, target)
     resources = Resources(workers, scheduler, patience)
     return carry_out(work, record, resources, out=out, force=force, progress=progress)
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    sample: Sample
-    variants: list[Variant]
-    names: list[str]
-    record: RunRecord
-
-    @property
-    def room(self) -> int:
-        """The most runs that each point could have, within the limits."""
-        return min(MAX_RUNS, MAX_ROWS // len(self.names)) // len(self.sample.points)
-
-    @property
-    def has_series(self) -> bool:
-        return len(self.sample.points) <= MOST_WITH_SERIES
 
 
 def lay_out(scenario: Scenario, only: Names) -> Layout:

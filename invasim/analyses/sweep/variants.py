@@ -15,13 +15,18 @@ import pandas as pd
 
 from invasim.agents.strategies import parts_of
 from invasim.agents.timetable import Timetable
-from invasim.analyses.sweep.keys import stand_in, takes_a_parameter, through_parameters, written_at
+from invasim.analyses.sweep.designs import (
+    stand_in,
+    takes_a_parameter,
+    through_parameters,
+    written_at,
+)
 from invasim.arrays import Integers
 from invasim.errors import InputError, listing, located
 from invasim.experiments.scenario.loading import Scenario, rebuilt
 from invasim.experiments.scenario.preflight import preflight
 from invasim.experiments.scenario.schema import validate
-from invasim.model.engines import MAX_RUNS
+from invasim.model.blueprint import MAX_RUNS
 
 MAX_VARIANTS = 5000
 

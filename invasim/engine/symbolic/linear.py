@@ -13,7 +13,7 @@ from invasim.engine.dispersal.operators import Dispersal
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Parents
 from invasim.engine.sampling.streams import Streams
-from invasim.engine.symbolic.transposing import as_matrix
+from invasim.engine.symbolic.traced import as_matrix
 from invasim.errors import InputError
 
 MAX_ENTRIES = 60_000_000

@@ -17,8 +17,7 @@ from invasim.errors import InputError, listing
 from invasim.experiments.drafts import filled
 from invasim.experiments.scenario.schema import LANDSCAPES
 from invasim.gis_data.crs import transform_points
-from invasim.gis_data.files import BUNDLED_PREFIX, Inputs
-from invasim.gis_data.formats import RASTERS, suffix_of
+from invasim.gis_data.files import BUNDLED_PREFIX, RASTERS, Inputs, suffix_of
 from invasim.gis_data.occurrences import species_in
 from invasim.gis_data.projection import true_areas
 from invasim.gis_data.rasters import RasterFile

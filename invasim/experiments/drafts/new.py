@@ -11,12 +11,12 @@ from pathlib import Path
 from invasim.errors import InputError, located, unknown
 from invasim.experiments.drafts import landscape as from_map
 from invasim.experiments.drafts import pvainvadr
+from invasim.experiments.drafts.pvainvadr import read_parameter_file
 from invasim.experiments.examples import example_files
 from invasim.experiments.scenario.json_schema import json_schema
 from invasim.experiments.scenario.loading import Location, read_scenario
 from invasim.experiments.storage.folders import output_file
 from invasim.gis_data.files import BUNDLED_PREFIX, Inputs
-from invasim.gis_data.pvainvadr import read_parameter_file
 
 SCHEMA = "invasim.schema.json"
 
@@ -39,6 +39,8 @@ def new(
     any `records` of the invader. `layer`, `crs`, `x` and `y` say how to read that map. By default
     the file has the source's name, in this folder. `force` lets it replace one. A file or a layer
     that it could not use is named on the terminal.
+
+        invasim.new(landscape="river.shp", records="finds.csv")
     """
     if (source is None) == (landscape is None):
         raise InputError("name an example or a PVAInvadR file, or else give --landscape FILE.")

@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -23,8 +23,10 @@ from invasim.experiments.outcomes import Tracker
 from invasim.experiments.recorders.recorder import Batch, Recorder
 from invasim.experiments.scenario.loading import Scenario
 from invasim.experiments.workers.pool import Tell
-from invasim.model.engines import choose_engine
-from invasim.model.invasion import InvasionModel
+from invasim.model.blueprint import choose_engine
+
+if TYPE_CHECKING:
+    from invasim.model.invasion import InvasionModel
 
 _RUNS_IN_A_BATCH = 60_000
 _RECORDS_IN_A_BATCH = 1_200_000  # runs x steps
@@ -42,8 +44,10 @@ def runs_in_a_batch(scenario: Scenario) -> int:
     return max(1, min(most, by_cells, _RECORDS_IN_A_BATCH // world.calendar.steps))
 
 
-def model_of(scenario: Scenario, alternative: str, runs: Integers) -> InvasionModel:
+def model_of(scenario: Scenario, alternative: str, runs: Integers) -> "InvasionModel":
     """For a batch of its runs, which count from 0 and go set by set."""
+    from invasim.model.invasion import InvasionModel  # brings in Mesa, which is slow
+
     sets, replicates = np.divmod(runs, scenario.replicates)
     return InvasionModel(scenario, alternative, parameter_set=sets + 1, replicate=replicates + 1)
 

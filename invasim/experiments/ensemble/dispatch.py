@@ -4,17 +4,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from invasim.arrays import Floats
 from invasim.engine.axes import runs_at_once
 from invasim.engine.threads import threads, using_threads
 from invasim.errors import InputError
-from invasim.experiments.ensemble.chunks import Chunk, Course, Study, runs_in_a_batch
+from invasim.experiments.ensemble.chunks import Chunk, Course, Study, model_of, runs_in_a_batch
 from invasim.experiments.ensemble.resources import Resources
 from invasim.experiments.ensemble.tallies import Tally
 from invasim.experiments.scenario.loading import Scenario
 from invasim.experiments.workers.forks import Forks, can_fork
 from invasim.experiments.workers.pool import Finished, Pool, can_have_workers, one_by_one
-from invasim.model.invasion import InvasionModel
 
 Baselines = Mapping[str, Floats]
 
@@ -142,7 +143,7 @@ class _Dispatch:
             self._load_kernels(chunks[0].course)
             return Forks(self.study)
         if cells > _CELLS_WORTH_SPAWNING:
-            from invasim.experiments.workers.spawns import spawned
+            from invasim.experiments.workers.processes import spawned
 
             self._pool = self.stack.enter_context(spawned(self.study, len(chunks)))
         return self._pool
@@ -151,7 +152,7 @@ class _Dispatch:
         """Once, here, and not again in each fork."""
         with suppress(InputError):  # the run itself will say what is wrong, and where
             scenario = self.study.scenarios[course.scenario]
-            model = InvasionModel(scenario, course.alternative, replicate=[1])
+            model = model_of(scenario, course.alternative, np.zeros(1, np.int64))
             model.step()
             model.release()
 

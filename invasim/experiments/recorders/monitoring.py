@@ -13,8 +13,8 @@ from invasim.arrays import Floats
 from invasim.experiments.ensemble.tallies import Key, Tally
 from invasim.experiments.recorders.recorder import Batch, Recorder, add_recorder
 from invasim.experiments.report import Page
+from invasim.experiments.results.consequences import Row, Sheet
 from invasim.experiments.results.record import RunRecord
-from invasim.experiments.results.sheet import Row, Sheet
 from invasim.experiments.scenario.loading import Scenario
 from invasim.reporting.document import Cell, Chapter, Line, Picture, Section, Table
 from invasim.reporting.wording import figure

@@ -11,8 +11,8 @@ import pandas as pd
 from invasim.experiments.ensemble.tallies import Tally
 from invasim.experiments.recorders.recorder import Batch, Recorder, add_recorder
 from invasim.experiments.report import Page
+from invasim.experiments.results.consequences import Row, Sheet, titles_of
 from invasim.experiments.results.record import RunRecord
-from invasim.experiments.results.sheet import Row, Sheet, titles_of
 from invasim.experiments.scenario.loading import Scenario
 from invasim.reporting.document import Cell, Chapter, Line, Picture, Section, Table
 from invasim.reporting.ground import ShapeGround
@@ -81,10 +81,7 @@ def owners_table(sheet: Sheet, rows: Sequence[Row]) -> Table:
                 in_prose(some[column].sum()) for column in ("harvested", "own_population", "cost")
             )
             label = name if by_owner else f"{name} ({len(some):,})"
-            rate, payoff = (
-                percent(some["harvest_rate"].mean()),
-                figure(some["payoff"].mean(), 4),
-            )
+            rate, payoff = (percent(some["harvest_rate"].mean()), figure(some["payoff"].mean(), 4))
             lines.append(Line.of(label, rate, *totals, payoff))
     header = [
         Cell("owner" if by_owner else "type"),

@@ -3,15 +3,12 @@
 import math
 from collections.abc import Mapping
 from functools import cache, partial
-from itertools import product
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.special import stdtrit
 
 from invasim.arrays import Floats
-from invasim.experiments.results.consequences import consequence_table, sign_of
 from invasim.experiments.results.results import Results, by_run
 from invasim.experiments.results.statistics import Tiled
 
@@ -163,23 +160,3 @@ def basis_of(record: Mapping[str, Any]) -> Basis:
     if record["replicates"] > 1:
         return "replicates"
     return "lone replicates" if several_sets else "one run"
-
-
-def paired_differences(results: Results) -> pd.DataFrame:
-    """How far each alternative's mean is from the best of its rivals', and from no action's.
-
-    The columns are `objective`, `alternative`, `versus`, `difference`, the ends `low` and `high`
-    of its 95% confidence interval, and whether that interval is `clear` of 0.
-    """
-    table, precision, rows = consequence_table(results), Precision(results), []
-    idle = [one["name"] for one in results.record["alternatives"] if not one["is_action"]]
-    for objective in results.record["objectives"]:
-        name, sign = objective["name"], sign_of(objective)
-        for _, rivals in table.groupby("group", sort=False):
-            best = rivals["alternative"][(sign * rivals[f"{name}_mean"]).idxmin()]
-            for rival, versus in product(rivals["alternative"], dict.fromkeys([best, *idle[:1]])):
-                if rival != versus:
-                    gap = precision.difference(rival, versus, name)
-                    rows.append((name, rival, versus, *gap, gap.is_clear))
-    columns = ["objective", "alternative", "versus", "difference", "low", "high", "clear"]
-    return pd.DataFrame(rows, columns=columns)

@@ -13,7 +13,7 @@ from invasim.experiments.recorders.recorder import outputs_in, recorders
 from invasim.experiments.results.maps import describe_grid, map_files
 from invasim.experiments.scenario.documents import overridden
 from invasim.experiments.scenario.loading import Scenario
-from invasim.model.engines import choose_engine
+from invasim.model.blueprint import choose_engine
 from invasim.version import __version__
 
 Record = TypeVar("Record", bound=Mapping[str, Any])

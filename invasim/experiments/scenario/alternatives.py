@@ -21,8 +21,7 @@ from invasim.errors import InputError, unknown
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.sheets import read_table
 from invasim.gis_data.tables import Table
-from invasim.model.blueprint import Alternative
-from invasim.model.engines import MAX_RUNS
+from invasim.model.blueprint import MAX_RUNS, Alternative
 from invasim.rules.context.world import World
 from invasim.settings.calendar import MAX_YEARS
 

@@ -25,8 +25,7 @@ from invasim.experiments.scenario.preflight import first_step, names_used, prefl
 from invasim.experiments.scenario.schema import ScenarioFile, validate, validated
 from invasim.experiments.scenario.worlds import read_world
 from invasim.gis_data.files import Inputs
-from invasim.model.blueprint import Alternative, Blueprint
-from invasim.model.engines import MAX_RUNS, choose_engine
+from invasim.model.blueprint import MAX_RUNS, Alternative, Blueprint, choose_engine
 from invasim.rules.context.world import World
 from invasim.rules.control.methods import MethodName
 from invasim.rules.control.surveys import SurveyName
@@ -113,6 +112,8 @@ def load_scenario(
 
     `data` is the folder of its input files. `overrides` maps dotted keys to new values. `plugins`
     are Python files to run first, which define rules, strategies, targets, measures or invaders.
+
+        invasim.load_scenario("methow", overrides={"time.years": 3})
     """
     plugin_hashes = {name: one for path in plugins for name, one in run_plugin(Path(path)).items()}
     path = None if isinstance(source, Mapping) else _find(source)

@@ -29,8 +29,7 @@ from invasim.landscapes.layers.kinds import layer_settings
 from invasim.landscapes.layers.layer import LayerSettings
 from invasim.landscapes.patches import PatchSettings, SiteSettings
 from invasim.landscapes.rivers.settings import RiverSettings
-from invasim.model.blueprint import Alternative
-from invasim.model.engines import Behaviour, RunSettings
+from invasim.model.blueprint import Alternative, Behaviour, RunSettings
 from invasim.rules.catalogue import RULES
 from invasim.rules.context.world import Noise
 from invasim.rules.control.methods import Method

@@ -51,7 +51,10 @@ def write_results(results: Results, folder: Path) -> None:
 
 
 def load_results(folder: Location) -> Results:
-    """Read back a folder of results."""
+    """Read back a folder of results.
+
+    invasim.load_results("results/methow").summary
+    """
     folder = Path(folder)
     if not (folder / RECORD).is_file():
         raise InputError(f'"{folder}" holds no results: it has no {RECORD}.')

@@ -18,11 +18,7 @@ from invasim.experiments.results.record import RunRecord, derived_files
 from invasim.experiments.results.results import Results
 from invasim.experiments.scenario.loading import Location
 from invasim.experiments.storage.folders import OutputFolder
-from invasim.experiments.storage.result_files import (
-    load_results,
-    result_files,
-    write_results,
-)
+from invasim.experiments.storage.result_files import load_results, result_files, write_results
 from invasim.reporting.terminal import announce, progress_bar
 
 REPORT = "report.html"
@@ -48,7 +44,10 @@ class FreeFolder:
 
 
 def save_results(results: Results, out: Location, *, force: bool = False) -> None:
-    """Write what a command writes. Another run's results are replaced only with `force`."""
+    """Write what a command writes. Another run's results are replaced only with `force`.
+
+    invasim.save_results(results, "results/methow")
+    """
     folder = _folder(out, results.record, force)
     if not force and not folder.in_the_way() and _holds_other_values(folder.path, results):
         raise InputError(

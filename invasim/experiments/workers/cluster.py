@@ -14,8 +14,8 @@ import dask
 import distributed
 
 from invasim.errors import InputError
-from invasim.experiments.workers.parcels import Parcel, carry_out, packed
 from invasim.experiments.workers.pool import Finished, Pool, Watch, Work
+from invasim.experiments.workers.processes import Parcel, carry_out, packed
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_COUNTS = 0.5

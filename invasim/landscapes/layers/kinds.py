@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from invasim.errors import InputError, unknown
-from invasim.gis_data.formats import RASTERS, VECTORS, suffix_of
+from invasim.gis_data.files import RASTERS, VECTORS, suffix_of
 from invasim.landscapes.layers.columns import TableLayer
 from invasim.landscapes.layers.layer import LayerSettings
 from invasim.landscapes.layers.occurrences import RecordLayer

@@ -13,8 +13,7 @@ from scipy.spatial import KDTree
 from invasim.arrays import Flags, Floats, Integers
 from invasim.errors import InputError, counted, listing
 from invasim.gis_data.crs import parse_crs, transform_points
-from invasim.gis_data.files import Inputs
-from invasim.gis_data.formats import RASTERS, suffix_of
+from invasim.gis_data.files import RASTERS, Inputs, suffix_of
 from invasim.gis_data.projection import densified, reproject
 from invasim.gis_data.rasters import NoData, RasterFile
 from invasim.gis_data.sources import FeatureSource

@@ -1,5 +1,7 @@
-"""Taking a drainage from the link columns of NHDPlus, HydroRIVERS or the user's own file."""
+"""A drainage from the link columns of NHDPlus, HydroRIVERS or the user, and NHDPlus's codes."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,9 @@ from invasim.errors import InputError, listing
 from invasim.gis_data.tables import Table, is_blank
 from invasim.gis_data.vectors import Features, Geometries
 from invasim.landscapes.rivers.drainage import Drainage
-from invasim.landscapes.rivers.flow import draining_to, sinks
+from invasim.landscapes.rivers.flow import Outlets, draining_to, line_named, metres_to, sinks
 from invasim.landscapes.rivers.junctions import Piece
-from invasim.landscapes.rivers.outlet import Outlets, line_named, metres_to
-from invasim.settings.names import id_key
+from invasim.settings.names import id_key, loose
 
 _KNOWN = (
     ("FromNode", "ToNode"),
@@ -25,6 +26,9 @@ _KNOWN = (
 )
 _NO_NODE = -1
 _NOTABLE_GAP = 200.0  # metres
+
+_COASTLINE = {"FTYPE": ("coastline", "566"), "FCODE": ("56600",)}
+_OWN_COLUMNS = ("COMID", "NHDPlusID", "Hydroseq", "TerminalFl", *_COASTLINE)
 
 
 def link_columns(table: Table) -> list[str] | None:
@@ -124,3 +128,35 @@ def _drawn_upstream_and_gaps(
     return np.where(is_last, last < first, first < last), np.where(
         is_last, 0, np.minimum(first, last)
     )
+
+
+def with_blanks(drawn: Features) -> Features:
+    """NHDPlus writes -9998 and -9999 for a value that is missing."""
+    is_nhd = drawn.attributes.find(_OWN_COLUMNS) is not None
+    return replace(drawn, attributes=replace(drawn.attributes, has_fillers=is_nhd))
+
+
+def coastlines(table: Table, where: Mapping[str, Any] | None = None) -> Flags:
+    """The shore, which it draws as flowlines. There are none if `where` asks for them."""
+    is_coast = np.zeros(len(table.frame), bool)
+    for column, codes in _COASTLINE.items():
+        asked = [one for name, one in (where or {}).items() if loose(name) == loose(column)]
+        if any(loose(value) in codes for one in asked for value in np.ravel(one)):
+            return np.zeros(len(table.frame), bool)
+        is_coast |= _has(table, column, codes)
+    return is_coast
+
+
+def terminal_lines(table: Table) -> Flags:
+    """Those that end a network. With the shore among the sites, rivers go on into it."""
+    return _has(table, "TerminalFl", ("1", "true")) & ~coastlines(table).any()
+
+
+def minor_paths(table: Table) -> Flags:
+    """The lesser branches where the water parts."""
+    return _has(table, "Divergence", ("2",))
+
+
+def _has(table: Table, column: str, codes: tuple[str, ...]) -> Flags:
+    cells = table.text(column) if table.find([column]) else [""] * len(table.frame)
+    return np.array([loose(cell) in codes for cell in cells], bool)

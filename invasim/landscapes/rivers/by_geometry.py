@@ -12,9 +12,8 @@ from invasim.errors import counted, listing
 from invasim.gis_data.vectors import Geometries, distinct_shapes, ends_of
 from invasim.landscapes.river import Repair
 from invasim.landscapes.rivers.drainage import Drainage
-from invasim.landscapes.rivers.flow import distances_to, drawn_upstream
+from invasim.landscapes.rivers.flow import Outlets, distances_to, drawn_upstream, find_mouths
 from invasim.landscapes.rivers.junctions import TOUCHING, Junctions
-from invasim.landscapes.rivers.outlet import Outlets, find_mouths
 
 
 def by_geometry(

@@ -17,17 +17,23 @@ from invasim.gis_data.tables import Table, read_ids
 from invasim.gis_data.vectors import Features, read_features
 from invasim.landscapes.landscape import LandscapeSettings
 from invasim.landscapes.river import River
-from invasim.landscapes.rivers.by_columns import by_columns, leading_into, link_columns
+from invasim.landscapes.rivers.by_columns import (
+    by_columns,
+    coastlines,
+    leading_into,
+    link_columns,
+    minor_paths,
+    terminal_lines,
+    with_blanks,
+)
 from invasim.landscapes.rivers.by_geometry import (
     by_geometry,
     describe_copies,
     describe_repairs,
     describe_strays,
 )
-from invasim.landscapes.rivers.drainage import Drainage
-from invasim.landscapes.rivers.nhdplus import coastlines, minor_paths, terminal_lines, with_blanks
-from invasim.landscapes.rivers.outlet import Outlets
-from invasim.landscapes.rivers.segments import in_segments
+from invasim.landscapes.rivers.drainage import Drainage, in_segments
+from invasim.landscapes.rivers.flow import Outlets
 from invasim.settings.base import refuse_keys
 from invasim.settings.names import id_key
 from invasim.settings.units import Distance

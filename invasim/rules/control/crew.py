@@ -12,9 +12,8 @@ from invasim.errors import located
 from invasim.rules.context.cache import once
 from invasim.rules.context.scope import Written
 from invasim.rules.context.step import Step
-from invasim.rules.control.effort import searching
 from invasim.rules.control.gears import Catch, fish
-from invasim.rules.control.methods import Method
+from invasim.rules.control.methods import Method, searching
 from invasim.rules.rule import Schedule
 
 

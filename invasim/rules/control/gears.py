@@ -12,8 +12,7 @@ from invasim.engine.population import Population
 from invasim.engine.sampling.special_functions import chances_of
 from invasim.errors import located
 from invasim.rules.context.step import Step
-from invasim.rules.control.effort import searching
-from invasim.rules.control.methods import Method
+from invasim.rules.control.methods import Method, searching
 from invasim.rules.control.selectivity import Curve
 
 

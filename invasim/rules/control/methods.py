@@ -1,17 +1,17 @@
-"""Methods of control."""
+"""Methods of control, and what effort comes to after diminishing returns and handling time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from invasim.arrays import BySite, Rates
+from invasim.arrays import BySite, Flags, Rates
 from invasim.errors import InputError, unknown
 from invasim.rules.context.scope import Scope, Written
 from invasim.rules.context.step import Step
-from invasim.rules.control.effort import diminished
 from invasim.rules.control.selectivity import Curve, read_selectivity
 from invasim.rules.life_table.vitals import ages_of
 from invasim.rules.rule import Schedule, management_turn
@@ -20,6 +20,9 @@ from invasim.settings.calendar import Calendar, Months
 from invasim.settings.rates import Expression, NonNegative, PerStage, Probability, Rate, Total, Zone
 from invasim.settings.stages import ALL_STAGES, Stages
 
+_MOST_ROUNDS = 200
+_SETTLED = 1e-7
+
 Evaluate: TypeAlias = Callable[[Written], Rates]
 
 _ONE_EFFECT = (
@@ -27,6 +30,43 @@ _ONE_EFFECT = (
 )
 _OF_A_CATCHABILITY = {"hyperstability", "selectivity"}
 _OF_ANY_METHOD = {"stages", "months", "cost", "fixed_cost", "access"}
+
+
+def diminished(effort: Rates, diminishing: Rates) -> Rates:
+    """ln(1 + d e) / d, after Baker, Armsworth and Lenhart (2017)."""
+    strength = np.maximum(diminishing, 1e-100)
+    return np.log1p(strength * effort) / strength
+
+
+def with_odds_shifted(chance: Rates, log_odds: Rates) -> Rates:
+    """expit(logit(chance) + log_odds), which holds at a chance of 0 or 1 too."""
+    raised = chance * np.exp(np.clip(log_odds, -300, 300))
+    return raised / (raised + (1 - chance))
+
+
+def searching(
+    efforts: Sequence[Rates],
+    handling_times: Sequence[Rates],
+    catch_rates: Callable[[Sequence[Rates]], Sequence[Rates]],
+) -> Sequence[Rates]:
+    """What is left of each method's effort once its catch is handled: Rogers' (1972) equation.
+
+    `catch_rates` gives each one's catch for a pass of searching, which falls as a site is fished
+    down. Each site stops being revised when it has settled, so that no other can change it.
+    """
+    left: Sequence[Rates] = [effort * 0 for effort in efforts]
+    is_open: Flags = np.ones((1, 1, 1), bool)
+    for _ in range(_MOST_ROUNDS):
+        parts = zip(efforts, handling_times, catch_rates(left), strict=True)
+        revised = [effort / (1 + time * rate) for effort, time, rate in parts]
+        pairs = list(zip(revised, left, strict=True))
+        left = [np.where(is_open, new, old) for new, old in pairs]
+        is_open = is_open & reduce(
+            np.logical_or, (new > old * (1 + _SETTLED) for new, old in pairs)
+        )
+        if not is_open.any():
+            break
+    return left
 
 
 @dataclass(frozen=True)

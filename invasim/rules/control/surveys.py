@@ -14,8 +14,7 @@ from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
 from invasim.errors import InputError
 from invasim.rules.context.step import Step
-from invasim.rules.control.effort import with_odds_shifted
-from invasim.rules.control.methods import Evaluate
+from invasim.rules.control.methods import Evaluate, with_odds_shifted
 from invasim.settings.base import Name, Settings
 from invasim.settings.calendar import Months
 from invasim.settings.rates import Expression, NonNegative, PerStage, Probability, Zone

@@ -14,10 +14,10 @@ from invasim.errors import InputError
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import OFF_MAP, Landscape
 from invasim.landscapes.river import River
-from invasim.rules.arrivals import arrive
 from invasim.rules.context.step import Step
 from invasim.rules.dispersal.channels import Way, travel
 from invasim.rules.dispersal.pathway import Edge
+from invasim.rules.life_cycle import arrive
 from invasim.rules.rule import LocalRule
 from invasim.settings.base import refuse_keys
 from invasim.settings.rates import NonNegative, Probability, Speed, Velocity

@@ -18,8 +18,7 @@ from invasim.analyses.plan.solvers.answers import (
 from invasim.analyses.plan.solvers.chain import REGROWTH, SLACK, Chain, build_chain
 from invasim.analyses.plan.solvers.highs import Matrices
 from invasim.analyses.plan.solvers.models import Models, Moment
-from invasim.analyses.plan.solvers.programs import Problem, Solution, Unknowns
-from invasim.analyses.plan.solvers.risk import solve_program
+from invasim.analyses.plan.solvers.programs import Problem, Solution, Unknowns, solve_program
 from invasim.analyses.plan.solvers.terms import at_end_of, cost_objective, measure_of
 from invasim.arrays import Flags, Floats, exceeds
 from invasim.experiments.measures import Abundance, Linear

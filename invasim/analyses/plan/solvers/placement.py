@@ -11,8 +11,7 @@ from invasim.analyses.plan.solvers.answers import OVER_BUDGET, Answer, Deadline,
 from invasim.analyses.plan.solvers.chain import REGROWTH, SLACK, Chain, build_chain
 from invasim.analyses.plan.solvers.highs import Matrices
 from invasim.analyses.plan.solvers.models import Models, Moment
-from invasim.analyses.plan.solvers.programs import Problem, Solution, Unknowns
-from invasim.analyses.plan.solvers.risk import solve_program
+from invasim.analyses.plan.solvers.programs import Problem, Solution, Unknowns, solve_program
 from invasim.analyses.plan.solvers.terms import Terms, counted_until, linear_measure
 from invasim.arrays import Flags, Floats, Integers, exceeds
 from invasim.experiments.measures import Linear

@@ -21,7 +21,7 @@ from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.results.results import Results, by_run
 from invasim.experiments.scenario.documents import overridden
 from invasim.experiments.scenario.loading import Scenario, alternative_in, varied
-from invasim.experiments.scenario.value_ranges import Listed, Span
+from invasim.experiments.scenario.parameters import Listed, Span
 from invasim.model.blueprint import Alternative
 
 _OTHER_LUCK = 1_000_003

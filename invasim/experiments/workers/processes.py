@@ -1,14 +1,21 @@
-"""Work packed for a process that shares neither memory nor a disk with this one."""
+"""Workers that are new processes, for Windows and macOS, and work packed for them or a cluster."""
 
+import os
 import pickle
+import signal
 import threading
 import uuid
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from invasim.engine.threads import using_threads
+import loky  # unlike Python's own pool, it does not run the user's script again in each worker
+
+from invasim.engine.threads import threads, using_threads
 from invasim.experiments.results.record import versions
 from invasim.experiments.scenario.plugins import plugin_modules
-from invasim.experiments.workers.pool import Work
+from invasim.experiments.workers.pool import Finished, Pool, Watch, Work, die_with, killed_worker
 from invasim.settings.base import Registry
 
 _opened = threading.local()  # a worker's threads cannot share a scenario's caches
@@ -55,3 +62,44 @@ def carry_out(parcel: Parcel, task: Any) -> Any:
 def _that_must_agree() -> dict[str, str]:
     found = versions()
     return found | {"python": found["python"].rpartition(".")[0]}
+
+
+@contextmanager
+def spawned(work: Work, most: int) -> Iterator[Pool]:
+    size, given = min(most, threads()), (packed(work), os.getpid())
+    executor = loky.ProcessPoolExecutor(size, initializer=_take_on, initargs=given)
+    try:
+        yield _Spawns(executor, size)
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+class _Spawns(Pool):
+    def __init__(self, executor: Any, size: int) -> None:
+        self._executor, self._processes = executor, size
+
+    def each(self, tasks: Sequence[Any], watch: Watch) -> Finished:
+        try:
+            yield from super().each(tasks, watch)
+        except loky.BrokenProcessPool:
+            raise killed_worker() from None
+
+    def _size(self) -> int:
+        return self._processes
+
+    def _submit(self, number: int, task: Any) -> Future[Any]:
+        return self._executor.submit(_do, task)
+
+
+_parcel: Parcel
+
+
+def _take_on(parcel: Parcel, parent: int) -> None:
+    global _parcel
+    _parcel = parcel
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent calls the work off
+    die_with(parent)
+
+
+def _do(task: Any) -> Any:
+    return carry_out(_parcel, task)
