@@ -75,7 +75,7 @@ def test_each_landscapes_keys_are_under_its_own_heading(kind):
         ("methods", ["management#[methods.NAME]", "eradication#Gears"]),
         ("surveys", ["monitoring#[surveys.NAME]"]),
         ("beliefs", ["monitoring#Learning"]),
-        ("owners", ["landowners"]),
+        ("owners", ["landowners", "landscapes#Layers"]),
         ("game", ["games"]),
         ("ranking", ["ranking"]),
         ("sweep", ["sweeps"]),

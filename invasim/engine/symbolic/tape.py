@@ -51,24 +51,33 @@ _FLAT = (
 
 
 class Tape:
-    """What was done to some arrays, in order."""
+    """What was done to some arrays, in order.
+
+    It is one flat list. With an object for each entry, Python's collector would double the time.
+    """
 
     def __init__(self) -> None:
-        self._inputs: list[Sequence[tuple[int, Pull]]] = []
+        self._entries: list[Any] = []
+        self._arrays = 0
 
-    def track(self, values: Floats, inputs: Sequence[tuple["Traced", Pull]] = ()) -> "Traced":
-        self._inputs.append([(one.place, pull) for one, pull in inputs])
-        return Traced(values, self, len(self._inputs) - 1)
+    def track(self, values: Floats, inputs: Sequence[tuple["Traced", Any]] = ()) -> "Traced":
+        """Each input comes with a `Pull`, or with the partial derivative of each value."""
+        self._arrays += 1
+        for one, how in reversed(inputs):
+            self._entries += self._arrays, one.place, one.shape, how
+        return Traced(values, self, self._arrays)
 
     def slopes(self, result: "Traced", of: Sequence["Traced"]) -> list[Floats]:
         """Of the sum of the result, with respect to each of some arrays. This uses the tape up."""
         found, wanted = {result.place: np.ones(result.shape)}, {one.place for one in of}
-        while self._inputs:
-            inputs, place = self._inputs.pop(), len(self._inputs)
-            if place in found and place not in wanted:
-                slope = found.pop(place)
-                for source, pull in inputs:
-                    found[source] = found[source] + pull(slope) if source in found else pull(slope)
+        latest, slope, entries = 0, None, self._entries
+        while entries:
+            (place, source, shape, how), entries[-4:] = entries[-4:], ()
+            if place != latest:
+                latest, slope = place, None if place in wanted else found.pop(place, None)
+            if slope is not None:
+                part = how(slope) if callable(how) else _scaled(slope, how, shape)
+                found[source] = found[source] + part if source in found else part
         return [np.broadcast_to(found.get(one.place, 0.0), one.shape) for one in of]
 
 
@@ -93,7 +102,7 @@ class Traced(NDArrayOperatorsMixin):
         if ufunc in _FLAT:
             return result
         pulls = [
-            (one, _scaling(partial(result, *given), one.shape))
+            (one, partial(result, *given))
             for one, partial in zip(inputs, _PARTIALS[ufunc], strict=True)
             if isinstance(one, Traced)
         ]
@@ -107,7 +116,7 @@ class Traced(NDArrayOperatorsMixin):
             chosen, *branches = given
             chosen = np.asarray(values_of(chosen), dtype=bool)
             pulls = [
-                (one, _scaling(is_taken, one.shape))
+                (one, is_taken)
                 for one, is_taken in zip(branches, (chosen, ~chosen), strict=True)
                 if isinstance(one, Traced)
             ]
@@ -176,10 +185,8 @@ def _refuse(what: str) -> NoReturn:
     raise NoSlopeError(f"the optimiser cannot find the slope of {what} here.")
 
 
-def _scaling(factor: Any, shape: tuple[int, ...]) -> Pull:
-    if isinstance(factor, float) and factor == 1:
-        return lambda slope: _summed_to(slope, shape)
-    return lambda slope: _summed_to(slope * factor, shape)
+def _scaled(slope: Floats, factor: Any, shape: tuple[int, ...]) -> Floats:
+    return _summed_to(slope if isinstance(factor, float) and factor == 1 else slope * factor, shape)
 
 
 def _summed_to(values: Any, shape: tuple[int, ...]) -> Floats:
