@@ -166,6 +166,19 @@ def test_a_run_that_does_not_exist_is_refused(scenario, options):
         InvasionModel(scenario, **options)
 
 
+def test_using_it_from_python_leaves_the_process_as_it_was():
+    program = (
+        "import gc, os, sys, invasim\n"
+        "def state(): return gc.get_threshold(), gc.isenabled(), sys.stdout.errors\n"
+        "before, forks = state(), []\n"
+        "os.register_at_fork(before=lambda: forks.append(1))\n"
+        "invasim.run('matrix', out='out')\n"
+        "assert (state(), forks) == (before, [])\n"
+        "assert sys.modules['mesa_geo.geospace'].weights is sys.modules['libpysal.weights']\n"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
 @pytest.mark.parametrize("is_a_command", [True, False])
 def test_only_in_a_command_does_libpysal_wait_until_the_space_needs_it(is_a_command):
     program = (

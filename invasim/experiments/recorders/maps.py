@@ -109,7 +109,7 @@ class YearRecorder(Recorder):
 
     def chapter(self, page: Page) -> Chapter:
         caption = (
-            f"Each row is an alternative, of up to {_ALTERNATIVES_SHOWN}, and year 0 is the start. "
+            f"Each row is an alternative, of up to {_ALTERNATIVES_SHOWN}. "
             "The files whose names begin with “years” have every year, for GIS."
         )
         pictures = [Picture("year_maps", partial(_year_maps, page), caption)] * page.sheet.is_mapped
@@ -138,7 +138,9 @@ def _year_maps(page: Page) -> "Plate":
         )
         classes = Classes.fitting(densities[maps > PRESENT])
         values = classes.of(densities, maps > PRESENT)
-    titles = [f"{row.label(12)}, year {year}" for row in rows for year in years]
+    titles = [
+        f"year {year}" if year else f"{row.label(17)}, start" for row in rows for year in years
+    ]
     return map_panels(sheet.ground, titles, values, classes, nothing, title, columns=len(years))
 
 
