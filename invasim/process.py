@@ -5,7 +5,6 @@ docs/performance.md gives what each saves.
 
 import atexit
 import gc
-import inspect
 import io
 import sys
 
@@ -23,8 +22,5 @@ def take_over() -> None:
     _is_ours = True
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
-    # Mesa inspects the stack on import, and `inspect` would search every module for each frame.
-    for name in ("importlib._bootstrap", "importlib._bootstrap_external", "runpy"):
-        inspect.modulesbyfile[f"<frozen {name}>"] = name
     if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows takes only one code page
         sys.stdout.reconfigure(errors="backslashreplace")
