@@ -13,7 +13,6 @@ from itertools import chain, islice, repeat
 import numpy as np
 
 from invasim.arrays import Counts, Flags, Floats, Integers, Keys, Rates
-from invasim.engine.axes import Axes
 from invasim.engine.counts import CountPopulation
 from invasim.engine.dispersal.operators import Dispersal
 from invasim.engine.individuals import Birth, Cell, Individual, Register, Roll
@@ -21,6 +20,7 @@ from invasim.engine.population import Parents, Population
 from invasim.engine.sampling.hashing import child, uniform
 from invasim.engine.sampling.poisson import poissons
 from invasim.engine.sampling.streams import Streams
+from invasim.engine.window import Axes
 from invasim.errors import InputError
 from invasim.landscapes.landscape import OFF_MAP
 from invasim.settings.rates import NON_NEGATIVE, PROBABILITY, Bounds

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from invasim.arrays import Counts, Floats, Integers, Rates, read_only, sites_with_any
 from invasim.engine import kernels
-from invasim.engine.axes import MAX_INDIVIDUALS, Axes, fits
 from invasim.engine.dispersal.operators import ROUNDING, Dispersal, Leavers
 from invasim.engine.dispersal.routing import Arrivals
 from invasim.engine.sampling.streams import Streams
-from invasim.engine.window import Window
+from invasim.engine.window import MAX_INDIVIDUALS, Axes, Window, fits
 from invasim.errors import InputError
 from invasim.settings.rates import FINITE, NON_NEGATIVE, PROBABILITY, Bounds
 

@@ -111,7 +111,12 @@ class Inputs:
     def hold(self, table: pd.DataFrame) -> str:
         """A name for a DataFrame or a GeoDataFrame, with the suffix of a file that is like it."""
         is_map = getattr(table, "active_geometry_name", None) is not None
-        table = table.reset_index(drop=not any(table.index.names)).rename(columns=str)
+        is_named = any(table.index.names) and not {*table.index.names} & {*table.columns}
+        table = table.dropna(how="all").reset_index(drop=not is_named).rename(columns=str)
+        if table.empty or table.columns.has_duplicates:
+            raise InputError(
+                "a DataFrame needs at least one row, and a name of its own for each column."
+            )
         cells = table.to_wkb(hex=True).assign(_crs=str(table.crs)) if is_map else table
         digest = hashlib.sha256(f"{[*map(str, table.dtypes)]}{cells.to_csv()}".encode()).hexdigest()
         name = f"{_IN_MEMORY}{digest[:12]}.{'gpkg' if is_map else 'csv'}"

@@ -18,7 +18,7 @@ from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import Features, read_features
 from invasim.gis_data.vetting import holds_only_tables
 from invasim.settings.base import Settings
-from invasim.settings.names import loose
+from invasim.settings.names import NO_MATCH, folded, loose, positions_among
 
 _LONGITUDES = ("decimalLongitude", "longitude", "long", "lon", "lng", "decimalLon")
 _LATITUDES = ("decimalLatitude", "latitude", "lat", "decimalLat")
@@ -131,13 +131,13 @@ def matching(table: Table, wanted: Mapping[str, Any] | None) -> Flags:
             if isinstance(choices, Mapping):
                 keep &= _between(table, column, choices)
                 continue
-            cells = np.array([loose(cell) for cell in table.text(column)])
-            values = choices if isinstance(choices, list) else [choices]
-            keys = [loose(value) for value in values]
-            for value, key in zip(values, keys, strict=True):
-                if key not in cells:
-                    raise unknown("value", value, dict.fromkeys(table.text(column)))
-            keep &= np.isin(cells, keys)
+            cells = [folded(cell) for cell in table.text(column)]
+            values, known = choices if isinstance(choices, list) else [choices], sorted({*cells})
+            if NO_MATCH in (places := positions_among(values, known)):
+                raise unknown(
+                    "value", values[places.index(NO_MATCH)], dict.fromkeys(table.text(column))
+                )
+            keep &= np.isin(cells, [known[place] for place in places])
     return keep
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, counted, listing, note_once, repeated, series_of, unknown
 from invasim.gis_data.numbers import Mark, is_filler, marks_shown, readings
-from invasim.settings.names import NO_MATCH, WHOLE_NUMBER, id_key, loose, positions_among
+from invasim.settings.names import NO_MATCH, WHOLE_NUMBER, folded, id_key, loose, positions_among
 
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "<null>", "-")
 _ROWS_TO_JUDGE_BY = 1000
@@ -45,9 +45,8 @@ class Table:
 
     def find(self, names: Sequence[str]) -> str | None:
         """The first of these columns that there is. Case, spaces and underscores may differ."""
-        spellings = {loose(name): name for name in self.columns}
-        found = (name if name in self.columns else spellings.get(loose(name)) for name in names)
-        return next(filter(None, found), None)
+        places = positions_among(names, self.columns, of_columns=True)
+        return next((self.columns[place] for place in places if place != NO_MATCH), None)
 
     def shortened(self, name: str) -> list[str]:
         """The columns that a shapefile may have made of a name. Of two alike, one is numbered."""
@@ -129,8 +128,8 @@ class Table:
         """Names for groups of rows, each in its commonest spelling."""
         cells = self.text(column)
         spellings = [cell for cell, _ in Counter(cells).most_common()]
-        commonest = {loose(cell): cell for cell in reversed(spellings)}
-        usual = {cell: commonest[loose(cell)] for cell in spellings}
+        commonest = {folded(cell): cell for cell in reversed(spellings)}
+        usual = {cell: commonest[folded(cell)] for cell in spellings}
         if mended := listing(f"“{cell}” as “{to}”" for cell, to in usual.items() if cell != to):
             note_once(self.notes, f'In the column "{column}" of {self.name}, read {mended}.')
         return [usual[cell] for cell in cells]

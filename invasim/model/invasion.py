@@ -17,7 +17,6 @@ from invasim.agents.owners.community import Community
 from invasim.agents.owners.landowner import Landowner
 from invasim.agents.owners.roster import Roster
 from invasim.arrays import ByRun, Integers, sum_in_order
-from invasim.engine.axes import Axes
 from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.hybrid import HybridPopulation, Switch
@@ -25,6 +24,7 @@ from invasim.engine.individuals import Cell
 from invasim.engine.kernels import PRESENT
 from invasim.engine.population import Population
 from invasim.engine.sampling.streams import Streams
+from invasim.engine.window import Axes
 from invasim.errors import InputError, located, unknown
 from invasim.landscapes.shapes import Shapes
 from invasim.model.blueprint import Blueprint, Engine, choose_engine

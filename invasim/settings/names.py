@@ -9,7 +9,7 @@ WHOLE_NUMBER = re.compile(r"(-?\d{1,18})(\.0*)?", re.ASCII)
 NO_MATCH = -1
 
 _BETWEEN_DIGITS = re.compile(r"(?<=\d)[\s_]+(?=\d)")
-_SEPARATORS = re.compile(r"[\s_]+|(?<=\D)[.-]+(?=.)|[.-](?=\D)|\.$")
+_SEPARATORS = re.compile(r"[\s_]+|(?<=[^\W\d])[.-]+(?=.)|[.-](?=\D)")
 
 
 def id_key(written: object) -> str:
@@ -19,19 +19,30 @@ def id_key(written: object) -> str:
     return str(int(whole[1])) if whole else text
 
 
-def loose(written: object) -> str:
-    """A name without its case, spaces, underscores, hyphens or stops. 1.5, 1-5 and 15 differ."""
+def folded(written: object) -> str:
+    """What stays when a name is typed again: not its case, its spacing or a last full stop."""
     text = unicodedata.normalize("NFKC", id_key(written)).casefold()
-    return _SEPARATORS.sub("", _BETWEEN_DIGITS.sub("-", text))
+    return " ".join(text.removesuffix(".").split())
 
 
-def positions_among(written: Iterable[object], known: Iterable[object]) -> list[int]:
-    """Where each name is among those known: exactly, or else loosely if only one is like it."""
-    exact = {id_key(name): place for place, name in enumerate(known)}
-    places = [exact.get(key, key) for key in map(id_key, written)]
-    likes = [loose(name) for name in exact] if str in map(type, places) else []
-    times = Counter(likes)
-    near = {
-        key: place for key, place in zip(likes, exact.values(), strict=False) if times[key] == 1
-    }
-    return [near.get(loose(one), NO_MATCH) if isinstance(one, str) else one for one in places]
+def loose(written: object) -> str:
+    """Without separators too, unless they are part of a number: 1.5, 1-5, -15 and 15 differ."""
+    return _SEPARATORS.sub("", _BETWEEN_DIGITS.sub("-", folded(written)))
+
+
+def positions_among(
+    written: Iterable[object], known: Iterable[object], *, of_columns: bool = False
+) -> list[int]:
+    """Where each name is among those known, by the strictest way that finds only one.
+
+    Programs rewrite any separator in the name of a column, so there those in numbers can go too.
+    """
+    names, known = list(written), list(known)
+    places = [NO_MATCH] * len(names)
+    for way in (id_key, folded, loose, *[lambda one: re.sub("[.-]", "", loose(one))] * of_columns):
+        keys = list(map(way, known)) if NO_MATCH in places else []
+        times = Counter(keys)
+        found = {key: place for place, key in enumerate(keys) if of_columns or times[key] == 1}
+        pairs = zip(names, places, strict=True)
+        places = [found.get(way(name), at) if at == NO_MATCH else at for name, at in pairs]
+    return places

@@ -6,7 +6,7 @@ from typing import TypedDict
 import invasim
 from invasim.analyses import options
 from invasim.experiments.analysis import Analysis, add_analysis
-from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.dispatch import Resources
 from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.report import Page
 from invasim.experiments.results.record import describe_run, fingerprinted

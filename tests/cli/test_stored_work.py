@@ -175,3 +175,13 @@ def test_a_failed_runs_work_is_not_used_once_a_rules_default_has_changed():
     with pytest.raises(invasim.InputError, match="second alternative"):
         run(0.5)
     assert set(run(0.0).runs["abundance"]) == {500}
+
+
+def test_a_run_to_a_precision_leaves_no_work_for_another_to_take_up():
+    for count in (100, 1000):
+        tables = document(
+            species={"stages": ["a"], "initial": {"count": count}}, run={"replicates": 20}
+        )
+        results = invasim.run(tables, precision=0.05, out="out", force=True, progress=False)
+        assert results.summary["mean"].item() == 5 * count
+        assert not Path("out/invasim-unfinished").exists()

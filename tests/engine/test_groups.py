@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from invasim import Links
-from invasim.engine.axes import MAX_STAGES
 from invasim.engine.dispersal.operators import Leavers
 from invasim.engine.dispersal.routing import Arrivals
 from invasim.engine.sampling import binomial, thinning
 from invasim.engine.sampling.binomial import DRAWS_AT_ONCE
 from invasim.engine.sampling.hashing import child, uniform
+from invasim.engine.window import MAX_STAGES
 
 SHAPES = [(300, 25, 4), (2, 7001, 3), (13_000, 1, 1), (3, 2, MAX_STAGES)]
 

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from invasim import InputError, Links
-from invasim.engine.axes import Axes
 from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.hybrid import HybridPopulation, Switch
 from invasim.engine.individuals import Individual
 from invasim.engine.sampling.streams import Streams
+from invasim.engine.window import Axes
 from tests.support import CHANCE_ENGINES, ENGINES, SIGNIFICANCE, fit, likeness
 
 RUNS = 3000

@@ -13,9 +13,9 @@ from invasim.agents.owners.ledger import Ledger, Valuer
 from invasim.agents.owners.roster import Roster
 from invasim.agents.owners.settings import Criterion, Incentives
 from invasim.arrays import Floats, Integers, best_of, in_parts
-from invasim.engine.axes import runs_at_once
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
+from invasim.engine.window import runs_at_once
 from invasim.rules.context.scope import Scope
 from invasim.rules.context.step import Step
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from invasim.errors import InputError, counted, located, unknown
-from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.dispatch import Resources
 from invasim.experiments.results.monte_carlo_error import Precision, basis_of
 from invasim.experiments.results.record import RunRecord, fingerprinted
 from invasim.experiments.results.results import Results, extended

@@ -3,7 +3,7 @@
 from invasim.analyses.compare.precision import Margins, Target, to_target
 from invasim.errors import Names
 from invasim.experiments.analysis import with_offered
-from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.dispatch import Resources
 from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.examples import DEFAULT_EXAMPLE
 from invasim.experiments.results.record import describe_run

@@ -9,7 +9,7 @@ from invasim.agents.owners.settings import Action, Incentives
 from invasim.arrays import Floats, Integers, in_parts
 from invasim.errors import InputError, counted
 from invasim.experiments.ensemble.chunks import model_of, runs_in_a_batch
-from invasim.experiments.ensemble.resources import Progress
+from invasim.experiments.ensemble.dispatch import Progress
 from invasim.experiments.scenario.loading import Scenario
 from invasim.rules.context.scope import Scope
 

@@ -14,7 +14,7 @@ from invasim.analyses.game.solving import Solved, is_firm, solve
 from invasim.arrays import Floats, Integers
 from invasim.engine.threads import using_threads
 from invasim.errors import listing, located
-from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.dispatch import Resources
 from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.results.monte_carlo_error import Sampling
 from invasim.experiments.results.record import RunRecord, describe_run, fingerprinted

@@ -18,7 +18,7 @@ from invasim.arrays import Floats
 from invasim.engine.threads import using_threads
 from invasim.errors import InputError, Names, as_names, located, unknown
 from invasim.experiments.ensemble.chunks import model_of, runs_in_a_batch
-from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.dispatch import Resources
 from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.results.record import RunRecord, describe_run, fingerprinted
 from invasim.experiments.results.results import Results, extended, spending, stacked

@@ -13,7 +13,7 @@ from invasim.analyses.sensitivity.analysis import SENSITIVITY
 from invasim.arrays import Floats, exceeds
 from invasim.errors import InputError, Names, as_names, located, unknown
 from invasim.experiments.analysis import with_offered
-from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.dispatch import Resources
 from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.results.consequences import consequence_table, sign_of
 from invasim.experiments.results.monte_carlo_error import Precision

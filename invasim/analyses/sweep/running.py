@@ -12,8 +12,7 @@ from invasim.analyses.sweep.designs import MORRIS_LEVELS, Sample
 from invasim.analyses.sweep.variants import Variant
 from invasim.arrays import Floats, in_parts
 from invasim.experiments.ensemble.chunks import Study
-from invasim.experiments.ensemble.dispatch import tallies
-from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.dispatch import Resources, tallies
 from invasim.experiments.ensemble.running import Gathering
 from invasim.experiments.recorders.series import SERIES
 from invasim.experiments.results.monte_carlo_error import Sampling

@@ -10,7 +10,7 @@ from invasim.analyses.sweep.designs import DEFAULT_SAMPLES, Sample, idle_keys, s
 from invasim.analyses.sweep.running import MAX_ROWS, MOST_WITH_SERIES, Layout, run_sweep
 from invasim.analyses.sweep.variants import Variant, variants
 from invasim.errors import InputError, Names, as_names, located
-from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.dispatch import Resources
 from invasim.experiments.results.record import RunRecord, describe_run, fingerprinted
 from invasim.experiments.results.results import Results
 from invasim.experiments.scenario.documents import overridden

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from invasim.arrays import Counts, Floats, Integers, Rates
-from invasim.engine.axes import Axes
 from invasim.engine.dispersal.operators import Dispersal
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Parents
 from invasim.engine.sampling.streams import Streams
 from invasim.engine.symbolic.traced import as_matrix
+from invasim.engine.window import Axes
 from invasim.errors import InputError
 
 MAX_ENTRIES = 60_000_000

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from invasim.arrays import Floats, Integers, Rates
-from invasim.engine.axes import Axes
 from invasim.engine.compiled import kernel, serial_kernel, share
 from invasim.engine.dispersal.operators import Dispersal
 from invasim.engine.dispersal.routing import (
@@ -23,6 +22,7 @@ from invasim.engine.population import Parents
 from invasim.engine.sampling.streams import Streams
 from invasim.engine.symbolic.tape import Traced, values_of
 from invasim.engine.threads import Part
+from invasim.engine.window import Axes
 from invasim.settings.rates import NON_NEGATIVE, Bounds
 
 

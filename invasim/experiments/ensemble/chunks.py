@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 from invasim.agents.strategies import parts_of
 from invasim.agents.timetable import Timetable
 from invasim.arrays import Floats, Integers, in_parts
-from invasim.engine.axes import runs_at_once
+from invasim.engine.window import runs_at_once
 from invasim.errors import InputError, RunError, located
 from invasim.experiments.ensemble.tallies import Tally
 from invasim.experiments.outcomes import Tracker

@@ -1,27 +1,55 @@
 """Getting a study's chunks done: from the journal, here, by other cores or on a cluster."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from invasim.arrays import Floats
-from invasim.engine.axes import runs_at_once
 from invasim.engine.threads import threads, using_threads
+from invasim.engine.window import runs_at_once
 from invasim.errors import InputError
 from invasim.experiments.ensemble.chunks import Chunk, Course, Study, model_of, runs_in_a_batch
-from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.journal import Journal
 from invasim.experiments.ensemble.tallies import Tally
 from invasim.experiments.scenario.loading import Scenario
+from invasim.experiments.workers import PATIENCE
 from invasim.experiments.workers.forks import Forks, can_fork
 from invasim.experiments.workers.pool import Finished, Pool, can_have_workers, one_by_one
+
+Progress: TypeAlias = Callable[[str, float], None]
+"""Told what is under way, and the share of all the work that is done."""
 
 Baselines = Mapping[str, Floats]
 
 _CELLS_LIKE_A_STEP = 30_000  # Python's part of a step takes about as long as this many cells
 _CELLS_WORTH_FORKING = 10_000_000  # about a second
 _CELLS_WORTH_SPAWNING = 600_000_000
+
+
+def _unwatched(name: str, done: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Resources:
+    workers: int | None = None
+    scheduler: str | None = None
+    patience: float = PATIENCE
+    journal: Journal | None = None
+    progress: Progress = _unwatched
+
+    def for_stage(
+        self, stage: object, label: str, start: float = 0, share: float = 1
+    ) -> "Resources":
+        """For one of several studies, which takes up some `share` of the progress."""
+        return replace(
+            self,
+            journal=self.journal and self.journal.for_stage(stage),
+            progress=lambda name, done: self.progress(f"{label}: {name}", start + share * done),
+        )
 
 
 def tallies(

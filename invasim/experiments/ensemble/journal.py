@@ -16,7 +16,7 @@ from invasim.experiments.storage.folders import record_if_any
 
 UNFINISHED = "invasim-unfinished"
 _RECORD, _FAILED = "command.json", "failed"
-_CHUNK = re.compile(r"(.+-)?[0-9a-f]{20}-\d+-\d+\.(npz|partial)")
+_CHUNK = re.compile(r"(.*-)?[0-9a-f]{20}-\d+-\d+\.(npz|partial)")
 _OF_ALTERNATIVES = ("alternatives", "derived", "tables", "maps", "notes", "fingerprint", _FAILED)
 
 

@@ -8,8 +8,7 @@ import pandas as pd
 
 from invasim.arrays import Integers, in_parts
 from invasim.experiments.ensemble.chunks import Study
-from invasim.experiments.ensemble.dispatch import tallies
-from invasim.experiments.ensemble.resources import Resources
+from invasim.experiments.ensemble.dispatch import Resources, tallies
 from invasim.experiments.ensemble.tallies import Tally
 from invasim.experiments.recorders.recorder import recorders
 from invasim.experiments.results.record import describe_run

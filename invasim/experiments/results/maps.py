@@ -58,7 +58,7 @@ def map_files(record: Record) -> list[str]:
 def as_raster(
     maps: pd.DataFrame, record: Record, alternative: str, quantity: str
 ) -> NDArray[np.float32]:
-    rows = maps[maps["alternative"] == alternative]
+    rows = maps[maps["alternative"] == alternative] if "alternative" in maps else maps
     return grid_frame(record).band(rows["site"] - 1, rows[quantity])
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from invasim.arrays import Floats
 from invasim.errors import InputError, unknown
 from invasim.experiments.analysis import has_points
-from invasim.experiments.results.maps import BY_YEAR, QUANTITIES, as_raster, grid_frame
+from invasim.experiments.results.maps import BY_YEAR, QUANTITIES, as_raster
 from invasim.experiments.results.record import RunRecord, derived_files
 from invasim.experiments.results.run_table import RunTable
 from invasim.experiments.results.statistics import Tiled
@@ -114,10 +114,8 @@ class Results:
             raise unknown("alternative", alternative, self.alternatives)
         if quantity not in (known := QUANTITIES if year is None else BY_YEAR):
             raise unknown("quantity", quantity, known)
-        if year is None:
-            return as_raster(self.maps, self.record, alternative, quantity)
-        rows = self.map_of_year(alternative, year)
-        return grid_frame(self.record).band(rows["site"] - 1, rows[quantity])
+        rows = self.maps if year is None else self.map_of_year(alternative, year)
+        return as_raster(rows, self.record, alternative, quantity)
 
     @cached_property
     def _places(self) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from invasim.agents.owners.settings import OwnerSettings
-from invasim.engine.axes import MAX_STAGES
+from invasim.engine.window import MAX_STAGES
 from invasim.errors import InputError, first_repeated, located, unknown
 from invasim.estimation.occupancy import BeliefSettings
 from invasim.experiments.analysis import Analysis, analyses

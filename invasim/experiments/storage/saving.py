@@ -10,8 +10,8 @@ from typing import Any
 from invasim.engine.threads import using_threads
 from invasim.errors import InputError, RunError
 from invasim.experiments.analysis import analyses
+from invasim.experiments.ensemble.dispatch import Resources
 from invasim.experiments.ensemble.journal import Journal
-from invasim.experiments.ensemble.resources import Resources
 from invasim.experiments.recorders.recorder import outputs_in
 from invasim.experiments.report import html_of, report_of
 from invasim.experiments.results.record import RunRecord, derived_files

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from invasim.errors import InputError, counted, listing, repeated
+from invasim.errors import InputError, counted, listing
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.sheets import read_table
 from invasim.gis_data.tables import Table, read_ids
@@ -17,8 +17,6 @@ from invasim.landscapes.river import Carry, River
 from invasim.settings.base import refuse_keys
 from invasim.settings.calendar import MONTHS, month_named
 from invasim.settings.names import NO_MATCH, positions_among
-
-_NO_ROW = -1
 
 
 class TableLayer(LayerSettings):
@@ -70,22 +68,22 @@ class TableLayer(LayerSettings):
         else:
             values = table.values(self.column)
         if values.dtype.kind == "U":
-            return Layer(np.where(rows == _NO_ROW, "", values[rows]))
-        values = np.where(rows == _NO_ROW, np.nan, values[..., rows])
+            return Layer(np.where(rows == NO_MATCH, "", values[rows]))
+        values = np.where(rows == NO_MATCH, np.nan, values[..., rows])
         return filled(Layer(values, self.by), self.fill, table.name, landscape, inputs.notes)
 
     def _rows_of_sites(self, table: Table, landscape: Landscape, inputs: Inputs) -> NDArray[Any]:
-        ids, sites = read_ids(table, self.id or "").astype(str), landscape.ids.astype(str)
-        places = np.array(positions_among(ids, sites))
-        matched = np.where(places == NO_MATCH, ids, sites[places])
-        ids = ids if repeated(matched) else matched
-        row_of = {str(site): row for row, site in enumerate(ids)}
-        rows = np.array([row_of.pop(str(site), _NO_ROW) for site in landscape.ids])
+        ids, sites = read_ids(table, self.id or "").astype(str).tolist(), landscape.ids.astype(str)
+        places, rows = np.array(positions_among(ids, sites)), np.full(len(sites), NO_MATCH)
+        named = np.unique(places[places != NO_MATCH])
+        best = np.array(positions_among(sites[named], ids), np.int64)  # if several rows are alike
+        rows[named] = np.where(places[best] == named, best, NO_MATCH)
+        unmatched = np.delete(ids, rows[rows != NO_MATCH]).tolist()
         dropped = set(map(str, landscape.dropped_ids))
-        extra = [site for site in row_of if site not in dropped]
+        extra = [site for site in unmatched if site not in dropped]
         problems, fixes = [], ["Correct the ids"]
-        if (rows == _NO_ROW).any() and (self.fill is None or (rows == _NO_ROW).all()):
-            problems.append(f"no row for the site {listing(landscape.ids[rows == _NO_ROW])}")
+        if (rows == NO_MATCH).any() and (self.fill is None or (rows == NO_MATCH).all()):
+            problems.append(f"no row for the site {listing(landscape.ids[rows == NO_MATCH])}")
             fixes.append("set `fill` for sites with no row")
         if extra and self.extra_rows == "error":
             problems.append(f"no site on the map for the id {listing(extra)}")

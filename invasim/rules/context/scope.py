@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from invasim.arrays import Integers, Rates, read_only
-from invasim.engine.axes import Axes
 from invasim.engine.sampling.streams import Streams
+from invasim.engine.window import Axes
 from invasim.errors import InputError, unknown
 from invasim.rules.context.world import BUILT_IN, World
 from invasim.settings.rates import Expression, PerStage, Rate
