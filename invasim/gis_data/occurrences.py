@@ -34,6 +34,11 @@ def _period(written: Any) -> Any:
     raise InputError("this must be a year, or a date such as 2024-06-30.")
 
 
+def _next(period: Any) -> Any:
+    unit: Any = np.datetime_data(period.dtype)
+    return period + np.timedelta64(1, unit)
+
+
 Period = Annotated[Any, PlainValidator(_period)]
 
 
@@ -82,7 +87,7 @@ class OccurrenceSource(FeatureSource):
             dates[~np.isnat(dates)],
         )
         first = np.datetime64(datetime.date.min) if self.since is None else self.since
-        after = np.datetime64(datetime.date.max) if self.until is None else self.until + 1
+        after = np.datetime64(datetime.date.max) if self.until is None else _next(self.until)
         return kept(records, (dates >= first) & (dates < after), "from other dates", notes)
 
     def _dates(self, table: Table) -> NDArray[np.datetime64]:
@@ -104,7 +109,7 @@ class OccurrenceSource(FeatureSource):
         return dates
 
     def _warn_of_whole_years(self, table: Table, dates: NDArray[np.datetime64]) -> None:
-        limits = self.since, None if self.until is None else self.until + 1
+        limits = self.since, None if self.until is None else _next(self.until)
         cut = [
             one.astype("M8[Y]") for one in limits if one is not None and one != one.astype("M8[Y]")
         ]
