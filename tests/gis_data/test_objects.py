@@ -1,6 +1,7 @@
 """Tables and maps that are given in memory, and names that match loosely."""
 
 from contextlib import nullcontext
+from pathlib import Path
 
 import geopandas
 import pandas as pd
@@ -12,6 +13,7 @@ from tests.support import (
     FORK,
     ORIGIN,
     assert_identical,
+    document,
     grid,
     invasion,
     layer_of,
@@ -76,3 +78,10 @@ def test_each_row_of_a_table_goes_to_the_one_site_that_is_most_like_it():
     for unfit in (table[:0], table.set_axis(["id", "id"], axis=1)):
         with pytest.raises(invasim.InputError, match="a DataFrame needs"):
             layer_of(layer | {"file": unfit}, grid(1, 4))
+
+
+def test_a_column_of_parameter_sets_is_matched_like_any_other_column():
+    Path("sets.csv").write_text("Alive.1.2\n0.25\n0.5\n")
+    rules = [{"rule": "survival", "probability": "alive_1_2"}]
+    scenario = invasim.load_scenario(document(parameters={"table": "sets.csv"}, rules=rules))
+    assert scenario.world.parameters.values["alive_1_2"].tolist() == [0.25, 0.5]

@@ -17,7 +17,7 @@ from invasim.landscapes.layers.layer import Layer
 from invasim.landscapes.patches import Patches
 from invasim.rules.context.world import BUILT_IN, ParameterSets, World
 from invasim.rules.life_table.settings import Ages
-from invasim.settings.names import loose
+from invasim.settings.names import positions_among
 
 MAX_SITE_STAGES = 40_000_000
 
@@ -55,8 +55,10 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
             *layers,
             *file.noise,
         }
-        spellings = {loose(name): name for name in wanted - {*BUILT_IN, "area", "length"}}
-        values = {spellings.pop(loose(name), name): one for name, one in parameters.values.items()}
+        left = dict(enumerate(sorted(wanted - {*BUILT_IN, "area", "length"})))
+        places = positions_among(parameters.values, left.values(), of_columns=True)
+        columns = zip(places, parameters.values.items(), strict=True)
+        values = {left.pop(place, name): one for place, (name, one) in columns}
         parameters = replace(parameters, values=values)
     definitions = file.parameters.definitions
     _require_distinct(
