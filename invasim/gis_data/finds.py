@@ -94,7 +94,7 @@ def absences(table: Table, presence: str | bool | None, amounts: str | None) -> 
     others = [column for column in table.columns if column not in (*statuses, *counts)]
     is_told = np.zeros(len(table.frame), bool)
     for column in (*statuses, *counts):
-        words, odd = _words(table, column), _odd_words(table, column)
+        words, odd = _words(table, column), set(_odd_words(table, column))
         is_told |= [bool(words[cell]) and cell not in odd for cell in table.text(column)]
     suspects = list(_suspects(table, others, ~is_absence, is_told))
     if amounts and table.find([amounts]) in suspects:
@@ -204,12 +204,10 @@ def _suspects(table: Table, columns: list[str], is_find: Flags, is_told: Flags) 
         else:
             is_whole = is_short and not any(re.search(r"^-|[.,]\d*[1-9]", c) for c in cells)
             tells = is_whole and not _odd_words(table, column)
+        if not tells or _numbers_the_rows(table, column):
+            continue
         is_open = is_find & (~is_told | is_named | (is_plain and _reads_as_status(table, column)))
-        if (
-            tells
-            and not _numbers_the_rows(table, column)
-            and (_says_absent(table, column) & is_open).any()
-        ):
+        if (_says_absent(table, column) & is_open).any():
             yield column
 
 

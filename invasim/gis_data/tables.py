@@ -83,10 +83,11 @@ class Table:
     def places(self, column: str, known: Iterable[object], kind: str = "") -> Integers:
         """Where each cell is among some ids or names."""
         cells, known = self.text(column), list(known)
-        # A leading apostrophe is how text is kept as text for spreadsheets.
-        bare = positions_among((cell.removeprefix("'") for cell in cells), known)
-        pairs = zip(positions_among(cells, known), bare, strict=True)
-        if NO_MATCH in (places := [other if one == NO_MATCH else one for one, other in pairs]):
+        if NO_MATCH in (places := positions_among(cells, known)):
+            # A leading apostrophe is how text is kept as text for spreadsheets.
+            bare = positions_among((cell.removeprefix("'") for cell in cells), known)
+            places = np.where(np.equal(places, NO_MATCH), bare, places).tolist()
+        if NO_MATCH in places:
             self.require(
                 np.not_equal(places, NO_MATCH) | np.not_equal(cells, ""), f'"{column}" is blank'
             )

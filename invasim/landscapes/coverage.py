@@ -37,7 +37,8 @@ def coverage(landscape: Landscape, polygons: Geometries) -> sparse.csr_array:
         own = Shapes.required(landscape).geometries
         which, sites = shapely.STRtree(own).query(polygons, "intersects")
         within = shapely.intersection(polygons[which], own[sites])
-        shares = _sizes(within, own[sites]) / _sizes(own[sites], own[sites])
+        kinds = shapely.get_dimensions(own[sites])
+        shares = _sizes(within, kinds) / _sizes(own[sites], kinds)
     kept = shares > _SLIVER
     shares = np.where(shares > 1 - _SLIVER, 1, shares)
     return sparse.csr_array(
@@ -85,8 +86,8 @@ def shares_on_map(landscape: Landscape, shapes: Geometries) -> Floats:
         in_cells = shapely.make_valid(shapely.transform(shapes[wide], landscape.frame.positions))
         is_cut = shapely.crosses(in_cells, edge) | shapely.overlaps(in_cells, edge)
         is_cut |= shapely.contains(in_cells, edge)
-        cut = in_cells[is_cut]
-        shares[wide[is_cut]] = _sizes(shapely.intersection(cut, edge), cut) / _sizes(cut, cut)
+        cut, kinds = in_cells[is_cut], shapely.get_dimensions(in_cells[is_cut])
+        shares[wide[is_cut]] = _sizes(shapely.intersection(cut, edge), kinds) / _sizes(cut, kinds)
     return np.where(shares > 1 - _GRAZE, 1, shares)
 
 
@@ -122,10 +123,7 @@ def _of_shapes(landscape: Shapes, shapes: Geometries) -> Overlaps:
     which, sites = shapely.STRtree(landscape.extents).query(shapes, "intersects")
     pair = shapes[which], landscape.extents[sites]
     kinds = np.minimum(*map(shapely.get_dimensions, pair))
-    sizes, *wholes = (
-        np.choose(kinds, [np.ones(len(which)), shapely.length(one), shapely.area(one)])
-        for one in (shapely.intersection(*pair), *pair)
-    )
+    sizes, *wholes = (_sizes(one, kinds) for one in (shapely.intersection(*pair), *pair))
     kept = sizes > _GRAZE * np.minimum(*wholes)
     return which[kept], sites[kept], sizes[kept]
 
@@ -155,9 +153,9 @@ def _strokes(lines: Geometries) -> tuple[Integers, Floats, Floats]:
     return owners[1:][within], points[:-1][within], np.diff(points, axis=0)[within]
 
 
-def _sizes(parts: Geometries, of: Geometries) -> Floats:
-    by_dimension = [np.ones(len(parts)), shapely.length(parts), shapely.area(parts)]
-    return np.choose(shapely.get_dimensions(of), by_dimension)
+def _sizes(shapes: Geometries, kinds: Integers) -> Floats:
+    """Each as a point, a line or a polygon."""
+    return np.choose(kinds, [np.ones(len(shapes)), shapely.length(shapes), shapely.area(shapes)])
 
 
 def _of_cells(grid: Grid, polygon: shapely.Geometry) -> tuple[Integers, Floats]:

@@ -97,8 +97,7 @@ def _chance(precision: Precision, alternative: str, objective: str) -> dict[str,
     return {"probability": chance, "probability_low": ends[0], "probability_high": ends[1]}
 
 
-def eradication_findings(sheet: Sheet) -> Iterator[Finding]:
-    table = eradication_table(sheet.results)
+def eradication_findings(sheet: Sheet, table: pd.DataFrame) -> Iterator[Finding]:
     likely = table[table["probability"] >= _LIKELY]
     if sheet.results.record["engine"] == "expected":
         yield Finding(
@@ -148,8 +147,8 @@ def _interval(row: pd.Series) -> str:
     return f"{percent(row['probability_low'])} to {percent(row['probability_high'])}"
 
 
-def decision_table(sheet: Sheet) -> Table:
-    table, lines = eradication_table(sheet.results), []
+def decision_table(sheet: Sheet, table: pd.DataFrame) -> Table:
+    lines = []
     spreads = [name for name in ("years", "abundance") if name in table]
     for row in sheet.rows:
         own = table.loc[row.position]

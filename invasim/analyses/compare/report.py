@@ -1,6 +1,6 @@
 """A comparison's chapter of the report, and its consequence table in the terminal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
 
@@ -9,7 +9,12 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from invasim.analyses.compare.eradication import decision_table, eradication_findings, objective_of
+from invasim.analyses.compare.eradication import (
+    decision_table,
+    eradication_findings,
+    eradication_table,
+    objective_of,
+)
 from invasim.analyses.compare.figures import (
     Atlas,
     abundance_shown,
@@ -26,7 +31,17 @@ from invasim.experiments.report import Page
 from invasim.experiments.results.consequences import Objective, Row, Sheet, Statistic
 from invasim.experiments.results.monte_carlo_error import Basis, Estimate
 from invasim.experiments.results.results import Results
-from invasim.reporting.document import Block, Cell, Chapter, Heading, Line, Picture, Section, Table
+from invasim.reporting.document import (
+    Block,
+    Cell,
+    Chapter,
+    Finding,
+    Heading,
+    Line,
+    Picture,
+    Section,
+    Table,
+)
 from invasim.reporting.plate import Plate, columns_for
 from invasim.reporting.terminal import UNWRAPPED, console, print_blocks
 from invasim.reporting.wording import figure, percent, series
@@ -79,9 +94,12 @@ def chapter(page: Page) -> Chapter:
     if sheet.precision.basis not in ("no chance", "one run"):
         noise += error_tables(sheet)
     eradication: list[Block] = []
+    verdicts: Iterable[Finding] = findings(sheet) if is_chosen_from else ()
     if objective_of(results.record, "eradicated"):
         curves = picture("eradication", eradication_curves, sheet, page.chosen)
-        eradication = [decision_table(sheet), curves]
+        table = eradication_table(results)
+        eradication = [decision_table(sheet, table), curves]
+        verdicts = chain(eradication_findings(sheet, table) if is_chosen_from else (), verdicts)
     series, maps = [picture("abundance", trajectories, sheet, rows, *abundance_shown(results))], []
     if sheet.is_mapped:
         series.append(picture("occupied", trajectories, sheet, rows, "occupied", "sites invaded"))
@@ -92,11 +110,6 @@ def chapter(page: Page) -> Chapter:
             "work_maps": atlas.work,
         }
         maps = [picture(name, draw) for name, draw in kinds.items()]
-    verdicts = (
-        chain(eradication_findings(sheet) if eradication else (), findings(sheet))
-        if is_chosen_from
-        else ()
-    )
     sections = [
         Section("Eradication", eradication),
         Section("Consequences", outcomes),
@@ -106,7 +119,11 @@ def chapter(page: Page) -> Chapter:
         *([information_section(results)] if is_chosen_from else []),
         Section("Monte Carlo error", noise, is_appendix=True),
     ]
-    return Chapter(chain(verdicts, precision_findings(results.record)), sections, sheet.basis)
+    return Chapter(
+        chain(verdicts, precision_findings(results.record)),
+        sections,
+        sheet.basis,
+    )
 
 
 def consequence_tables(sheet: Sheet, statistic: Statistic) -> Iterator[Table]:
@@ -226,7 +243,8 @@ def print_consequences(results: Results) -> None:
 def print_comparison(results: Results) -> None:
     print_consequences(results)
     if objective_of(results.record, "eradicated"):
-        print_blocks([decision_table(sheet := Sheet(results))], eradication_findings(sheet))
+        sheet, table = Sheet(results), eradication_table(results)
+        print_blocks([decision_table(sheet, table)], eradication_findings(sheet, table))
     print_blocks([], precision_findings(results.record))
 
 

@@ -83,13 +83,11 @@ class SweepFacts(TypedDict):
 class Sweep(Analysis[SweepSettings, SweepFacts]):
     key, table, command, has_points = "sweep", SweepSettings, "sweep", True
 
-    def read(
-        self, written: SweepSettings | None, scenario: Scenario | None = None
-    ) -> SweepSettings:
+    def read(self, written: SweepSettings | None, scenario: Scenario) -> SweepSettings:
         return written or SweepSettings()
 
     def written_in(self, document: Document) -> SweepSettings:
-        return self.read(getattr(validate(document), self.key))
+        return getattr(validate(document), self.key) or SweepSettings()
 
     def notes(self, record: RunRecord) -> list[str]:
         if self.is_in(record) or not record["scenario"].get(self.key):

@@ -94,18 +94,18 @@ class YearRecorder(Recorder):
 
     def write(self, results: Results, folder: Path) -> None:
         record, years = results.record, range(results.calendar.years + 1)
-        for name, quantity, file in geotiffs(record, "years", BY_YEAR) if record["grid"] else ():
-            bands = (results.raster(name, quantity, year) for year in years)
-            write_geotiff(
-                [f"year {year}" for year in years], bands, grid_frame(record), folder / file
-            )
+        if record["grid"]:
+            titles = [f"year {year}" for year in years]
+            for name, quantity, file in geotiffs(record, "years", BY_YEAR):
+                bands = (results.raster(name, quantity, year) for year in years)
+                write_geotiff(titles, bands, grid_frame(record), folder / file)
+            return
         layers = {}
-        for name, stem in () if record["grid"] else file_stems(record):
+        for name, stem in file_stems(record):
             maps = [results.map_of_year(name, year) for year in years]
             columns = [maps[year][one].rename(f"{one}_{year}") for one in BY_YEAR for year in years]
             layers[stem] = maps[0].drop(columns=list(BY_YEAR)).join(pd.concat(columns, axis=1))
-        if layers:
-            write_layers(layers, folder / _GEOPACKAGE)
+        write_layers(layers, folder / _GEOPACKAGE)
 
     def chapter(self, page: Page) -> Chapter:
         caption = (
@@ -131,11 +131,8 @@ def _year_maps(page: Page) -> "Plate":
         classes, nothing, title = CHANCES, "in no run", "Chance of being invaded"
         values = classes.of(100 * maps, maps > 0)
     else:
-        densities, nothing, title = (
-            maps / sheet.ground.sizes,
-            "about none",
-            f"Number per {sheet.ground.unit}",
-        )
+        densities = maps / sheet.ground.sizes
+        nothing, title = "about none", f"Number per {sheet.ground.unit}"
         classes = Classes.fitting(densities[maps > PRESENT])
         values = classes.of(densities, maps > PRESENT)
     titles = [

@@ -76,11 +76,8 @@ class Matrices:
         scaled = costs * units / _unit_for(np.abs(costs * units)[1:].max(initial=0))
         if whole.any():
             found = _solved(scaled, bounds, matrix, limits, deadline, whole)
-            values, status, gap = (
-                np.where(whole, found.values.round(), found.values),
-                found.status,
-                found.gap,
-            )
+            values, status, gap = found.values, found.status, found.gap
+            values = np.where(whole, values.round(), values)
         else:
             is_out = np.concatenate(self._unlikely)
             values, status, gap = _by_columns(scaled, bounds, matrix, limits, is_out, deadline)
@@ -187,11 +184,8 @@ def _solved(
         program.integrality_ = [highspy.HighsVarType(int(one)) for one in whole]
     solver.passModel(program)
     solver.run()
-    ending, solution, endings = (
-        solver.getModelStatus(),
-        solver.getSolution(),
-        highspy.HighsModelStatus,
-    )
+    ending, solution = solver.getModelStatus(), solver.getSolution()
+    endings = highspy.HighsModelStatus
     if ending == endings.kInfeasible:
         raise ImpossibleError("no plan meets all the constraints.")
     if ending == endings.kTimeLimit and (whole is None or not solution.value_valid):
