@@ -6,6 +6,8 @@ from .agents.owners.payoffs import Accounts as Accounts
 from .agents.owners.payoffs import payoff as payoff
 from .agents.strategies import Strategy as Strategy
 from .agents.targets import target as target
+from .analyses.calibrate.calibrate import calibrate as calibrate
+from .analyses.calibrate.report import print_calibration as print_calibration
 from .analyses.check.check import check as check
 from .analyses.compare.eradication import eradication_table as eradication_table
 from .analyses.compare.information import value_of_information as value_of_information

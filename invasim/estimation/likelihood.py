@@ -232,6 +232,7 @@ class Likelihood:
             name,
             "month" in causes and calendar.month(step),
             "year" in causes and calendar.year(step),
+            "step" in causes and step,
         )
         if key not in self._terms:
             is_by_site = bool(getattr(rates, "by_neighbours", None)) or any(

@@ -124,13 +124,6 @@ def inputs(results: Results, chapters: Iterable[Chapter]) -> Section:
     blocks: list[Block] = [Heading("Assumptions"), Bullets(list(_assumptions(record)))]
     if record["notes"]:
         blocks += [Heading("Repairs and warnings"), Bullets(record["notes"])]
-    rules = (
-        (
-            f"{number}. {rule.get('name', rule['rule'])}",
-            _without(rule, "rule" * ("name" not in rule)),
-        )
-        for number, rule in enumerate(tables.get("rules", []), 1)
-    )
     listed = {
         "Setting": facts.items(),
         **{heading: own.items() for one in chapters for heading, own in one.inputs.items()},
@@ -144,7 +137,7 @@ def inputs(results: Results, chapters: Iterable[Chapter]) -> Section:
         "Surveys": tables.get("surveys", {}).items(),
         "Beliefs": tables.get("beliefs", {}).items(),
         "Landowners": tables.get("owners", {}).items(),
-        "Rules, in the order that they act": rules,
+        "Rules, in the order that they act": rules_of(tables),
         "Parameters": _parameters(tables.get("parameters", {}), results.parameter_sets),
         "Layers and noise": [*tables.get("layers", {}).items(), *tables.get("noise", {}).items()],
     }
@@ -152,6 +145,12 @@ def inputs(results: Results, chapters: Iterable[Chapter]) -> Section:
         if (table := pairs_table(pairs)).lines:
             blocks += [Heading(heading), table]
     return Section("Inputs and assumptions", blocks)
+
+
+def rules_of(scenario: Record) -> Iterator[tuple[str, Record]]:
+    for number, rule in enumerate(scenario.get("rules", []), 1):
+        label = f"{number}. {rule.get('name', rule['rule'])}"
+        yield label, _without(rule, "rule" * ("name" not in rule))
 
 
 def provenance(record: Record) -> Section:

@@ -1,6 +1,5 @@
 """What a NetCDF file says of its grid, and GDAL does not heed."""
 
-import datetime
 import re
 import warnings
 from collections.abc import Callable, Mapping
@@ -21,8 +20,6 @@ _AXES = {
 }
 _UNEVEN = 0.05  # of a cell
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
-_SINCE = re.compile(r"(second|minute|hour|day|month)s? since (\d{1,4})-(\d\d?)-(\d\d?)")
-_TRUE_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
 
 def require_whole(path: Path) -> None:
@@ -93,19 +90,23 @@ def missing_values(file: Any) -> list[float]:
     return [value for one in written for value in readings(one).values()]
 
 
-def months_of_bands(file: Any) -> list[int]:
-    """From 0 for January. There are none unless it has an axis of time in the true calendar."""
-    tags = file.tags()
-    axis = tags.get("NETCDF_DIM_EXTRA", "").strip("{}")
-    since = _SINCE.match(tags.get(f"{axis}#units", ""))
-    if not since or tags.get(f"{axis}#calendar", "standard").lower() not in _TRUE_CALENDARS:
+def times_of_bands(path: Path, file: Any) -> list[Any]:
+    """As dates of the file's own calendar. There are none unless its one other axis is time."""
+    axis = file.tags().get("NETCDF_DIM_EXTRA", "").strip("{}")
+    if " since " not in file.tags().get(f"{axis}#units", ""):
         return []
-    year, month, day = map(int, since.groups()[1:])
-    with suppress(ValueError, OverflowError, KeyError):
-        times = [float(one) for one in tags[f"NETCDF_DIM_{axis}_VALUES"].strip("{}").split(",")]
-        if since[1] == "month":
-            return [(month - 1 + int(time)) % 12 for time in times]
-        start = datetime.datetime(year, month, day)
-        if year > 1582:  # before that, the standard calendar is Julian
-            return [(start + datetime.timedelta(**{f"{since[1]}s": t})).month - 1 for t in times]
-    return []
+    import xarray  # a slow import
+
+    with xarray.open_dataset(path, engine="netcdf4", decode_times=False) as contents:
+        times = contents[axis].variable.load()
+    if times.attrs["units"].startswith("month"):  # only this calendar has months of one length
+        times.attrs["calendar"] = "360_day"
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of years before 1000, which typical years have
+            return list(xarray.coders.CFDatetimeCoder(use_cftime=True).decode(times).values)
+    except (ValueError, OverflowError):
+        raise InputError(
+            f'cannot read the times of "{path.name}", which are in "{times.attrs["units"]}". Give '
+            "the first band's date as `start`."
+        ) from None

@@ -39,28 +39,35 @@ def _next(period: Any) -> Any:
     return period + np.timedelta64(1, unit)
 
 
-Period = Annotated[Any, PlainValidator(_period)]
+YearOrDate = Annotated[Any, PlainValidator(_period)]
 
 
 class OccurrenceSource(FeatureSource):
     """The keys that choose among records."""
 
     species: str | list[str] | None = Field(default=None, min_length=1)
-    since: Period = None
-    until: Period = None
+    since: YearOrDate = None
+    until: YearOrDate = None
     date: str | None = None
     day_first: bool | None = None
 
     def occurrences(self, name: str, inputs: Inputs) -> Features:
-        records, notes = self.rows(name, inputs), inputs.notes
+        if self.since is None and self.until is None and (self.date or self.day_first is not None):
+            raise InputError("`date` and `day_first` apply only with `since` or `until`.")
+        return self.with_places(self.chosen(self.rows(name, inputs), inputs.notes), inputs.notes)
+
+    def chosen(self, records: Features, notes: list[str]) -> Features:
+        """By species and by date."""
         if self.species:
             records = kept(records, self._of_species(records.attributes), "of other species", notes)
         elif len(found := species_in(records.attributes)) > 1:
+            name = records.attributes.name
             notes.append(f"Warning: {name} has {len(found)} species. Choose with `species`.")
         if self.since is not None or self.until is not None:
             records = self._within_dates(records, notes)
-        elif self.date or self.day_first is not None:
-            raise InputError("`date` and `day_first` apply only with `since` or `until`.")
+        return records
+
+    def with_places(self, records: Features, notes: list[str]) -> Features:
         records = placed(records, notes)
         _warn_of_datums(records, notes)
         return records
@@ -81,7 +88,7 @@ class OccurrenceSource(FeatureSource):
         return is_wanted
 
     def _within_dates(self, records: Features, notes: list[str]) -> Features:
-        dates = self._dates(records.attributes)
+        dates = self.dates(records.attributes)
         records, dates = (
             kept(records, ~np.isnat(dates), "with no date", notes),
             dates[~np.isnat(dates)],
@@ -90,7 +97,7 @@ class OccurrenceSource(FeatureSource):
         after = np.datetime64(datetime.date.max) if self.until is None else _next(self.until)
         return kept(records, (dates >= first) & (dates < after), "from other dates", notes)
 
-    def _dates(self, table: Table) -> NDArray[np.datetime64]:
+    def dates(self, table: Table) -> NDArray[np.datetime64]:
         """From a column of dates, or else from as much as is given of year, month and day."""
         has_parts, dates = table.find(["year"]), np.full(len(table.frame), "NaT", "M8[D]")
         column = table.one_of([self.date]) if self.date else table.find(_DATES)

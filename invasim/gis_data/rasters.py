@@ -20,7 +20,7 @@ from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NodataShadowWarning, NotGeoreferencedWarning, RasterioError
 
-from invasim.arrays import Flags, Floats
+from invasim.arrays import Flags, Floats, Integers
 from invasim.errors import InputError, counted
 from invasim.gis_data import netcdf
 from invasim.gis_data.crs import (
@@ -40,6 +40,7 @@ Window: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 NoData: TypeAlias = float | list[float] | None
 
 _CELLS_AT_ONCE = 8_000_000
+_CELLS_SAMPLED = 500_000
 _SAME_CELL = 1e-4  # of a cell's width
 _PERHAPS_FILLERS = (-999, -128, -99, 255, 999, 9999, 32767, 55537, 65535)  # 55537: -9999 unsigned
 _MADE_UP = re.compile(
@@ -72,11 +73,10 @@ class RasterFile:
             with self._open() as file:
                 self._source = netcdf.source_of(self.path, file, variable)
         with self._open() as file:
-            transform, self._missing, self.months = file.transform, list[float](), list[int]()
+            transform, self._missing = file.transform, list[float]()
             if is_netcdf:
                 transform = netcdf.true_transform(self.path.name, file, self._axis)
                 self._missing = netcdf.missing_values(file)
-                self.months = netcdf.months_of_bands(file)
             if transform.is_identity or transform.is_degenerate:
                 raise InputError(
                     f'"{self.path.name}" is a plain image, with no place on the Earth.'
@@ -94,6 +94,11 @@ class RasterFile:
         self._least, self._most = math.inf, -math.inf
         cell = max(abs(transform.d), abs(transform.e))  # one may be centred on a pole
         require_plausible(self.path.name, self.frame.crs, self.frame.corners, 1 + cell / 2)
+
+    def times(self) -> list[Any]:
+        """The date of each band, if the file gives them."""
+        with self._open() as file:
+            return netcdf.times_of_bands(self.path, file) if self._driver == "netCDF" else []
 
     def choose_band(self, band: int | None) -> int:
         if band is None and self.bands > 1:
@@ -182,20 +187,35 @@ class RasterFile:
                 self._look_over(stored)
                 yield self.frame.part(top, 0, stored.shape), self._finished(stored, file, band)
 
-    def sample(self, band: int, points: Floats, crs: CRS) -> Floats:
+    def cells_at(self, points: Floats, crs: CRS) -> Integers:
+        """The place in the flattened raster of the cell that holds each point, or -1."""
         own = self.frame.near(transform_points(points, crs, self.frame.crs))
         with np.errstate(invalid="ignore"):
-            columns, rows = self.frame.positions(own).T
-        height, width = self.frame.shape
-        stored = np.full(len(points), np.nan)
+            columns, rows = np.floor(self.frame.positions(own).T)
+            height, width = self.frame.shape
+            is_on = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
+            return np.where(is_on, rows * width + columns, -1).astype(np.int64)
+
+    def at_cells(self, bands: Iterable[int], cells: Integers) -> Iterator[Floats]:
+        """Each band's values there. Only the strips that hold some are read."""
+        rows, columns = np.divmod(cells, self.frame.shape[1])
+        strips = np.where(cells < 0, -1, rows // max(_CELLS_SAMPLED // self.frame.shape[1], 1))
+        groups = [np.flatnonzero(strips == strip) for strip in np.unique(strips[strips >= 0])]
         with self._open() as file:
-            for i in np.flatnonzero(
-                (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
-            ):
-                row, column = int(rows[i]), int(columns[i])
-                stored[i] = self._stored(file, band, ((row, row + 1), (column, column + 1))).item()
-            self._look_over(stored)
-            return self._finished(stored, file, band)
+            for band in bands:
+                stored = np.full(len(cells), np.nan)
+                for own in groups:
+                    top, left = int(rows[own].min()), int(columns[own].min())
+                    window = (top, int(rows[own].max()) + 1), (left, int(columns[own].max()) + 1)
+                    stored[own] = self._stored(file, band, window)[
+                        rows[own] - top, columns[own] - left
+                    ]
+                self._look_over(stored)
+                yield self._finished(stored, file, band)
+
+    def sample(self, band: int, points: Floats, crs: CRS) -> Floats:
+        (values,) = self.at_cells([band], self.cells_at(points, crs))
+        return values
 
     @property
     def columns_round_the_world(self) -> int:

@@ -19,7 +19,7 @@ from invasim.gis_data.projection import reproject
 from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import Geometries
 from invasim.settings.base import Settings
-from invasim.settings.names import id_key
+from invasim.settings.names import id_key, loose
 from invasim.settings.rates import NonNegative
 
 OFF_MAP = -1
@@ -83,6 +83,16 @@ class Landscape(ABC):
     def labels(self) -> NDArray[Any]:
         """The ids as they are written out."""
         return self.ids
+
+    def names(self, column: str | None = None) -> list[str] | None:
+        """What people call each site, by a column of the map. By default, one with a usual name."""
+        if (table := self.attributes) is None:
+            if column:
+                raise InputError("this landscape has no columns of its own.")
+            return None
+        usual = (one for one in table.columns if loose(one).endswith("name"))
+        column = column or table.find(["name"]) or next(usual, None)
+        return table.text(column) if column else None
 
     @property
     def metric_crs(self) -> CRS:
@@ -167,6 +177,8 @@ class Reach(NamedTuple):
 
 class LandscapeSettings(Settings):
     area: NonNegative | None = None
+    name: str | None = None
+    """The column of the sites' names, for lists."""
 
     @abstractmethod
     def read(self, inputs: Inputs) -> Landscape: ...

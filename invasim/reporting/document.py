@@ -46,6 +46,14 @@ class Table:
     numeric: range = range(0)
     """The columns to align as numbers."""
 
+    @classmethod
+    def of(
+        cls, titles: Sequence[str], rows: Iterable[Iterable[object]], caption: str, words: int = 1
+    ) -> "Table":
+        """Its first columns hold `words`, and the rest numbers."""
+        lines = [Line.of(*row) for row in rows]
+        return cls(list(map(Cell, titles)), lines, caption, range(words, len(titles)))
+
 
 @dataclass(frozen=True)
 class Picture:

@@ -26,7 +26,6 @@ _METRES_IN_A_DEGREE = 111_195
 _PIXELS_AN_INCH = 130
 
 CHANCES = Classes((5, 25, 50, 75, 95), suffix="%")
-_TALLEST_PANEL = 3.6
 
 
 class Painter:
@@ -152,17 +151,27 @@ def map_panels(
     close_up: bool = True,
     columns: int = 0,
 ) -> Plate:
-    painter = Painter(ground, ground.close_up(np.flatnonzero(values.any(axis=0) & close_up)))
-    aspect = painter.aspect
-    columns = columns or columns_for(len(titles), 2 if aspect < 0.45 else 3 if aspect < 0.8 else 5)
-    height = min(_TALLEST_PANEL, aspect * (WIDTH / columns - 0.15))
-    plate = Plate((WIDTH, 0.75 + (height + 0.35) * -(-len(titles) // columns)))
-    panels = plate.panels(len(titles), columns, left=0.15, gaps=(0.15, 0.35), top=0.85, bottom=0.25)
-    for axes, own_title, by_site in zip(panels, titles, values, strict=True):
-        painter.frame(axes)
-        axes.apply_aspect()
+    bounds = ground.close_up(np.flatnonzero(values.any(axis=0) & close_up))
+    plate, painter, panels = blank_maps(ground, bounds, titles, columns)
+    for axes, by_site in zip(panels, values, strict=True):
         painter.sites(axes, by_site, classes.colours)
-        axes.set_title(own_title, y=1, pad=4)
-    painter.scale_bar(panels[(len(titles) - 1) // columns * columns])
     plate.key(swatches(classes, nothing)[not nothing :], title)
     return plate
+
+
+def blank_maps(
+    ground: Ground, bounds: Bounds, titles: Sequence[str], columns: int, tallest: float = 3.6
+) -> tuple[Plate, Painter, list[Axes]]:
+    """Framed, with a scale bar, and at most `tallest` inches each."""
+    painter = Painter(ground, bounds)
+    aspect = painter.aspect
+    columns = columns or columns_for(len(titles), 2 if aspect < 0.45 else 3 if aspect < 0.8 else 5)
+    height = min(tallest, aspect * (WIDTH / columns - 0.15))
+    plate = Plate((WIDTH, 0.75 + (height + 0.35) * -(-len(titles) // columns)))
+    panels = plate.panels(len(titles), columns, left=0.15, gaps=(0.15, 0.35), top=0.85, bottom=0.25)
+    for axes, own_title in zip(panels, titles, strict=True):
+        painter.frame(axes)
+        axes.apply_aspect()
+        axes.set_title(own_title, y=1, pad=4)
+    painter.scale_bar(panels[(len(titles) - 1) // columns * columns])
+    return plate, painter, panels

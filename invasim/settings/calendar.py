@@ -179,6 +179,10 @@ class Calendar(Settings):
         steps = self.steps_per_year
         return [step for step in range(steps) if self.is_in(steps + step, months)]
 
+    def months_of(self, step: int) -> tuple[float, float]:
+        """Where a step begins and ends, from the January of the first year."""
+        return self._months_to(step, 0), self._months_to(step, 1)
+
     def _months_to(self, step: int, share: float) -> float:
         """From the January of the first year, to some way through a step."""
         years, steps = divmod(step, self.steps_per_year)

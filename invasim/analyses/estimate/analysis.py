@@ -62,7 +62,9 @@ add_analysis(Estimation())
 
 def _read_record(folder: Path, name: str) -> dict[str, Any]:
     if not (folder / RECORD).is_file():
-        raise InputError(f'"{name}" is not a folder that `invasim estimate` wrote.')
+        raise InputError(
+            f'"{name}" is not a folder that `invasim estimate` or `invasim calibrate` wrote.'
+        )
     try:
         return read_record(folder / RECORD, FORMAT_VERSION)
     except (ValueError, KeyError, TypeError) as error:

@@ -18,9 +18,7 @@ from invasim.reporting.colours import BLUE, INK, Classes
 from invasim.reporting.document import (
     Block,
     Bullets,
-    Cell,
     Finding,
-    Line,
     Picture,
     Report,
     Section,
@@ -180,11 +178,6 @@ def _year(year: float) -> str:
     return f"{'year ' * bool(year < 1000)}{int(year)}"
 
 
-def _table(titles: list[str], rows: Any, caption: str, words: int = 1) -> Table:
-    lines = [Line.of(*row) for row in rows]
-    return Table(list(map(Cell, titles)), lines, caption, range(words, len(titles)))
-
-
 def _range(low: float, high: float) -> str:
     return (
         f"{figure(low, 3)} or more" if np.isnan(high) else f"{figure(low, 3)} to {figure(high, 3)}"
@@ -203,7 +196,7 @@ def _years(years: pd.DataFrame) -> Table:
         for r in years.itertuples()
     )
     titles = ["year", "sites searched", "with finds", "invaded", "chance that it is gone"]
-    return _table(titles, rows, "Estimates are for each year's end, from the records up to then.")
+    return Table.of(titles, rows, "Estimates are for each year's end, from the records up to then.")
 
 
 def _parameters(parameters: pd.DataFrame) -> Table:
@@ -212,7 +205,7 @@ def _parameters(parameters: pd.DataFrame) -> Table:
         for r in parameters.itertuples()
     )
     titles = ["parameter", "mean", "95% interval", "before the records"]
-    return _table(titles, rows, "The file parameter_sets.csv has draws of them together.")
+    return Table.of(titles, rows, "The file parameter_sets.csv has draws of them together.")
 
 
 def _sites(sites: pd.DataFrame, states: list[str]) -> Table:
@@ -222,7 +215,7 @@ def _sites(sites: pd.DataFrame, states: list[str]) -> Table:
     caption = (
         f"Next season's first {len(first)} sites, with each state's chance at the records' end."
     )
-    return _table(["order", "site", "looks so far", *states], rows, caption, words=2)
+    return Table.of(["order", "site", "looks so far", *states], rows, caption, words=2)
 
 
 def _abundance(populations: pd.DataFrame) -> Table:
@@ -236,7 +229,7 @@ def _abundance(populations: pd.DataFrame) -> Table:
     )  # fmt: skip
     titles = ["group", "verdict", "periods", "catch", "abundance", "95% interval", "dispersion"]
     caption = "Abundance is before the first catch. A dispersion above 1 widens the interval."
-    return _table(titles, rows, caption, words=2)
+    return Table.of(titles, rows, caption, words=2)
 
 
 def _catchability(gears: pd.DataFrame) -> Table:
@@ -245,7 +238,7 @@ def _catchability(gears: pd.DataFrame) -> Table:
         for r in gears.itertuples()
     )
     caption = "One unit of effort catches each individual with the chance 1 - exp(-catchability)."
-    return _table(["group", "gear", "catchability", "95% interval"], rows, caption, words=2)
+    return Table.of(["group", "gear", "catchability", "95% interval"], rows, caption, words=2)
 
 
 def chance_map(sites: pd.DataFrame, landscape: Landscape) -> Plate:

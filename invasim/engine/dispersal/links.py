@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from invasim.arrays import Floats, Integers, Keys, sites_with_any
+from invasim.arrays import Floats, Integers, Keys, in_parts, sites_with_any
 from invasim.engine.dispersal import routing, scattering
 from invasim.engine.dispersal.operators import ROUNDING, Dispersal, Leavers, Traffic
 from invasim.engine.dispersal.routing import COLUMN, Arrivals, Routes
@@ -17,6 +17,7 @@ from invasim.landscapes.landscape import OFF_MAP
 NO_TABLE = np.empty(0, np.int32)
 
 _LINKS_AT_ONCE = 1_000_000
+_LINKS_IN_THE_CACHE = 80_000
 LINKS_TO_AN_INDIVIDUAL = 25
 """An estimate of how many cost as much to spread along as one individual costs to draw for."""
 
@@ -120,6 +121,10 @@ class Links(Routed):
         if not ((self._shares >= 0).all() and (np.abs(sums - 1) <= ROUNDING).all()):
             raise InputError("the links' shares must be 0 or more, and add up to 1 at each site.")
 
+    @property
+    def is_one_for_all(self) -> bool:
+        return len(self._shares) == 1
+
     def suits(self, replicates: int, sites: int) -> bool:
         return len(self._sources) == sites and len(self._shares) in (1, replicates)
 
@@ -146,6 +151,26 @@ class OnDemand(Routed):
     ) -> None:
         self._links_from = links_from
         self._degree = degree
+
+    def spread(self, leavers: Leavers, arrivals: Arrivals) -> None:
+        """Where all sources have the same destinations, whole rows of shares are added at once."""
+        numbers, runs = leavers.numbers[leavers.runs], leavers.runs
+        if not len(busy := np.flatnonzero(sites_with_any(numbers))):
+            return
+        totals = np.zeros((len(runs), numbers.shape[2], self._degree))
+        for part in in_parts(busy, max(1, _LINKS_IN_THE_CACHE // self._degree)):
+            destinations, shares = self._links_from(sites := leavers.sites[part])
+            if destinations.ndim > 1:
+                super().spread(leavers, arrivals)
+                return
+            leaving = numbers[:, part].astype(np.float64)
+            rows = np.ascontiguousarray(leaving.transpose(0, 2, 1)).reshape(-1, len(part))
+            routing.add_rows(rows, np.ascontiguousarray(shares), totals.reshape(len(rows), -1))
+            if self.walled and (staying := shares[:, destinations < 0].sum(axis=1)).any():
+                stages = slice(arrivals.first_stage, arrivals.first_stage + numbers.shape[2])
+                arrivals.landed[runs[:, None], sites, stages] += leaving * staying[:, None]
+        totals[..., destinations < 0] *= not self.walled
+        routing.deliver(totals, runs, destinations.astype(np.int64), arrivals)
 
     def _spreading_cost(self, sources: Integers) -> Floats:
         return sources * self._degree / LINKS_TO_AN_INDIVIDUAL

@@ -40,6 +40,11 @@ class Traffic(NamedTuple):
 class Dispersal(ABC):
     """Where an individual that leaves a site lands. Each does so independently of the rest."""
 
+    @property
+    def is_one_for_all(self) -> bool:
+        """Whether it is the same in every replicate."""
+        return True
+
     def suits(self, replicates: int, sites: int) -> bool:
         return True
 
@@ -70,6 +75,10 @@ class PerRun(Dispersal):
     def __init__(self, operators: Sequence[Dispersal], group_of: Integers) -> None:
         self.operators = operators
         self.group_of = group_of
+
+    @property
+    def is_one_for_all(self) -> bool:
+        return len(self.operators) == 1 and self.operators[0].is_one_for_all
 
     def spread(self, leavers: Leavers, arrivals: Arrivals) -> None:
         for operator, some in self._groups(leavers):
@@ -103,6 +112,11 @@ class Mixture(Dispersal):
         self._operators = operators
         self._shares = shares / shares.sum(axis=0)
         self._remaining = self._shares[::-1].cumsum(axis=0)[::-1]
+
+    @property
+    def is_one_for_all(self) -> bool:
+        is_alike = not np.ptp(self._shares, axis=1).any()
+        return is_alike and all(operator.is_one_for_all for operator in self._operators)
 
     def spread(self, leavers: Leavers, arrivals: Arrivals) -> None:
         for operator, some in self._means(leavers):

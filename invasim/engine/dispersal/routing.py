@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from invasim.arrays import Counts, Flags, Floats, Integers, Keys
-from invasim.engine.compiled import inlined, kernel, share, uniform
+from invasim.engine.compiled import inlined, kernel, serial_kernel, share, uniform
 from invasim.engine.kernels import entry
 from invasim.engine.threads import Part
 
@@ -130,3 +130,26 @@ def pick(
 def _pick_one(routes: Routes, replicate: int, source: int, key: np.uint64) -> int:
     row = entry(len(routes.shares), replicate)
     return destination(routes, source, choose(routes, row, source, 0, uniform(key)))
+
+
+@serial_kernel
+def add_rows(leaving: Floats, shares: Floats, totals: Floats) -> None:
+    """[row, source] x [source, link], in an order that does not depend on the other rows."""
+    for source in range(len(shares)):
+        for row in range(len(leaving)):
+            number = leaving[row, source]
+            if number:
+                going, total = shares[source], totals[row]
+                for link in range(len(going)):
+                    total[link] += number * going[link]
+
+
+@serial_kernel
+def deliver(totals: Floats, runs: Integers, sites: Integers, arrivals: Arrivals) -> None:
+    """`totals` is [run, stage, link], and each link ends in one of the `sites`."""
+    for place in range(len(runs)):
+        for stage in range(totals.shape[1]):
+            for link in range(len(sites)):
+                number = totals[place, stage, link]
+                if number:
+                    arrive(arrivals, np.uint64(runs[place]), sites[link], stage, number)

@@ -1,11 +1,12 @@
 """Dispersal on a grid, where every cell sends its leavers by the same pattern.
 
-Means are spread along links, or by a Fourier transform of the box that holds the invasion.
+Means are spread along links, or over the box that holds the invasion: by adding up copies of the
+pattern, or by a Fourier transform.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ from invasim.landscapes.landscape import OFF_MAP
 
 # Estimated costs, in links spread along directly. They only choose between exact methods.
 _TRANSFORMED_CELL = 12
+_COPIED_CELL, _STARTING_A_ROW = 0.12, 3
 _STARTING_A_TRANSFORM = 100_000
 _NOWHERE = -(2**40)
 
@@ -30,37 +32,50 @@ _NOISE = 1e-14
 
 
 class Stencil(Routed):
-    """`patterns[zone]` gives the share that lands at each [row, column] offset from its centre.
+    """`pattern(zone)` gives the share that lands at each [row, column] offset from its centre.
 
-    There is one, of the same odd shape, for each of the grid's zones. What one lacks of 1 lands
+    There is one, of the same odd `shape`, for each of the grid's zones. What one lacks of 1 lands
     beyond the map, and what lands in a cell that is not a site has left the map too.
     """
 
-    def __init__(self, grid: Grid, patterns: Sequence[Floats]) -> None:
+    def __init__(
+        self, grid: Grid, shape: tuple[int, ...], pattern: Callable[[int], Floats]
+    ) -> None:
         self._grid = grid
-        self._patterns = patterns
-        self._reach = patterns[0].shape[0] // 2, patterns[0].shape[1] // 2
-        self._degree = max(np.count_nonzero(pattern) for pattern in patterns)
-        self._convolutions = [Convolution(grid, pattern) for pattern in patterns]
+        self._pattern = cache(pattern)  # an invasion may be in only a few of the zones
+        self._zones, self._cells = len(grid.cell_sizes.steps), shape[0] * shape[1]
+        self._reach = shape[0] // 2, shape[1] // 2
+        self._convolutions: dict[int, Convolution] = {}
+
+    @cached_property
+    def _degree(self) -> int:
+        return max(int(np.count_nonzero(self._pattern(zone))) for zone in range(self._zones))
 
     def spread(self, leavers: Leavers, arrivals: Arrivals) -> None:
-        """Each replicate goes by a Fourier transform, or link by link if that is quicker."""
+        """Each replicate goes over a box of the map, or link by link if that is quicker."""
         direct = np.ones(len(leavers.runs), dtype=bool)
-        if leavers.numbers[0].size * self._degree > _STARTING_A_TRANSFORM:
+        if leavers.numbers[0].size * self._cells > _STARTING_A_TRANSFORM:
             for index, run in enumerate(leavers.runs):
-                direct[index] = not self._transformed(leavers, run, arrivals)
+                direct[index] = not self._convolved(leavers, run, arrivals)
         if direct.any():
             super().spread(leavers._replace(runs=leavers.runs[direct]), arrivals)
 
-    def _transformed(self, leavers: Leavers, run: int, arrivals: Arrivals) -> bool:
-        numbers, sites = leavers.numbers[run], leavers.sites
-        sources, box = self._convolutions[0].survey(numbers, sites)
-        cost = _STARTING_A_TRANSFORM + _TRANSFORMED_CELL * self._convolutions[0].cells(box)
-        if sources * self._degree < cost * len(self._patterns):
+    def _convolved(self, leavers: Leavers, run: int, arrivals: Arrivals) -> bool:
+        numbers, sites, grid = leavers.numbers[run], leavers.sites, self._grid
+        sources, *corners = _survey(numbers, sites, grid.cells, grid.shape[1])
+        box = Box(*corners).widened(self._reach, grid.shape)
+        if sources * self._cells < _STARTING_A_TRANSFORM + box.height * box.width:
             return False
-        for zone, convolution in enumerate(self._convolutions):
-            own = slice(None) if len(self._patterns) == 1 else self._grid.zones[sites] == zone
-            convolution.spread(numbers[own], sites[own], run, arrivals, walled=self.walled)
+        groups: list[tuple[int, Any]] = [(0, slice(None))]
+        if self._zones > 1:
+            zones = grid.zones[sites[busy := np.flatnonzero(numbers.any(axis=1))]]
+            groups = [(zone, busy[zones == zone]) for zone in np.unique(zones).tolist()]
+        for zone, own in groups:
+            if zone not in self._convolutions:
+                self._convolutions[zone] = Convolution(grid, self._pattern(zone))
+            self._convolutions[zone].spread(
+                numbers[own], sites[own], run, arrivals, walled=self.walled
+            )
         return True
 
     def _spreading_cost(self, sources: Integers) -> Floats:
@@ -86,7 +101,7 @@ class Stencil(Routed):
     def _links(self) -> tuple[Integers, Floats, Floats, Integers]:
         """Each zone's offsets, likeliest first so that most leavers are placed early."""
         steps, shares = [], []
-        for pattern in self._patterns:
+        for pattern in map(self._pattern, range(self._zones)):
             rows, columns = np.nonzero(pattern)
             offsets = (rows - self._reach[0]) * self._table.shape[1] + columns - self._reach[1]
             beyond = 1 - pattern.sum()
@@ -105,50 +120,74 @@ class Box(NamedTuple):
     height: int
     width: int
 
+    def widened(self, reach: tuple[int, int], shape: tuple[int, int]) -> "Box":
+        """By so many rows and columns each way, within a grid."""
+        top, left = max(self.top - reach[0], 0), max(self.left - reach[1], 0)
+        bottom = min(self.top + self.height + reach[0], shape[0])
+        return Box(top, left, bottom - top, min(self.left + self.width + reach[1], shape[1]) - left)
+
 
 class Convolution:
     def __init__(self, grid: Grid, pattern: Floats) -> None:
         self._grid = grid
-        self._pattern = pattern
+        self._pattern = np.ascontiguousarray(pattern)
         self._shape, self._spectrum = (0, 0), np.empty(0, complex)
-
-    def survey(self, numbers: Floats, sites: Integers) -> tuple[int, Box]:
-        """How many of `numbers[column, stage]` are not 0, and the box around them."""
-        found, *box = _survey(numbers, sites, self._grid.cells, self._grid.shape[1])
-        return found, Box(*box)
-
-    def cells(self, box: Box) -> int:
-        return (box.height + self._pattern.shape[0]) * (box.width + self._pattern.shape[1])
 
     def spread(
         self, numbers: Floats, sites: Integers, run: int, arrivals: Arrivals, *, walled: bool
     ) -> None:
+        """`numbers` is [column, stage]."""
         grid, (rows, columns) = self._grid, self._pattern.shape
-        found, box = self.survey(numbers, sites)
-        shape = (
-            fft.next_fast_len(box.height + rows - 1, real=True),
-            fft.next_fast_len(box.width + columns - 1, real=True),
-        )
-        if found and shape != self._shape:
-            self._shape, self._spectrum = shape, fft.rfft2(self._pattern, shape, workers=threads())
+        found, *corners = _survey(numbers, sites, grid.cells, grid.shape[1])
+        box = Box(*corners)
+        reached = box.widened((rows // 2, columns // 2), grid.shape)
+        copied = found / numbers.shape[1] * min(rows, reached.height) * min(columns, reached.width)
+        transformed = _TRANSFORMED_CELL * (box.height + rows) * (box.width + columns)
+        is_copied = _COPIED_CELL * copied + _STARTING_A_ROW * found * rows < transformed
         for stage in range(numbers.shape[1] if found else 0):
-            plane = np.zeros(shape)
-            total, largest = _lay_out(numbers, stage, sites, grid.cells, grid.shape[1], box, plane)
+            if is_copied:
+                plane, corner, noise = np.zeros(reached[2:]), reached[:2], 0.0
+                total = _copy(
+                    numbers, stage, sites, grid.cells, grid.shape[1], self._pattern, reached, plane
+                )
+            else:
+                plane, total, noise = self._transformed(numbers, stage, sites, box)
+                corner = box.top - rows // 2, box.left - columns // 2
             if total == 0:
                 continue
-            spectrum = fft.rfft2(plane, workers=threads())
-            spectrum *= self._spectrum
-            plane = fft.irfft2(spectrum, shape, overwrite_x=True, workers=threads())
-            into = arrivals.first_stage + stage
-            corner = box.top - rows // 2, box.left - columns // 2
-            by_row = np.zeros(shape[0])
-            landed = arrivals.landed[run]
-            noise = _NOISE * largest
+            into, by_row, landed = (
+                arrivals.first_stage + stage,
+                np.zeros(len(plane)),
+                arrivals.landed[run],
+            )
             _collect(plane, *corner, noise, grid.site_at, landed, into, arrivals, by_row)
             if walled:
                 landed[sites, into] += numbers[:, stage] * self._turned_back[sites]
             elif (lost := total - by_row.sum()) > 100 * _NOISE * total:
                 arrivals.escaped[run, into] += lost
+
+    def _transformed(
+        self, numbers: Floats, stage: int, sites: Integers, box: Box
+    ) -> tuple[Floats, float, float]:
+        """Where they land, how many they are, and the rounding error."""
+        grid, (rows, columns) = self._grid, self._pattern.shape
+        shape = (
+            fft.next_fast_len(box.height + rows - 1, real=True),
+            fft.next_fast_len(box.width + columns - 1, real=True),
+        )
+        plane = np.zeros(shape)
+        total, largest = _lay_out(numbers, stage, sites, grid.cells, grid.shape[1], box, plane)
+        if total == 0:
+            return plane, 0, 0
+        if shape != self._shape:
+            self._shape, self._spectrum = shape, fft.rfft2(self._pattern, shape, workers=threads())
+        spectrum = fft.rfft2(plane, workers=threads())
+        spectrum *= self._spectrum
+        return (
+            fft.irfft2(spectrum, shape, overwrite_x=True, workers=threads()),
+            total,
+            _NOISE * largest,
+        )
 
     @cached_property
     def _turned_back(self) -> Floats:
@@ -198,6 +237,35 @@ def _lay_out(
             plane[np.uint64(row - box.top), np.uint64(cell - row * width - box.left)] = number
             total, largest = total + number, max(largest, number)
     return total, largest
+
+
+@serial_kernel
+def _copy(
+    numbers: Floats,
+    stage: int,
+    sites: Integers,
+    cells: Integers,
+    width: int,
+    pattern: Floats,
+    box: Box,
+    plane: Floats,
+) -> float:
+    total, (rows, columns) = 0.0, pattern.shape
+    for column in range(len(sites)):
+        number = numbers[column, stage]
+        if number:
+            top = cells[sites[column]] // width - rows // 2 - box.top
+            left = cells[sites[column]] % width - columns // 2 - box.left
+            first, end = max(left, 0), min(left + columns, box.width)
+            for row in range(max(top, 0), min(top + rows, box.height)):
+                target, shares = (
+                    plane[row, first:end],
+                    pattern[row - top, first - left : end - left],
+                )
+                for place in range(len(target)):
+                    target[place] += number * shares[place]
+            total += number
+    return total
 
 
 @kernel(least_for_a_thread=100_000)

@@ -7,11 +7,9 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from invasim.agents.strategies import parts_of
 from invasim.agents.timetable import Timetable
@@ -22,7 +20,7 @@ from invasim.experiments.ensemble.tallies import Tally
 from invasim.experiments.outcomes import Tracker
 from invasim.experiments.recorders.recorder import Batch, Recorder
 from invasim.experiments.scenario.loading import Scenario
-from invasim.experiments.workers.pool import Tell
+from invasim.experiments.workers.pool import Tell, on_one_thread
 from invasim.model.blueprint import choose_engine
 
 if TYPE_CHECKING:
@@ -102,7 +100,7 @@ class Study:
             self._latest = chunk.course.scenario
         scenario, tally = self.scenarios[self._latest], Tally()
         try:
-            with _libraries().limit(limits=1):
+            with on_one_thread():
                 for runs in in_parts(chunk.runs, self.batch_size or runs_in_a_batch(scenario)):
                     self._run_batch(chunk, np.arange(runs.start, runs.stop), tally, tell)
         except InputError as error:
@@ -145,9 +143,3 @@ class Study:
         batch.add(("weight",), np.ones(len(runs)))
         batch.add(("by chance",), np.full(len(runs), model.now.has_drawn))
         model.release()
-
-
-@cache
-def _libraries() -> Any:
-    """Those of linear algebra, which would each start a thread for every core, in every worker."""
-    return ThreadpoolController()

@@ -1,7 +1,7 @@
 """Getting a study's chunks done: from the journal, here, by other cores or on a cluster."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -17,7 +17,7 @@ from invasim.experiments.ensemble.tallies import Tally
 from invasim.experiments.scenario.loading import Scenario
 from invasim.experiments.workers import PATIENCE
 from invasim.experiments.workers.forks import Forks, can_fork
-from invasim.experiments.workers.pool import Finished, Pool, can_have_workers, one_by_one
+from invasim.experiments.workers.pool import Finished, Pool, Work, can_have_workers, one_by_one
 
 Progress: TypeAlias = Callable[[str, float], None]
 """Told what is under way, and the share of all the work that is done."""
@@ -50,6 +50,12 @@ class Resources:
             journal=self.journal and self.journal.for_stage(stage),
             progress=lambda name, done: self.progress(f"{label}: {name}", start + share * done),
         )
+
+
+def cluster_of(work: Work, resources: Resources) -> AbstractContextManager[Pool]:
+    from invasim.experiments.workers.cluster import cluster  # Dask is slow to import
+
+    return cluster(work, str(resources.scheduler), resources.patience)
 
 
 def tallies(
@@ -158,11 +164,8 @@ class _Dispatch:
             yield from one_by_one(self.study, chunks, watch)
 
     def _pool_for(self, chunks: Sequence[Chunk]) -> Pool | None:
-        if (address := self.resources.scheduler) is not None:
-            from invasim.experiments.workers.cluster import cluster  # Dask is slow to import
-
-            patience = self.resources.patience
-            self._pool = self.stack.enter_context(cluster(self.study, address, patience))
+        if self.resources.scheduler is not None:
+            self._pool = self.stack.enter_context(cluster_of(self.study, self.resources))
             return self._pool
         if min(len(chunks), threads()) < 2 or not can_have_workers():
             return None

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from invasim.agents.programme import require_fitting_survey
 from invasim.arrays import Floats, Integers
@@ -20,9 +21,10 @@ from invasim.experiments.recorders.recorder import recorders
 from invasim.experiments.results.statistics import Tiled
 from invasim.experiments.scenario.alternatives import read_alternative, read_timetables
 from invasim.experiments.scenario.documents import Document, overridden, plain, read_document
+from invasim.experiments.scenario.observations import ObservationSettings
 from invasim.experiments.scenario.plugins import run_plugin
 from invasim.experiments.scenario.preflight import first_step, names_used, preflight, read_owners
-from invasim.experiments.scenario.schema import ScenarioFile, validate, validated
+from invasim.experiments.scenario.schema import ScenarioFile, require_one_turn, validate, validated
 from invasim.experiments.scenario.worlds import read_world
 from invasim.gis_data.files import Inputs
 from invasim.model.blueprint import MAX_RUNS, Alternative, Blueprint, choose_engine
@@ -46,6 +48,9 @@ class Scenario(Blueprint):
     label: str
     """What messages call it: its file, or the example's name."""
     objectives: Mapping[str, Measure]
+    observing: ObservationSettings | None
+    treatments: pd.DataFrame | None
+    """Those of the past, by the calendar's year."""
     analysis_settings: dict[str, Any]
     """By the key of each analysis's table, which is an attribute too."""
     document: Document
@@ -160,11 +165,17 @@ def varied(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
 
 def rebuilt(scenario: Scenario, document: Document) -> Scenario:
     """From another version of its file. The map is read again only if that changes it."""
-    is_same_map = all(document.get(k) == scenario.document.get(k) for k in ("landscape", "layers"))
+    is_same_map = _map_keys(document) == _map_keys(scenario.document)
     inputs = replace(scenario.inputs, hashes=dict(scenario.inputs.hashes), notes=[])
     file = validate(document)
     world = read_world(file, inputs, scenario.world if is_same_map else None)
     return replace(_assemble(file, document, world, inputs, scenario.label), name=scenario.name)
+
+
+def _map_keys(document: Document) -> list[Any]:
+    seen = document.get("observations")
+    start = seen and document.get("time", {}).get("start")  # it decides a record's year
+    return [document.get("landscape"), document.get("layers"), seen, start]
 
 
 def alternative_in(scenario: Scenario, keys: dict[str, Any]) -> Alternative:
@@ -202,6 +213,13 @@ def _assemble(
     for alternative in file.every_alternative:
         with located(f"alternatives.{alternative.name}"):
             read_timetables(alternative.strategy, world, file.methods, inputs)
+    treatments = None
+    if file.observations:
+        document = overridden(document, {"time.first_year": world.calendar.first_year})
+        if source := file.observations.treatments:
+            with located("observations.treatments"):
+                treatments = source.read(world.landscape, world.calendar, file.methods, inputs)
+                require_one_turn(file.rules)
     species = file.species
     if species.invader:
         from invasim.agents.invader import INVADERS  # brings in Mesa, which is slow
@@ -226,6 +244,8 @@ def _assemble(
         name=file.name or label,
         label=label,
         objectives=file.objectives,
+        observing=file.observations,
+        treatments=treatments,
         document=document,
         inputs=inputs,
     )

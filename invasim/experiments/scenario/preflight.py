@@ -123,6 +123,8 @@ def _tables(file: ScenarioFile) -> Iterator[tuple[KeyPath, Settings]]:
     yield ("parameters",), file.parameters
     yield ("landscape",), file.landscape
     yield ("species",), file.species
+    if file.observations:
+        yield ("observations",), file.observations
     yield from ((("methods", name), method) for name, method in file.methods.items())
     yield from ((("surveys", name), survey) for name, survey in file.surveys.items())
     yield ("beliefs",), file.beliefs

@@ -22,6 +22,7 @@ from invasim.experiments.measures import MEASURES
 from invasim.experiments.outcomes import Measure
 from invasim.experiments.scenario.alternatives import expand, require_few_enough
 from invasim.experiments.scenario.documents import Document, dotted
+from invasim.experiments.scenario.observations import ObservationSettings
 from invasim.experiments.scenario.parameters import ParameterSettings
 from invasim.landscapes.grid_builder import GridSettings, RasterSettings
 from invasim.landscapes.landscape import LandscapeSettings
@@ -125,6 +126,7 @@ class ScenarioFile(Settings):
     noise: dict[str, Annotated[Noise, PlainValidator(lambda table: Noise.parse(table))]] = Field(
         default_factory=dict
     )
+    observations: ObservationSettings | None = None
     species: Species
     parameters: ParameterSettings = ParameterSettings()
     methods: dict[str, Method] = Field(default_factory=dict)

@@ -1,6 +1,6 @@
 """Reading the data that a scenario file names."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -13,7 +13,9 @@ from invasim.errors import InputError, located
 from invasim.experiments.scenario.preflight import names_used
 from invasim.experiments.scenario.schema import ScenarioFile
 from invasim.gis_data.files import Inputs
+from invasim.landscapes.layers.columns import TableLayer
 from invasim.landscapes.layers.layer import Layer
+from invasim.landscapes.observations.history import OBSERVED, Observations
 from invasim.landscapes.patches import Patches
 from invasim.rules.context.world import BUILT_IN, ParameterSets, World
 from invasim.rules.life_table.settings import Ages
@@ -30,6 +32,9 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
         life_cycle = file.species.life_cycle(ages)
     with located("landscape"):
         landscape = mapped.landscape if mapped else file.landscape.read(inputs)
+        if file.landscape.name:
+            with located("name"):
+                landscape.names(file.landscape.name)
         if len(landscape) * len(life_cycle.names) > MAX_SITE_STAGES:
             raise InputError(
                 f"{len(landscape):,} sites x {len(life_cycle.names)} stages pass the limit of "
@@ -41,13 +46,28 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
     @cache
     def layer(name: str) -> Layer:
         with located(f"layers.{name}"):
-            if getattr(file.layers[name], "by", None) == "month" and not file.time.has_months:
+            read = mapped.layers[name] if mapped else file.layers[name].read(landscape, inputs)
+            if read.by == "month" and not file.time.has_months:
                 raise InputError('by = "month" applies only with steps shorter than a year.')
-            return mapped.layers[name] if mapped else file.layers[name].read(landscape, inputs)
+            return _with_its_years(read, name, file, inputs.notes) if read.by == "year" else read
 
     if isinstance(landscape, Patches) and landscape.are_points and not mapped:
         _give_points_their_areas(landscape, file, layer, parameters)
     layers = {name: layer(name) for name in file.layers}
+    calendar, observations = file.time, None
+    if file.observations:
+        with located("observations"):
+            if OBSERVED in (*layers, *file.noise, *file.parameters.names):
+                raise InputError(f'these give the layer "{OBSERVED}", so rename your own.')
+            known = mapped and mapped.observations
+            observations = known or file.observations.read(landscape, calendar, inputs)
+        first = calendar.first_year or observations.through + 1
+        calendar = calendar.model_copy(update={"first_year": first})
+        layers[OBSERVED] = Layer(observations.known_before(first), points=observations.points)
+        inputs.notes += _remarks_on_start(file, observations, first)
+    for name, one in layers.items():
+        with located(f"layers.{name}"):
+            inputs.notes += one.remarks(calendar)
     if file.parameters.table:  # its columns may be spelled otherwise than the names that rates use
         wanted = names_used(file) - {
             *parameters.values,
@@ -73,8 +93,42 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
         layers.pop("area", None)
         definitions["area"] = file.landscape.area
     return World(
-        landscape, file.time, life_cycle, parameters, layers, file.noise, definitions, ages
-    )
+        landscape, calendar, life_cycle, parameters, layers, file.noise, definitions, ages,
+        observations,
+    )  # fmt: skip
+
+
+def _with_its_years(layer: Layer, name: str, file: ScenarioFile, notes: list[str]) -> Layer:
+    """A fit and a forecast begin in different years, so with observations the calendar rules."""
+    if file.observations and (layer.first_year or 0) < 1000:
+        raise InputError(
+            "with [observations], a layer must say which years it holds. Name a table's columns "
+            "for them, or give a raster's first year as `start`."
+        )
+    if file.observations or not isinstance(file.layers[name], TableLayer):
+        return layer
+    if (first := file.time.first_year) and (own := layer.first_year or 0) >= 1000 and own != first:
+        notes.append(
+            f"Warning: layers.{name} begins in {own}, which is taken as the run's first year, "
+            f"{first}."
+        )
+    return replace(layer, first_year=None)
+
+
+def _remarks_on_start(file: ScenarioFile, seen: Observations, first: int) -> Iterator[str]:
+    used = names_used(file)
+    if OBSERVED in used and first <= seen.years_with_finds[0]:
+        yield (
+            f"Warning: nothing had been found before time.first_year, {first}, so `{OBSERVED}` is "
+            "0 everywhere."
+        )
+    elif OBSERVED in used and first <= seen.through:
+        yield (
+            f"A run starts from what was known before {first}. To start from the latest "
+            f"observations, set time.first_year = {seen.through + 1}."
+        )
+    elif OBSERVED in used and first > seen.through + 1:
+        yield f"Warning: a run starts in {first}, as if nothing had spread since {seen.through}."
 
 
 def _give_points_their_areas(
@@ -85,7 +139,8 @@ def _give_points_their_areas(
 
     def typical(name: str) -> NDArray[Any]:
         if name in file.layers:
-            return layer(name).values.mean(axis=0) if layer(name).by else layer(name).values
+            values = layer(name).values
+            return values.mean(axis=0) if values.ndim > 1 else values
         if name in sets.values and sets.values[name].dtype.kind != "U":
             return np.asarray(np.average(sets.values[name], weights=sets.weights))
         if name == "id":

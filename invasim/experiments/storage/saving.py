@@ -3,9 +3,10 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from invasim.engine.threads import using_threads
 from invasim.errors import InputError, RunError
@@ -21,6 +22,7 @@ from invasim.experiments.storage.folders import OutputFolder
 from invasim.experiments.storage.result_files import load_results, result_files, write_results
 from invasim.reporting.terminal import announce, progress_bar
 
+Product = TypeVar("Product")
 REPORT = "report.html"
 
 
@@ -72,35 +74,63 @@ def carry_out(
 ) -> Results:
     """Do the work that a record describes, and save it. Finished chunks outlive an interruption."""
 
-    def watched(journal: Journal | None) -> Results:
-        with progress_bar(shown=progress) as report:
-            results = work(replace(resources, journal=journal, progress=report))
-        return replace(
-            results, record=results.record | {"notes": [*results.record["notes"], *unused]}
-        )
-
     unused = [note for analysis in analyses() for note in analysis.notes(record)]
     for note in unused if progress else ():
         announce(note)
-    if out is None:
-        return watched(None)
-    if isinstance(out, FreeFolder):
-        out = out.settle(lambda path: _folder(path, record, False), record)
-    with using_threads(resources.workers), _folder(out, record, force).claimed():
-        journal = _taken_up(Journal(Path(out), record), force=force, aloud=progress)
-        try:
-            save_results(results := watched(journal), out, force=force)
-        except RunError:
-            journal.mark_failed()
-            if progress and journal.holds_work():
-                announce(f"Finished work is kept in {out}, to be used if only alternatives change.")
-            raise
-        except BaseException:
-            if progress and journal.holds_work():
-                announce(f"Finished work is kept in {out}. The same command will carry on.")
-            raise
-        journal.discard()
-    return results
+
+    def noted(resources: Resources) -> Results:
+        results = work(resources)
+        notes = [*results.record["notes"], *unused]
+        return replace(results, record=results.record | {"notes": notes})
+
+    keeping = Keeping(
+        record, lambda path, force: _folder(path, record, force), partial(save_results, force=force)
+    )
+    return keeping.carry_out(noted, resources, out=out, force=force, progress=progress)
+
+
+@dataclass(frozen=True)
+class Keeping(Generic[Product]):
+    """How some work is kept: its record, its folder with or without force, and its saving."""
+
+    record: Mapping[str, Any]
+    folder_at: Callable[[Location, bool], OutputFolder]
+    save: Callable[[Product, Location], None]
+
+    def carry_out(
+        self,
+        work: Callable[[Resources], Product],
+        resources: Resources,
+        *,
+        out: Location | None,
+        force: bool,
+        progress: bool,
+    ) -> Product:
+        def watched(journal: Journal | None) -> Product:
+            with progress_bar(shown=progress) as report:
+                return work(replace(resources, journal=journal, progress=report))
+
+        if out is None:
+            return watched(None)
+        if isinstance(out, FreeFolder):
+            out = out.settle(lambda path: self.folder_at(path, False), self.record)
+        with using_threads(resources.workers), self.folder_at(out, force).claimed():
+            journal = _taken_up(Journal(Path(out), self.record), force=force, aloud=progress)
+            try:
+                self.save(product := watched(journal), out)
+            except RunError:
+                journal.mark_failed()
+                if progress and journal.holds_work():
+                    announce(
+                        f"Finished work is kept in {out}, to be used if only alternatives change."
+                    )
+                raise
+            except BaseException:
+                if progress and journal.holds_work():
+                    announce(f"Finished work is kept in {out}. The same command will carry on.")
+                raise
+            journal.discard()
+        return product
 
 
 def _taken_up(journal: Journal, *, force: bool, aloud: bool) -> Journal:

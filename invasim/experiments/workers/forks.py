@@ -5,10 +5,10 @@ import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from invasim.engine.threads import threads, using_threads
@@ -33,15 +33,27 @@ class Forks(Pool):
     def __init__(self, work: Work) -> None:
         self._work = work
 
+    @contextmanager
+    def kept(self) -> Iterator[Pool]:
+        """The same forks for many rounds of tasks, which do not say how far they have got."""
+        with self._forked(threads(), tasks=1):
+            self._unfinished.value = self._forks
+            yield _Kept(self)
+
     def each(self, tasks: Sequence[Any], watch: Watch) -> Finished:
-        context, self._forks = multiprocessing.get_context("fork"), min(len(tasks), threads())
-        self._cores, self._unfinished = threads(), context.RawValue("q", len(tasks))
-        self._done, self._is_off = context.RawArray("d", len(tasks)), context.RawValue("b")
-        self._pool = ProcessPoolExecutor(self._forks, context, _take_on, (self, os.getpid()))
-        try:
+        with self._forked(min(len(tasks), threads()), len(tasks)):
             for finished in super().each(tasks, watch):
                 self._unfinished.value -= 1
                 yield finished
+
+    @contextmanager
+    def _forked(self, forks: int, tasks: int) -> Iterator[None]:
+        context, self._forks = multiprocessing.get_context("fork"), forks
+        self._cores, self._unfinished = threads(), context.RawValue("q", tasks)
+        self._done, self._is_off = context.RawArray("d", tasks), context.RawValue("b")
+        self._pool = ProcessPoolExecutor(self._forks, context, _take_on, (self, os.getpid()))
+        try:
+            yield
         except BrokenProcessPool:
             raise killed_worker() from None
         finally:
@@ -69,6 +81,17 @@ class Forks(Pool):
 
     def _partly_done(self, numbers: Iterable[int]) -> float:
         return sum(self._done[number] for number in numbers)
+
+
+class _Kept(Pool):
+    def __init__(self, forks: Forks) -> None:
+        self._forks = forks
+
+    def _size(self) -> int:
+        return self._forks._size()
+
+    def _submit(self, number: int, task: Any) -> Future[Any]:
+        return self._forks._submit(0, task)
 
 
 _inherited: Forks

@@ -6,11 +6,14 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager
+from functools import cache
 from itertools import islice
 from threading import Thread
 from typing import Any, TypeAlias
 
 import psutil
+from threadpoolctl import ThreadpoolController
 
 Tell: TypeAlias = Callable[[float], None]
 """Told the share of one task that is done."""
@@ -93,3 +96,13 @@ def die_with(parent: int) -> None:
         os._exit(1)
 
     Thread(target=watch, daemon=True).start()
+
+
+def on_one_thread() -> AbstractContextManager[object]:
+    """For the libraries of linear algebra, which would use every core in every worker."""
+    return _libraries().limit(limits=1)
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController()

@@ -49,7 +49,7 @@ class TableLayer(LayerSettings):
                 "mode" if layer.values.dtype.kind == "U" else self.carry,
             )
             inputs.notes.append(f"Carried {name} from the map's lines to the segments, by {how}.")
-            return Layer(landscape.origin.carried(layer.values, self.carry), layer.by)
+            return replace(layer, values=landscape.origin.carried(layer.values, self.carry))
         return self._by_site(landscape, inputs)
 
     def _by_site(self, landscape: Landscape, inputs: Inputs) -> Layer:
@@ -62,15 +62,18 @@ class TableLayer(LayerSettings):
             raise InputError("this landscape has no columns of its own. Give a `file`.")
         if self.fill is not None:
             table = replace(table, has_fillers=True)
+        first_year = None
         if self.column is None:
             columns = _month_columns(table) if self.by == "month" else _year_columns(table)
             values = np.array([table.numbers(column) for column in columns])
+            first_year = int(columns[0]) if self.by == "year" else None
         else:
             values = table.values(self.column)
         if values.dtype.kind == "U":
             return Layer(np.where(rows == NO_MATCH, "", values[rows]))
         values = np.where(rows == NO_MATCH, np.nan, values[..., rows])
-        return filled(Layer(values, self.by), self.fill, table.name, landscape, inputs.notes)
+        layer = Layer(values, self.by, first_year=first_year)
+        return filled(layer, self.fill, table.name, landscape, inputs.notes)
 
     def _rows_of_sites(self, table: Table, landscape: Landscape, inputs: Inputs) -> NDArray[Any]:
         ids, sites = read_ids(table, self.id or "").astype(str).tolist(), landscape.ids.astype(str)

@@ -1,7 +1,7 @@
 """A layer, and what the sources of layers have in common."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from invasim.gis_data.files import Inputs
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
 from invasim.settings.base import Settings
+from invasim.settings.calendar import Calendar
 
 Period: TypeAlias = Literal["month", "year"]
 
@@ -29,13 +30,29 @@ class Points(NamedTuple):
 class Layer:
     values: NDArray[Any]
     """[site], or [period, site] from January or from the run's first year."""
-    by: Period | None = None
+    by: Period | Literal["step"] | None = None
     points: Points | None = None
+    first_year: int | None = None
+    """The calendar's year for the first of its years, in place of the run's first."""
 
-    def at(self, month: int | None, year: int) -> NDArray[Any]:
+    def at(self, calendar: Calendar, step: int) -> NDArray[Any]:
         if self.by is None:
             return self.values
-        return self.values[month if self.by == "month" else min(year, len(self.values) - 1)]
+        if self.by == "month":
+            return self.values[calendar.month(step)]
+        year = calendar.year(step)
+        if self.first_year is not None:
+            if calendar.first_year is None:
+                raise InputError("a layer has dates, so give time.first_year.")
+            if (year := year + calendar.first_year - self.first_year) < 0:
+                raise InputError(
+                    f"a layer begins in {self.first_year}, and {self.first_year + year} is needed."
+                )
+        return self.values[min(year, len(self.values) - 1)]
+
+    def remarks(self, calendar: Calendar) -> list[str]:
+        """On how it serves a run of these years."""
+        return []
 
 
 class LayerSettings(Settings):
@@ -59,4 +76,4 @@ def filled(
     if fill is None:
         raise InputError(f"{source} has blanks for {sites}. Fill them in, or set `fill`.")
     notes.append(f"Filled blanks in {source} with {fill:g} for {sites}.")
-    return Layer(np.where(np.isnan(layer.values), fill, layer.values), layer.by)
+    return replace(layer, values=np.where(np.isnan(layer.values), fill, layer.values))

@@ -1,21 +1,25 @@
 """Layers from rasters, on whatever grid and CRS they come in."""
 
-from typing import Self
+from collections.abc import Sequence
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
 from invasim.arrays import Floats
-from invasim.errors import InputError, listing, note_once
+from invasim.errors import InputError, as_names, counted, listing, note_once
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.frames import Resample
 from invasim.gis_data.numbers import is_filler
+from invasim.gis_data.occurrences import YearOrDate
 from invasim.gis_data.rasters import NoData, RasterFile
 from invasim.gis_data.sheets import read_table
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer, LayerSettings, Period, filled
+from invasim.landscapes.layers.weather import Band, Combine, Periods, Weather, cells_of_sites
+from invasim.settings.base import refuse_keys
 from invasim.settings.calendar import MONTHS
 
 Classes = dict[float, float]
@@ -27,7 +31,9 @@ _MOST_CLASSES = 100_000
 class RasterLayer(LayerSettings):
     file: str | list[str] = Field(min_length=1)
     band: int | None = Field(default=None, ge=1)
-    by: Period | None = None
+    by: Period | Literal["week", "day"] | None = None
+    start: YearOrDate = None
+    combine: Combine = "mean"
     crs: str | None = None
     nodata: NoData = None
     resample: Resample | None = None
@@ -38,7 +44,9 @@ class RasterLayer(LayerSettings):
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if isinstance(self.file, list) and self.by is None:
-            raise InputError('a list of files needs by = "month" or by = "year".')
+            raise InputError('a list of files needs `by`: "day", "week", "month" or "year".')
+        if self.by is None:
+            refuse_keys(self, {"start"}, "applies only with `by`")
         if self.by and self.band and isinstance(self.file, str):
             raise InputError("`band` does not apply: with `by`, each band of a file is one period.")
         if self.other is not None and self.classes is None:
@@ -46,15 +54,28 @@ class RasterLayer(LayerSettings):
         return self
 
     def read(self, landscape: Landscape, inputs: Inputs) -> Layer:
-        names = self.file if isinstance(self.file, list) else [self.file]
+        layer, source = self.with_blanks(landscape, inputs), listing(as_names(self.file))
+        return filled(layer, self.fill, source, landscape, inputs.notes)
+
+    def with_blanks(self, landscape: Landscape, inputs: Inputs) -> Layer:
+        names = as_names(self.file)
         rasters = [RasterFile(name, inputs, self.crs, self.nodata) for name in names]
-        if self.by and isinstance(self.file, str):
-            bands = [(rasters[0], band + 1) for band in range(rasters[0].bands)]
+        is_stacked = isinstance(self.file, str) or (self.by != "year" and self.band is None)
+        if self.by and is_stacked:
+            bands = [(raster, band + 1) for raster in rasters for band in range(raster.bands)]
         else:
             bands = [(raster, raster.choose_band(self.band)) for raster in rasters]
+        times = [] if self.start is not None else self._times(bands)
+        is_a_series = self.start is not None or (times and len(bands) != len(MONTHS))
+        if self.by in ("week", "day") or (self.by == "month" and is_a_series):
+            return self._weather(bands, times, landscape, inputs)
+        refuse_keys(self, {"combine"}, "applies only to days, weeks or dated months")
         if self.by == "month" and len(bands) != len(MONTHS):
-            raise InputError(f"this needs 12 bands or files, from January, and has {len(bands)}.")
-        months = rasters[0].months if self.by == "month" else []
+            raise InputError(
+                f"this needs 12 bands or files, from January, and has {len(bands)}. For a series "
+                "of months, give the first as `start`."
+            )
+        months = [time.month - 1 for time in times] if self.by == "month" else []
         if months != sorted(months) == list(range(len(MONTHS))):
             bands = [bands[months.index(month)] for month in range(len(MONTHS))]
             inputs.notes.append(f"Put the bands of {names[0]} in order from January, by its times.")
@@ -79,8 +100,34 @@ class RasterLayer(LayerSettings):
         for raster in rasters:
             for remark in raster.remarks(doubts=self.classes is None):
                 note_once(inputs.notes, remark)
-        layer = Layer(values if self.by else values[0], self.by)
-        return filled(layer, self.fill, listing(names), landscape, inputs.notes)
+        first_year = None if self.start is None else self.start.item().year
+        return Layer(values if self.by else values[0], self.by, first_year=first_year)
+
+    def _times(self, bands: Sequence[Band]) -> list[Any]:
+        if self.by in (None, "year"):
+            return []
+        times = {raster: raster.times() for raster in dict.fromkeys(one for one, _ in bands)}
+        return [times[raster][band - 1] for raster, band in bands] if all(times.values()) else []
+
+    def _weather(
+        self, bands: Sequence[Band], times: list[Any], landscape: Landscape, inputs: Inputs
+    ) -> Weather:
+        refuse_keys(self, {"resample", "classes"}, "does not apply to days, weeks or dated months")
+        periods = Periods.of(str(self.by), len(bands), self.start, times)
+        rasters = list(dict.fromkeys(raster for raster, _ in bands))
+        cells, of_site = cells_of_sites(rasters, landscape)
+        (first,) = rasters[0].at_cells([bands[0][1]], cells)
+        name = listing((raster.path.name for raster in rasters), most=2)
+        inputs.notes += rasters[0].remarks()
+        if gaps := periods.gaps:
+            inputs.notes.append(
+                f"Warning: the times of {name} have {counted(gaps, 'gap')}. A step takes the "
+                "bands that it has."
+            )
+        return Weather(
+            first[of_site], "step", name=name, bands=bands, periods=periods, combine=self.combine,
+            fill=self.fill, cells=cells, of_site=of_site,
+        )  # fmt: skip
 
     def _at_sites(
         self,

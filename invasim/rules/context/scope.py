@@ -101,15 +101,17 @@ class Scope:
         if name in world.definitions:
             return self.evaluate(world.definitions[name], step)
         if name in world.layers:
-            return (
-                world.layers[name].at(calendar.month(step), calendar.year(step)).reshape(1, -1, 1)
-            )
+            return world.layers[name].at(calendar, step).reshape(1, -1, 1)
         if name in world.noise:
             return self._noise(name, step)
         if name in world.parameters.values:
             return self._parameter(name)
         if name == "year":
             return np.asarray(calendar.year(step) + 1.0)
+        if name == "calendar_year":
+            if calendar.first_year is None:
+                raise InputError("`calendar_year` needs time.first_year.")
+            return np.asarray(calendar.year(step) + float(calendar.first_year))
         if name in BUILT_IN:
             return world.landscape.centres[:, int(name == "north")].reshape(1, -1, 1)
         if name in ("area", "length"):

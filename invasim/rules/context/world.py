@@ -1,6 +1,6 @@
 """Where, when and what: everything that a scenario's rates can depend on."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from invasim.arrays import Floats, Integers
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer
+from invasim.landscapes.observations.history import Observations
 from invasim.rules.life_table.settings import Ages
 from invasim.settings.base import Settings, of_kind
 from invasim.settings.calendar import Calendar
@@ -16,7 +17,7 @@ from invasim.settings.distributions import DISTRIBUTIONS, Distribution
 from invasim.settings.rates import Expression, Rate, names_in
 from invasim.settings.stages import LifeCycle
 
-BUILT_IN = ("id", "year", "east", "north")
+BUILT_IN = ("id", "year", "calendar_year", "east", "north")
 """Names that every scenario has. One of the user's own, but for `id`, takes their place."""
 
 
@@ -68,6 +69,7 @@ class World:
     """Names that stand for expressions, such as constants."""
     ages: Ages | None
     """Those of the species' life table, if it has one."""
+    observations: Observations | None = None
     remembered: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     """Rates and operators that every batch of runs can share."""
 
@@ -77,6 +79,12 @@ class World:
     @property
     def names(self) -> list[str]:
         return [*self.parameters.values, *self.layers, *self.noise, *self.definitions]
+
+    def sources(self, rates: Iterable[Rate]) -> set[str]:
+        """The names that they read, and those that these are worked out from."""
+        names = {name for rate in rates for name in names_in(rate)}
+        inner = [self.definitions[name] for name in names if name in self.definitions]
+        return names | self.sources(inner) if inner else names
 
     def varies_with(self, rate: Rate) -> frozenset[str]:
         """Some of "month", "year", "step", "run" and "noise"."""
@@ -94,4 +102,4 @@ class World:
             return frozenset(["noise", "run", self.noise[name].every])
         if name in self.parameters.values:
             return frozenset(["run"])
-        return frozenset(["year"] if name == "year" else [])
+        return frozenset(["year"] if name in ("year", "calendar_year") else [])

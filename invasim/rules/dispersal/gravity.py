@@ -1,10 +1,10 @@
 """Jumps carried by people, such as on boats between lakes."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import Field
-from scipy.spatial.distance import cdist
 
 from invasim.arrays import Floats, Integers
 from invasim.engine.dispersal.links import OnDemand
@@ -17,6 +17,7 @@ from invasim.settings.rates import NonNegative, Total
 from invasim.settings.units import Distance
 
 MAX_DESTINATIONS = 100_000
+_DISTANCES_KEPT = 10_000_000
 
 
 class GravityDispersal(Pathway):
@@ -40,24 +41,54 @@ class GravityDispersal(Pathway):
                 f"{len(places):,} sites are attractive, and the limit is {MAX_DESTINATIONS:,}. Set "
                 "`attractiveness` to 0 where no one goes, or use a coarser landscape.cell."
             )
-        centres, limit = landscape.centres, (self.max_distance or np.inf) ** 2
+        logs = _LogDistances.of(landscape, places, self.max_distance or np.inf)
+        # Only ratios matter, and logarithms keep those where the numbers would be lost.
+        draw = np.log(pull[places]) - np.log(pull.max() or 1)
+        power = np.clip(decay.item(), 1e-300, 1e300)
 
         def links_from(sites: Integers) -> tuple[Integers, Floats]:
-            squares = np.maximum(cdist(centres[sites], centres[places], "sqeuclidean"), 1.0)
-            weights = np.zeros((len(sites), len(places) + 1))
-            is_barred = (squares > limit) | (sites[:, None] == places)
-            weights[:, :-1] = np.where(is_barred, 0, pull[places] * squares ** (-decay.item() / 2))
-            most = weights.max(axis=1)
-            if (extreme := ((most < 1e-200) | (most > 1e200)) & ~is_barred.all(axis=1)).any():
-                # Only their ratios matter, and logarithms keep those when the numbers are lost.
-                logs = np.log(pull[places]) - min(decay.item(), 1e300) / 2 * np.log(
-                    squares[extreme]
-                )
-                logs[is_barred[extreme]] = -np.inf
-                weights[extreme, :-1] = np.exp(logs - logs.max(axis=1, keepdims=True))
-            weights[:, -1] = ~weights.any(axis=1)
-            return np.append(places, OFF_MAP), weights / weights.sum(axis=1, keepdims=True)
+            shares = np.zeros((len(sites), len(places) + 1))
+            for site, row in zip(sites.tolist(), shares, strict=True):
+                own = np.multiply(logs.from_site(site), -power, out=row[:-1])
+                own += draw
+                if (total := np.exp(own, out=own).sum()) < 1e-200:
+                    faint = draw - power * logs.from_site(site)
+                    if (most := faint.max(initial=-np.inf)) == -np.inf:
+                        row[-1] = 1
+                        continue
+                    total = np.exp(faint - most, out=own).sum()
+                own *= 1 / total
+            return destinations, shares
 
+        destinations = np.append(places, OFF_MAP)
         operator = OnDemand(links_from, len(places) + 1)
         operator.walled = True
         return operator
+
+
+class _LogDistances:
+    """To some places, and infinite where no one can go. Operators for any rates share them."""
+
+    _latest: ClassVar[WeakKeyDictionary[Landscape, "_LogDistances"]] = WeakKeyDictionary()
+
+    def __init__(self, centres: Floats, places: Integers, limit: float) -> None:
+        self._centres, self._places, self._limit = centres, places, limit
+        self._east, self._north = np.ascontiguousarray(centres[places].T)
+        self._rows: dict[int, Floats] = {}
+
+    @classmethod
+    def of(cls, landscape: Landscape, places: Integers, limit: float) -> "_LogDistances":
+        known = cls._latest.get(landscape)
+        if not (known and known._limit == limit and np.array_equal(known._places, places)):
+            known = cls._latest[landscape] = cls(landscape.centres, places, limit)
+        return known
+
+    def from_site(self, site: int) -> Floats:
+        if (row := self._rows.get(site)) is None:
+            east, north = self._centres[site]
+            squares = np.maximum((self._east - east) ** 2 + (self._north - north) ** 2, 1.0)
+            row = np.log(squares) / 2
+            row[(squares > self._limit**2) | (self._places == site)] = np.inf
+            if len(self._rows) * max(len(row), 100) < _DISTANCES_KEPT:
+                self._rows[site] = row
+        return row

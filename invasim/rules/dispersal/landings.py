@@ -1,7 +1,8 @@
 """A kernel as the share that lands in each cell or patch, from the centre of a source."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -19,6 +20,7 @@ from invasim.rules.dispersal.shapes import NEGLIGIBLE, Beyond, cut_at, reach_of
 MAX_PATTERN_CELLS = 8_000_000
 
 _RAYS = 4096
+_CELLS_KEPT = 250_000
 _NEAR = 24  # cells; further out, the density at a cell's centre stands for the whole cell
 _CROSSINGS_AT_ONCE = 4_000_000
 _NARROW = 1000  # a beam of this concentration can pass between rays, or between cells' centres
@@ -80,52 +82,95 @@ def kernel_stencil(grid: Grid, beyond: Beyond, bias: Bias) -> Stencil:
             f"this kernel reaches {2 * rows + 1:,} x {2 * columns + 1:,} cells, and the limit is "
             f"{MAX_PATTERN_CELLS // len(steps):,}. Set `max_distance`, or a coarser landscape.cell."
         )
-    patterns = [_pattern(beyond, bias, own, rows, columns) for own in steps]
-    # Only what falls outside a pattern cut short by the map's size has truly gone.
     is_whole = (wanted <= extent).all()
-    return Stencil(grid, [p / p.sum() if is_whole or p.sum() > 1 else p for p in patterns])
+
+    def pattern(zone: int) -> Floats:
+        shares = _pattern(beyond, bias, steps[zone], int(rows), int(columns))
+        # Only what falls outside a pattern cut short by the map's size has truly gone.
+        return shares / total if (total := shares.sum()) > 1 or is_whole else shares
+
+    return Stencil(grid, (2 * rows + 1, 2 * columns + 1), pattern)
 
 
 def _pattern(beyond: Beyond, bias: Bias, steps: Floats, rows: int, columns: int) -> Floats:
     if bias.is_narrow:
-        return np.maximum(_along_rays(beyond, bias, steps, rows, columns), 0)
-    pattern = np.zeros((2 * rows + 1, 2 * columns + 1))
+        return np.maximum(_Rays.of(bias, steps, rows, columns).shares(beyond, bias), 0)
+    pattern, cell = np.zeros((2 * rows + 1, 2 * columns + 1)), tuple(steps.ravel().tolist())
     if max(rows, columns) > _NEAR:
-        down, across = np.ogrid[-rows : rows + 1, -columns : columns + 1]
-        east, north = (a * across + b * down for a, b in steps)
-        area = abs(np.linalg.det(steps))
-        width = np.sqrt(area)
-        metres = np.maximum(np.hypot(east, north), width)
-        in_ring = beyond(metres - width / 2) - beyond(metres + width / 2)
-        pattern += in_ring * bias(east, north) * area / (2 * np.pi * metres * width)
+        rings = _rings if pattern.size <= _CELLS_KEPT else _rings.__wrapped__
+        (inner, outer, around), area = rings(cell, rows, columns), abs(np.linalg.det(steps))
+        # Opposite cells are as far away, so the second half is the first in reverse.
+        in_ring = beyond(inner) - beyond(outer)
+        if bias.concentration:
+            in_ring, around = (np.append(one, one[-2::-1]) for one in (in_ring, around))
+            in_ring *= bias(*_offsets(steps, rows, columns)).ravel()
+        shares, flat = in_ring * area / around, pattern.ravel()
+        flat[::-1][: len(shares)] = shares
+        flat[: len(shares)] = shares
     tall, wide = min(rows, _NEAR), min(columns, _NEAR)
-    near = _along_rays(beyond, bias, steps, _NEAR, _NEAR)
+    near = _near_rays(cell).shares(beyond, bias)
     middle = np.s_[_NEAR - tall : _NEAR + tall + 1, _NEAR - wide : _NEAR + wide + 1]
     pattern[rows - tall : rows + tall + 1, columns - wide : columns + wide + 1] = near[middle]
-    return np.maximum(pattern, 0)
+    return np.maximum(pattern, 0, out=pattern)
 
 
-def _along_rays(beyond: Beyond, bias: Bias, steps: Floats, rows: int, columns: int) -> Floats:
-    """Integrate over so many cells each way, from where each of many rays crosses their borders."""
-    rays = int(np.clip(_CROSSINGS_AT_ONCE // (rows + columns + 1), 2, _RAYS))
-    *headings, weights = bias.rays((np.arange(rays) + 0.5) / rays)
-    pace = np.linalg.solve(steps, headings)[..., None]  # cells across and down for each metre
-    with np.errstate(divide="ignore", over="ignore"):
-        borders = [
-            np.minimum((np.arange(cells + 1) + 0.5) / np.abs(own), 1e15)
-            for cells, own in zip((columns, rows), pace, strict=True)
-        ]
-    crossings = np.sort(np.hstack([np.zeros((rays, 1)), *borders]), axis=1)
-    crossings = np.minimum(crossings, np.minimum(*(own[:, -1:] for own in borders)))
-    across, down = np.rint(pace * (crossings[:, 1:] + crossings[:, :-1]) / 2).astype(np.int64)
-    shape = 2 * rows + 1, 2 * columns + 1
-    places = np.ravel_multi_index((down + rows, across + columns), shape, mode="clip")
-    shares = -np.diff(beyond(crossings), axis=1) * weights[:, None] / weights.sum()
-    return (
-        np.bincount(places.ravel(), shares.ravel(), shape[0] * shape[1])
-        .astype(np.float64)
-        .reshape(shape)
-    )
+def _offsets(steps: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
+    down, across = np.ogrid[-rows : rows + 1, -columns : columns + 1]
+    east, north = (a * across + b * down for a, b in steps)
+    return east, north
+
+
+@lru_cache(maxsize=16)  # a fit tries many kernels on one grid
+def _rings(cell: tuple[float, ...], rows: int, columns: int) -> tuple[Floats, Floats, Floats]:
+    """Through the cells of a pattern up to its centre: their two radii, and their areas."""
+    steps = np.reshape(cell, (2, 2))
+    width, metres = np.sqrt(abs(np.linalg.det(steps))), np.hypot(*_offsets(steps, rows, columns))
+    metres = np.maximum(metres.ravel()[: metres.size // 2 + 1], width)
+    radii = metres - width / 2, metres + width / 2
+    return *radii, 2 * np.pi * metres * width
+
+
+class _Rays(NamedTuple):
+    """Many, from the centre of a cell, and where each crosses the borders of the cells about it."""
+
+    turns: Floats
+    crossings: Floats
+    """[ray, border], in metres."""
+    places: Integers
+    """The cell between each crossing and the next."""
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, bias: Bias, steps: Floats, rows: int, columns: int) -> "_Rays":
+        rays = int(np.clip(_CROSSINGS_AT_ONCE // (rows + columns + 1), 2, _RAYS))
+        *headings, _ = bias.rays(turns := (np.arange(rays) + 0.5) / rays)
+        pace = np.linalg.solve(steps, headings)[..., None]  # cells across and down for each metre
+        with np.errstate(divide="ignore", over="ignore"):
+            borders = [
+                np.minimum((np.arange(cells + 1) + 0.5) / np.abs(own), 1e15)
+                for cells, own in zip((columns, rows), pace, strict=True)
+            ]
+        crossings = np.sort(np.hstack([np.zeros((rays, 1)), *borders]), axis=1)
+        crossings = np.minimum(crossings, np.minimum(*(own[:, -1:] for own in borders)))
+        across, down = np.rint(pace * (crossings[:, 1:] + crossings[:, :-1]) / 2).astype(np.int64)
+        shape = 2 * rows + 1, 2 * columns + 1
+        places = np.ravel_multi_index((down + rows, across + columns), shape, mode="clip")
+        return cls(turns, crossings, np.ravel(places), shape)
+
+    def shares(self, beyond: Beyond, bias: Bias) -> Floats:
+        """[row, column]: the kernel, integrated over each cell."""
+        *_, weights = bias.rays(self.turns)
+        tails = beyond(self.crossings)
+        shares = tails[:, :-1] - tails[:, 1:]
+        shares *= weights[:, None]
+        shares /= weights.sum()
+        totals = np.bincount(self.places, shares.ravel(), self.shape[0] * self.shape[1])
+        return totals.astype(np.float64).reshape(self.shape)
+
+
+@lru_cache(maxsize=16)
+def _near_rays(cell: tuple[float, ...]) -> _Rays:
+    return _Rays.of(Bias(0, 0), np.reshape(cell, (2, 2)), _NEAR, _NEAR)
 
 
 def between_patches(patches: Shapes, beyond: Beyond, bias: Bias, area: Floats) -> OnDemand:

@@ -47,7 +47,7 @@ class NeighbourDispersal(Pathway, Neighbourhood, Edge):
         if isinstance(landscape, Grid):
             around = landscape.neighbourhood(self.reach)
             patterns = [around / around.sum()] * len(landscape.cell_sizes.steps)
-            return self.at_edge(Stencil(landscape, patterns))
+            return self.at_edge(Stencil(landscape, patterns[0].shape, patterns.__getitem__))
         sites, others = landscape.neighbours(np.arange(len(landscape)), self.reach)
         return Links(len(landscape), sites, others, 1 / np.bincount(sites)[sites])
 

@@ -1,0 +1,1 @@
+"""Fitting a scenario to an observed invasion, and scoring its forecasts."""

@@ -1,0 +1,113 @@
+"""What a scenario must be to be fitted, and which way of fitting suits it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from invasim.analyses.calibrate.analysis import starts_from_observed
+from invasim.analyses.calibrate.replay import State
+from invasim.analyses.calibrate.simulation import projection
+from invasim.analyses.calibrate.year_ahead import YearAhead
+from invasim.arrays import Floats
+from invasim.errors import InputError, listing
+from invasim.experiments.ensemble.jobs import Answer
+from invasim.experiments.scenario.schema import validate
+from invasim.landscapes.observations.history import OBSERVED
+
+MAX_PARAMETERS = 20
+
+_TRIED_AT = (0.0, -0.7, 0.7)  # normal scores, of all the parameters at once
+_RUNS_TRIED = 24
+_ALLOWED = 0.05  # of sites that break an assumption
+_OFF_BY, _ERRORS = 0.1, 4  # both must be passed for the chances to count as wrong
+
+
+def require_fit_for_fitting(replay: YearAhead) -> None:
+    world = replay.scenario.world
+    for name, values in world.parameters.values.items():
+        if name in replay.used - {*replay.priors} and len(np.unique(values)) > 1:
+            raise InputError(
+                f'parameters: "{name}" has several values, from a table, `levels` or `estimates`. '
+                "A fit needs one value, or a distribution as its prior."
+            )
+    if not 0 < len(replay.priors) <= MAX_PARAMETERS:
+        raise InputError(
+            f"parameters: a fit needs 1 to {MAX_PARAMETERS} that have a distribution and that the "
+            f"rules use, and there are {len(replay.priors)}. One is written like "
+            'reach = { distribution = "uniform", min = 100, max = 5000 }.'
+        )
+    if OBSERVED in world.sources(replay.rates):
+        raise InputError(
+            f"`{OBSERVED}` is what was known as a run starts, so in a fit only species.initial "
+            "can use it."
+        )
+    if replay.design.held_out:
+        _require_no_view_of_the_future(replay)
+
+
+def _require_no_view_of_the_future(replay: YearAhead) -> None:
+    """A layer that is made from the observations' own file would bring the held-out years in."""
+    file, first = validate(replay.scenario.document), replay.design.held_out.start
+    observing = file.observations
+    assert observing
+    rasters = [one for year, one in (observing.rasters or {}).items() if int(year) >= first]
+    telling = {observing.date, observing.first_found, observing.present, observing.count} - {None}
+    for name, layer in file.layers.items():
+        keys = layer.model_dump()
+        source = keys.get("records") or keys.get("distance_to")
+        is_cut = keys.get("until") is not None and keys["until"] < np.datetime64(str(first))
+        is_leak = (
+            source is not None and source == (observing.file or observing.records) and not is_cut
+        )
+        is_leak |= keys.get("column") in telling and source is None
+        is_leak |= any((keys.get("file"), keys.get("band")) == (r.file, r.band) for r in rasters)
+        if is_leak and name in replay.used:
+            raise InputError(
+                f"layers.{name}: this is made from the observations, so it would show the "
+                f"fit the years held out. Use `{OBSERVED}`, or end it with until = {first - 1}."
+            )
+
+
+def reason_against_year_ahead(replay: YearAhead) -> Answer:
+    """A job: the first `reason`, if there is any. It reads no year that is held out."""
+    return {"reason": np.array([next(_reasons(replay), "")])}
+
+
+def _reasons(replay: YearAhead) -> Iterator[str]:
+    scenario = replay.scenario
+    if not starts_from_observed(scenario):
+        yield f"the start does not use `{OBSERVED}`"
+    if replay.seen.are_counts:
+        yield "the observations are counts"
+    if scenario.behaviour or scenario.roster:
+        yield "individuals or landowners decide for themselves"
+    if others := [n for n in scenario.world.noise if n in replay.used - {replay.effect}]:
+        yield f"the noise {listing(others)} is not a single effect of the year"
+    fitted = range(replay.design.first, replay.design.held_out.start)
+    year = max(year for year in fitted if len(replay.at_risk(year)[0]))
+    for score in _TRIED_AT:
+        with suppress(InputError):  # the fit will count such values
+            yield from _seen_in_a_trial(
+                replay, np.full((_RUNS_TRIED, len(replay.priors)), score), year
+            )
+
+
+def _seen_in_a_trial(replay: YearAhead, scores: Floats, year: int) -> Iterator[str]:
+    """One year is run by chance, and held against what the likelihood takes for granted."""
+    trial = projection(replay, scores, np.arange(len(scores)), None, range(year, year + 1), True)
+    end, seen = State(trial["sites"], trial["state"]), State(trial["seen at"], trial["seen"])
+    is_held = end.counts.any(axis=2)
+    is_searched = is_held & replay.is_searched(year)[end.sites]
+    if np.count_nonzero(seen.counts) < (1 - _ALLOWED) * is_searched.sum():
+        yield "searches miss some invaded sites, so the state of the invasion is not known"
+    found = np.zeros(replay.size)
+    found[end.sites] = 1
+    values = {name: own[:1] for name, own in replay.values(scores).items()}
+    assumed = replay.start_from(values, found).at(np.arange(replay.size))[:, end.sites]
+    if (~np.isclose(end.counts, assumed).all(axis=2) & is_held).sum() > _ALLOWED * is_held.sum():
+        yield "invaded sites differ in their numbers or stages, which a presence does not show"
+    finds, expected = trial["finds"][0], trial["chances"].sum() / len(scores)
+    error = np.sqrt(max(finds.var(), expected) / len(scores))
+    if abs(finds.mean() - expected) > max(_OFF_BY * expected, _ERRORS * error):
+        yield "arrivals by these rules are not Poisson, as when individuals move or interact"

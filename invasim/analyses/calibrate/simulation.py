@@ -1,0 +1,144 @@
+"""Whole invasions by chance, passed through the real searches: ABC's summaries, and forecasts."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from invasim.analyses.calibrate.replay import Replay, State, despite_failures
+from invasim.arrays import BySite, Floats, Integers, in_parts
+from invasim.engine.fronts import jumps
+from invasim.experiments.ensemble.jobs import Answer
+from invasim.settings.stages import ALL_STAGES
+
+_COUNTS_ALIKE = 0.5  # the standard deviation of the log of counts that are taken to agree
+
+
+def summaries(replay: Replay, counts: Iterable[BySite], runs: int) -> Floats:
+    """[run, summary], from each year's counts, beginning with the first year fitted.
+
+    A year gives its new sites, how far they jumped, and as the records allow, its sites with finds
+    and its total count. They are logarithms, since priors span orders of magnitude.
+    """
+    seen, centres = replay.seen, replay.scenario.world.landscape.centres
+    width = (
+        np.sqrt((np.ptp(centres, axis=0) ** 2).sum() / len(centres)) or 1.0
+    )  # of a site, roughly
+    is_known, columns = np.tile(seen.known_before(replay.design.first) > 0, (runs, 1)), []
+    for year, own in enumerate(counts, replay.design.first):
+        if not (is_searched := replay.is_searched(year)).any():
+            continue
+        is_new = (is_found := own > 0) & ~is_known
+        columns += [is_new.sum(axis=1), *(jumps(is_new, is_known, centres).T / width)]
+        columns += [] if seen.lasting and not seen.are_counts else [is_found.sum(axis=1)]
+        columns += [own.sum(axis=1)] if seen.are_counts else []
+        is_known = is_found | (is_known if seen.lasting else is_known & ~is_searched)
+    return np.log1p(np.column_stack(columns))
+
+
+def observed_summaries(replay: Replay, through: int) -> Floats:
+    years = range(replay.design.first, through + 1)
+    return summaries(replay, (_observed(replay, year)[None] for year in years), 1)[0]
+
+
+def _observed(replay: Replay, year: int) -> Floats:
+    searches, counts = replay.seen.of_year(year), np.zeros(replay.size)
+    counts[searches.finds] = searches.counts
+    return counts
+
+
+def simulated_summaries(
+    replay: Replay, scores: Floats, luck: Integers, through: int, width: int
+) -> Answer:
+    """A job. Its `values` are [run, summary]."""
+    years = range(replay.design.first, through + 1)
+
+    def of_runs(runs: Integers) -> Floats:
+        batches = in_parts(runs, replay.runs_at_once)
+        return np.vstack([of_batch(own) for own in batches])
+
+    def of_batch(runs: Integers) -> Floats:
+        model = replay.model(replay.values(scores[runs]), luck[runs], years[0], None)
+        try:
+            return summaries(replay, (replay.live_through(model, y) for y in years), len(runs))
+        finally:
+            model.release()
+
+    return despite_failures(of_runs, len(scores), width)
+
+
+def projection(
+    replay: Replay, scores: Floats, luck: Integers, start: State | None, years: range,
+    is_scored: bool,
+) -> Answer:  # fmt: skip
+    """A job: some runs through some years, with no word of what happened in them.
+
+    For the sites that were clear at first and are searched in those years, it gives by year the
+    runs that have `found` each so far, their `chances` of that, and each run's number of `finds`.
+    It also gives the last state, and the last year's counts.
+    """
+    sites = replay.clear_and_searched(*years)
+    found, chances = np.zeros((2, len(years), len(sites)))
+    finds, ends, counted = np.zeros((len(years), len(scores))), [], []
+    for runs in in_parts(np.arange(len(scores)), replay.runs_at_once):
+        own = None if start is None else start.trimmed(runs)
+        model = replay.model(replay.values(scores[runs]), luck[runs], years[0], own)
+        is_found = np.zeros((len(runs), len(sites)), bool)
+        for place, year in enumerate(years):
+            if is_scored:
+                outlook = replay.outlook(model.blueprint, runs - runs[0], luck[runs], year)
+                outlook.start_from(*State.of(model.population))
+                hazards = replay.hazards(outlook, year)[:, sites] * replay.is_searched(year)[sites]
+                chances[place:] += (-np.expm1(-hazards) * ~is_found).sum(axis=0)
+            counts = replay.live_through(model, year)
+            is_found |= counts[:, sites] > 0
+            found[place] += is_found.sum(axis=0)
+            finds[place, runs] = is_found.sum(axis=1)
+        ends.append(State.of(model.population))
+        counted.append(State(np.arange(replay.size), counts[..., None]).trimmed())
+        model.release()
+    end, seen = joined(ends), joined(counted)
+    answer = {"found": found, "chances": chances, "finds": finds}
+    return answer | {
+        "sites": end.sites,
+        "state": end.counts,
+        "seen at": seen.sites,
+        "seen": seen.counts,
+    }
+
+
+def joined(states: Sequence[State]) -> State:
+    sites = np.unique(np.concatenate([one.sites for one in states]))
+    return State(sites, np.concatenate([one.at(sites) for one in states]))
+
+
+def corrected(
+    replay: Replay, state: State, seen: State, year: int, generator: np.random.Generator
+) -> State:
+    """The runs, brought into line with a year's searches, so that they keep what is hidden.
+
+    Site by site, a run whose search disagrees with the real one takes the site from a run that
+    agrees: a local particle filter. If none agrees, the site is given what was found.
+    """
+    real = _observed(replay, year)
+    sites = np.unique(np.concatenate([state.sites, seen.sites, np.flatnonzero(real)]))
+    counts, simulated, real = state.at(sites), seen.at(sites)[..., 0], real[sites]
+    is_told = replay.is_searched(year)[sites]
+    is_kept = replay.seen.lasting & (replay.seen.known_before(year)[sites] > 0)
+    agreement = 1.0 * ((simulated > 0) == (real > 0))
+    if replay.seen.are_counts:
+        apart = (np.log1p(simulated) - np.log1p(real)) / _COUNTS_ALIKE
+        agreement *= np.exp(-np.minimum(apart**2 / 2, 500))
+    agreement = np.where(is_kept & (real == 0), counts.any(axis=2), agreement)
+    life_cycle, runs = replay.scenario.world.life_cycle, len(counts)
+    stages = list(life_cycle.indices(replay.survey.stages if replay.survey else ALL_STAGES))
+    for column in np.flatnonzero((is_told | is_kept) & (agreement < 1).any(axis=0)):
+        if best := (own := agreement[:, column]).max():
+            wrong = np.flatnonzero(generator.random(runs) * best >= own)
+            counts[wrong, column] = counts[
+                generator.choice(runs, len(wrong), p=own / own.sum()), column
+            ]
+        elif real[column] or is_kept[column]:
+            counts[~counts[:, column].any(axis=1), column, stages[-1]] = max(round(real[column]), 1)
+        else:
+            counts[:, column, stages] = 0
+    return State(sites, counts).trimmed()

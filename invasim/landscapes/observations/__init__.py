@@ -1,0 +1,1 @@
+"""What has been seen of a real invasion, year by year."""

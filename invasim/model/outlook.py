@@ -1,0 +1,53 @@
+"""Each site's chance of being invaded in a year, without the noise of drawing runs."""
+
+import numpy as np
+
+from invasim.agents.operations import Operations
+from invasim.arrays import Counts, Floats, Integers
+from invasim.engine.chances import ChancePopulation
+from invasim.engine.sampling.streams import Streams
+from invasim.model.blueprint import Alternative, Blueprint
+from invasim.rules.context.scope import Scope
+from invasim.rules.context.step import Step
+
+_MOST_FROM_RUNS = 0.98  # so that sites which no run reached keep their order
+
+
+class Outlook:
+    """A batch on the engine of chances, from the start of a `year`. Landowners do nothing in it."""
+
+    def __init__(
+        self, blueprint: Blueprint, alternative: Alternative, sets: Integers, streams: Streams,
+        year: int = 0,
+    ) -> None:  # fmt: skip
+        scope, self._schedule = Scope(blueprint.world, sets, streams), blueprint.schedule
+        self._first = year * blueprint.world.calendar.steps_per_year
+        self.population = ChancePopulation(scope.axes, streams)
+        self.now = Step(scope, streams, self.population.window, self._first)
+        if alternative.does_work:
+            parts = blueprint.methods, blueprint.monitoring, self.population, self.now
+            self.now.managers = [Operations(alternative.strategy, *parts)]
+
+    def start_from(self, sites: Integers, counts: Counts, runs: Integers | None = None) -> None:
+        """`counts` is [run, site, stage] at those sites, for some runs or for all."""
+        rows, columns, stages = at = np.nonzero(counts)
+        self.population.put(
+            rows if runs is None else runs[rows], sites[columns], stages, counts[at]
+        )
+
+    def advance(self, steps: int) -> None:
+        """Do that many of the year's steps. It can be done once."""
+        for index in range(self._first, self._first + steps):
+            self.now.index = index
+            self._schedule.apply(self.population, self.now)
+        self.now.managers = []  # they refer to the step, and would keep all this in memory
+
+
+def steadied(shares: Floats, chances: Floats, runs: float) -> Floats:
+    """An outlook's chances, drawn towards the shares of runs as far as they differ beyond luck.
+
+    This is James and Stein's shrinkage. Where the outlook is exact, it leaves it nearly as it is.
+    """
+    by_luck, apart = (chances * (1 - chances)).sum() / runs, ((shares - chances) ** 2).sum()
+    from_runs = np.clip(1 - by_luck / apart, 0, _MOST_FROM_RUNS) if apart else 0
+    return chances + from_runs * (shares - chances)

@@ -1,0 +1,65 @@
+"""Maps of the chance that each clear site is next."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from invasim.arrays import Floats
+from invasim.reporting.colours import EMPTY_AREA, GREEN, Classes
+from invasim.reporting.ground import Ground
+from invasim.reporting.maps import blank_maps
+from invasim.reporting.plate import Plate
+from invasim.reporting.wording import shortened
+
+_RUNGS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 60)  # per cent
+_CLASSES = 5
+_TALLEST = 5.0  # inches
+_KNOWN = "#7FA8C9"
+
+
+def risk_maps(
+    ground: Ground,
+    chances: Mapping[str, Floats],
+    finds: Mapping[str, Floats] | None = None,
+    nothing: str = "less",
+) -> Plate:
+    """By title: each site's chance, or NaN where it is known already, and any points found."""
+    values = 100 * np.array(list(chances.values()))
+    top = max(int(np.searchsorted(_RUNGS, np.nan_to_num(values).max())), _CLASSES)
+    least, *breaks = _RUNGS[top - _CLASSES : top]
+    classes = Classes(tuple(breaks), suffix="%")
+    labels = ["known", nothing, f"{least:g}% to {breaks[0]:g}%", *classes.labels[1:]]
+    by_site = np.where(values >= least, classes.of(values) + 1, np.isnan(values)).astype(np.int8)
+    colours, is_notable = [_KNOWN, *classes.colours], np.isnan(values) | (values >= breaks[1])
+    bounds = ground.close_up(np.flatnonzero(is_notable.any(axis=0)))
+    if finds and len(points := np.vstack(list(finds.values()))):  # no miss may be out of sight
+        margin = (bounds[2] - bounds[0]) / 30
+        west, south = np.minimum(bounds[:2], points.min(axis=0) - margin)
+        east, north = np.maximum(bounds[2:], points.max(axis=0) + margin)
+        bounds = west, south, east, north
+    titles = [shortened(title) for title in chances]
+    plate, painter, panels = blank_maps(ground, bounds, titles, min(len(titles), 2), _TALLEST)
+    for title, axes, own in zip(chances, panels, by_site, strict=True):
+        painter.sites(axes, own, colours)
+        if finds:
+            size = float(np.clip(1500 / max(1, *map(len, finds.values())), 5, 40))
+            look: dict[str, Any] = {"edgecolors": GREEN, "linewidths": 0.5 + size / 50}
+            axes.scatter(
+                finds[title][:, 0],
+                finds[title][:, 1],
+                size,
+                facecolors="none",
+                rasterized=True,
+                **look,
+            )
+    key: list[tuple[Artist, str]] = [
+        (Patch(color=colour), label)
+        for colour, label in zip([_KNOWN, EMPTY_AREA, *classes.colours], labels, strict=True)
+    ]
+    ring = Line2D([], [], color=GREEN, marker="o", markerfacecolor="none", linestyle="")
+    plate.key(key + [(ring, "found")] * bool(finds), "Chance of being new that year")
+    return plate
