@@ -17,6 +17,8 @@ NAMES = (
     "eradication",
     "planning",
     "monitoring",
+    "calibration",
+    "coverage",
     "game",
     "viewer",
 )

@@ -13,7 +13,14 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
-SLOWEST = ("test_browser", "test_plans", "test_cluster", "test_commands", "test_flowering_rush")
+SLOWEST = (
+    "test_forecasting",
+    "test_browser",
+    "test_plans",
+    "test_cluster",
+    "test_commands",
+    "test_flowering_rush",
+)
 QUICK = {
     "gis_data",
     "landscapes",

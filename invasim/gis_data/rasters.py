@@ -86,7 +86,13 @@ class RasterFile:
             self.frame = Frame(chosen, transform, file.shape)
             self._alpha, self._tag = _alpha_band(file), file.nodata
             self.bands: int = file.count - bool(self._alpha)
-            is_scaled = {*file.scales} != {1} or {*file.offsets} != {0}
+            # The file works these out for every band each time that it is asked.
+            self._scales, self._offsets, self._masks = (
+                file.scales,
+                file.offsets,
+                file.mask_flag_enums,
+            )
+            is_scaled = {*self._scales} != {1} or {*self._offsets} != {0}
             self._is_inexact = is_scaled or "float32" in file.dtypes or bool(self._options)
         self._nodata = [] if nodata is None else np.ravel(nodata).tolist()
         self._drops_fillers = nodata is None
@@ -174,7 +180,7 @@ class RasterFile:
                 own = own.clip(0, len(is_new) - 1)
                 self._look_over(stored[is_new[own]])  # strips overlap a little
                 is_new[own] = False
-                cells = recode(self._finished(stored, file, band))
+                cells = recode(self._finished(stored, band))
                 values[rows[0] : rows[-1] + 1] = resampled(cells, source, strip, method)
         return values
 
@@ -185,7 +191,7 @@ class RasterFile:
             for top in range(0, rows, step := max(_CELLS_AT_ONCE // columns, 1)):
                 stored = self._stored(file, band, ((top, min(top + step, rows)), (0, columns)))
                 self._look_over(stored)
-                yield self.frame.part(top, 0, stored.shape), self._finished(stored, file, band)
+                yield self.frame.part(top, 0, stored.shape), self._finished(stored, band)
 
     def cells_at(self, points: Floats, crs: CRS) -> Integers:
         """The place in the flattened raster of the cell that holds each point, or -1."""
@@ -211,7 +217,7 @@ class RasterFile:
                         rows[own] - top, columns[own] - left
                     ]
                 self._look_over(stored)
-                yield self._finished(stored, file, band)
+                yield self._finished(stored, band)
 
     def sample(self, band: int, points: Floats, crs: CRS) -> Floats:
         (values,) = self.at_cells([band], self.cells_at(points, crs))
@@ -268,7 +274,7 @@ class RasterFile:
         has_tag = self._tag is not None and (not self._nodata or is_filler(np.array(self._tag)))
         blanks = self.comparable([*self._nodata, *self._missing, *[self._tag] * bool(has_tag)])
         is_blank = np.isin(self.comparable(stored.astype(np.float64)), blanks)
-        flags = file.mask_flag_enums[band - 1]
+        flags = self._masks[band - 1]
         if flags == [MaskFlags.per_dataset] or (has_tag and MaskFlags.nodata in flags):
             is_blank |= file.read_masks(band, window=part) == 0
         if self._alpha not in (0, band):
@@ -286,10 +292,10 @@ class RasterFile:
         self._least = float(values.min(where=~is_suspect, initial=self._least))
         self._most = float(values.max(where=~is_suspect, initial=self._most))
 
-    def _finished(self, stored: Floats, file: Any, band: int) -> Floats:
+    def _finished(self, stored: Floats, band: int) -> Floats:
         if self._drops_fillers and self._suspects:
             stored[is_filler(stored)] = np.nan
-        return stored * file.scales[band - 1] + file.offsets[band - 1]
+        return stored * self._scales[band - 1] + self._offsets[band - 1]
 
     def _prepare_ascii_grid(self) -> None:
         if words := ascii_grid_blanks(self.path):

@@ -18,21 +18,26 @@ from invasim.reporting.wording import shortened
 _RUNGS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 60)  # per cent
 _CLASSES = 5
 _TALLEST = 5.0  # inches
-_KNOWN = "#7FA8C9"
+_KNOWN = "#3F86C0"
 
 
 def risk_maps(
     ground: Ground,
     chances: Mapping[str, Floats],
     finds: Mapping[str, Floats] | None = None,
-    nothing: str = "less",
+    also_blank: str = "",
 ) -> Plate:
     """By title: each site's chance, or NaN where it is known already, and any points found."""
     values = 100 * np.array(list(chances.values()))
     top = max(int(np.searchsorted(_RUNGS, np.nan_to_num(values).max())), _CLASSES)
     least, *breaks = _RUNGS[top - _CLASSES : top]
     classes = Classes(tuple(breaks), suffix="%")
-    labels = ["known", nothing, f"{least:g}% to {breaks[0]:g}%", *classes.labels[1:]]
+    labels = [
+        "known",
+        f"under {least:g}%{also_blank}",
+        f"{least:g}% to {breaks[0]:g}%",
+        *classes.labels[1:],
+    ]
     by_site = np.where(values >= least, classes.of(values) + 1, np.isnan(values)).astype(np.int8)
     colours, is_notable = [_KNOWN, *classes.colours], np.isnan(values) | (values >= breaks[1])
     bounds = ground.close_up(np.flatnonzero(is_notable.any(axis=0)))

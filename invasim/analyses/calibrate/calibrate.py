@@ -85,7 +85,7 @@ def calibrate(
     if method is not None:
         with located("--method"):
             given = varied(given, {"calibration.method": method})
-    replay = _replay_of(given)
+    replay = replay_of(given)
     others = _rivals(
         replay, [rivals] if isinstance(rivals, str | PathLike | Mapping | Scenario) else rivals
     )
@@ -107,7 +107,7 @@ def calibrate(
     return keeping.carry_out(work, resources, out=out, force=force, progress=progress)
 
 
-def _replay_of(scenario: Scenario) -> YearAhead:
+def replay_of(scenario: Scenario) -> YearAhead:
     with located(scenario.label):
         replay = YearAhead(scenario, Design.of(scenario))
         require_fit_for_fitting(replay)
@@ -125,7 +125,7 @@ def _rivals(replay: YearAhead, sources: Iterable[Scenario | Source]) -> dict[str
     rivals: dict[str, YearAhead] = {}
     design, seed = replay.design, replay.scenario.run.seed
     for scenario in map(as_scenario, sources):
-        rival = _replay_of(scenario.with_run(seed=seed))
+        rival = replay_of(scenario.with_run(seed=seed))
         if not design.held_out:
             raise InputError("rivals are scored on held-out years, and there are none.")
         is_alike = rival.design[1:] == design[1:] and np.array_equal(
@@ -302,7 +302,6 @@ def _tables_of_fits(fitting: Fitting) -> dict[str, pd.DataFrame]:
 
 def _save(calibration: Calibration, folder: OutputFolder) -> None:
     from invasim.analyses.calibrate.report import calibration_report  # matplotlib is slow
-
 
     with folder.writing() as staging:
         for path in map(staging.joinpath, calibration.record["tables"]):

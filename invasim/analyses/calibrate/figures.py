@@ -41,8 +41,8 @@ def hindcast_maps(
         chances = np.where(seen.known_before(year) > 0, np.nan, 0)
         chances[sites] = rows["chance"]
         maps[str(year)], finds[str(year)] = chances, landscape.points[sites[is_found]]
-    nothing = "less" if seen.is_all_searched else "less, or not searched"
-    return risk_maps(Ground.of_landscape(landscape), maps, finds, nothing) if maps else None
+    also = "" if seen.is_all_searched else ", or not searched"
+    return risk_maps(Ground.of_landscape(landscape), maps, finds, also) if maps else None
 
 
 def _looks(models: Iterable[str]) -> dict[str, str]:

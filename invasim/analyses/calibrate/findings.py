@@ -44,7 +44,7 @@ def findings(calibration: "Calibration") -> Iterator[Finding]:
         )
     if cautions := list(_cautions(calibration)):
         yield Finding("Take care with the fit.", cautions)
-    yield _next_year(tables["risk"], record)
+    yield _next_year(tables, record)
     if warnings := [note for note in record["notes"] if note.startswith("Warning")]:
         yield Finding("Reading the scenario gave warnings, which may matter.", warnings)
 
@@ -81,7 +81,9 @@ def _verdict(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Finding
     ranking = _sign(_gain(tables, NEAREST, "auc"))
     leads = {
         1: "forecasts better than distance alone",
-        0: "does not clearly forecast better than distance alone",
+        0: "is not clearly better than distance alone"
+        if _gain(tables, NEAREST, "log_score").gain > 0
+        else "does no better than distance alone",
         -1: "forecasts worse than distance alone",
     }
     lead = "beats both baselines" if nearest == flat == 1 else leads[nearest]
@@ -147,6 +149,7 @@ def _numbers(scores: pd.DataFrame, record: dict[str, Any]) -> Finding:
         lead = f"It expects {miss} finds" + f": {off} {way} than were seen" * bool(off)
     elif off not in ("", "0%"):
         lead = f"It expects {off} {way} finds than were seen, which is within its own interval"
+        lead += " for all the years, but not for each" * any(map(_miss, years.values()))
     else:
         lead = "The number of finds is within its own interval"
     details = [f"It expected {_expectation(whole)}."]
@@ -268,7 +271,9 @@ def _of_the_sampler(facts: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _next_year(risk: pd.DataFrame, record: dict[str, Any]) -> Finding:
+def _next_year(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Finding:
+    risk, miss = tables["risk"], record["held_out"] and _miss(_row(tables["scores"], FITTED))
+    doubt = [f"It expected {miss} in the years held out, so trust the order more than the chances."]
     expected, low, high = record["finds_next_year"]
     year = record["through"] + 1
     if risk.empty:
@@ -281,5 +286,9 @@ def _next_year(risk: pd.DataFrame, record: dict[str, Any]) -> Finding:
     return Finding(
         f"For {year}, with no treatment and every site searched, it expects {in_prose(expected)} "
         f"new finds ({low:,.0f} to {high:,.0f}).",
-        [f"The likeliest are: {'; '.join(places)}.", "The file risk.csv ranks every clear site."],
+        [
+            f"The likeliest are: {'; '.join(places)}.",
+            "The file risk.csv ranks every clear site.",
+            *doubt * bool(miss),
+        ],
     )

@@ -18,12 +18,11 @@ from invasim.reporting.document import Block, Bullets, Heading, Picture, Report,
 from invasim.reporting.ground import Ground
 from invasim.reporting.risk import risk_maps
 from invasim.reporting.terminal import print_blocks
-from invasim.reporting.wording import figure
 
 _SCORES = (
     "AUC is the chance that a find is ranked above an empty search: 0.5 is a guess, and 1 is "
     "perfect. Lower Brier and log scores are better. “nearest” goes by the distance to the nearest "
-    "earlier find, and “flat” gives every site one chance. Both were fitted to the model's years."
+    "known site, and “flat” gives every site one chance. Both were fitted to the model's years."
 )
 
 
@@ -79,7 +78,9 @@ def _of_the_test(calibration: Calibration) -> Iterator[Section]:
     shown = f" The last {figures.MOST_YEARS} years are shown." * (len(years) > figures.MOST_YEARS)
     blocks: list[Block] = [
         f"Each year was forecast from what had been found before it, with a fit to {fits}.",
-        Picture("hindcasts", maps, f"In a good forecast, the finds lie on dark ground.{shown}"),
+        Picture(
+            "hindcasts", maps, f"In a good forecast, the finds lie where the chance is high.{shown}"
+        ),
         Picture(
             "reliability",
             partial(figures.reliability, hindcasts),
@@ -146,8 +147,8 @@ def _inputs(calibration: Calibration) -> list[Block]:
     ]
 
 
-def _number(value: float, digits: int = 3) -> str:
-    return "" if np.isnan(value) else figure(value, digits)
+def _number(value: float) -> str:
+    return "" if np.isnan(value) else np.format_float_positional(value, 3, False, False)
 
 
 def _signed(value: float) -> str:
@@ -183,7 +184,8 @@ def _fits(fits: pd.DataFrame) -> Table:
 def _scores(scores: pd.DataFrame, caption: str) -> Table:
     rows: Any = (
         (
-            r.model, r.year, f"{r.sites:,}", _number(r.auc), _number(r.brier), _number(r.log_score),
+            r.model, r.year, f"{r.sites:,}", "" if np.isnan(r.auc) else f"{r.auc:.3f}",
+            _number(r.brier), _number(r.log_score),
             f"{r.expected:,.0f} ({r.expected_low:,} to {r.expected_high:,})", f"{r.seen:,}",
         )
         for r in scores.itertuples()

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,9 +27,11 @@ from invasim.gis_data.sources import FeatureSource, is_table, likely_coordinates
 from invasim.gis_data.tables import Table, read_ids
 from invasim.gis_data.vectors import LINES, Features, layer_kinds
 from invasim.landscapes.landscape import Landscape
+from invasim.landscapes.observations.reading import ObservationSource
 from invasim.landscapes.river import River
 from invasim.landscapes.rivers.by_columns import link_columns
 from invasim.landscapes.rivers.settings import RiverSettings
+from invasim.settings.calendar import Calendar
 
 Keys = dict[str, Any]
 
@@ -49,6 +52,7 @@ _IDS = (
 )
 _AMOUNT = re.compile(r"^(density|abundance|catch|cpue)", re.IGNORECASE)
 _MOST_COLUMNS = 12
+_MOST_YEARS_FITTED = 20
 _NEARLY_ALL = 0.95
 
 
@@ -103,6 +107,9 @@ def draft(given: MapFile, records: str | None, inputs: Inputs, schema: str) -> D
             f"middle of the map. The reason: {trouble} To use it, complete this line under "
             f"[layers], and start from `found`:\n  {offer}"
         )
+    amount = _amount_in(table) if table else None
+    species = species_in(table)[:_MOST_COLUMNS] if table else []
+    history = _history(found, amount, species, landscape, inputs) if found and table else None
     text = filled(
         "landscape.toml.j2",
         schema=schema,
@@ -113,14 +120,37 @@ def draft(given: MapFile, records: str | None, inputs: Inputs, schema: str) -> D
         records=found,
         trouble=trouble,
         offer=offer,
-        amount=_amount_in(table) if table else None,
-        species=species_in(table)[:_MOST_COLUMNS] if table else [],
+        amount=amount,
+        species=species,
+        history=history,
+        sites=len(landscape),
+        log_reach=round(math.log(3 * _spacing(landscape)), 1),
         release=_middle_site(landscape),
         spacing=float(f"{_spacing(landscape):.1g}"),
         sizes=landscape.sizes,
         worked=max(1, min(10, len(landscape) // 10)),
     )
     return Draft(text, warnings)
+
+
+def _history(
+    found: Keys, amount: str | None, species: list[str], landscape: Landscape, inputs: Inputs
+) -> Keys | None:
+    """What to write under [observations] and [calibration], if the records show spread."""
+    keys = found | ({"species": species[0]} if len(species) > 1 else {})
+    keys |= {"present": amount} if amount else {}
+    yearly = Calendar.model_validate({"step": "year", "years": 1})
+    try:
+        seen = ObservationSource.model_validate(keys).read(
+            landscape, yearly, replace(inputs, notes=[])
+        )
+    except InputError:
+        return None
+    first = max(seen.years_with_finds[0] + 1, seen.through + 1 - _MOST_YEARS_FITTED)
+    held_out = seen.through + 1 - max(1, round((seen.through + 1 - first) / 4))
+    if not any(seen.at_risk(year)[1].any() for year in range(first, held_out)):
+        return None
+    return {"keys": keys, "seen": seen, "first": first, "held_out": held_out}
 
 
 def _offer(records: str, landscape: Landscape, inputs: Inputs) -> str:

@@ -36,7 +36,8 @@ def new(
     """Write a commented scenario, and return its path.
 
     It is from a `source`, which is an example or a PVAInvadR file, or else from a `landscape`, with
-    any `records` of the invader. `layer`, `crs`, `x` and `y` say how to read that map. By default
+    any `records` of the invader. If those span three years or more, it is ready to calibrate.
+    `layer`, `crs`, `x` and `y` say how to read that map. By default
     the file has the source's name, in this folder. `force` lets it replace one. A file or a layer
     that it could not use is named on the terminal.
 
@@ -49,7 +50,8 @@ def new(
     stem = Path(str(source or landscape).removeprefix(BUNDLED_PREFIX).partition("#")[0]).stem
     if (path := Path(f"{stem}.toml" if out is None else out)).suffix.lower() != ".toml":
         raise InputError(f'--out must be a file name that ends in .toml, not "{path}".')
-    if records is not None and not Path(str(records).partition("#")[0]).exists():
+    is_bundled = str(records).startswith(BUNDLED_PREFIX)
+    if not (records is None or is_bundled or Path(str(records).partition("#")[0]).exists()):
         raise InputError(f'there is no file "{records}".')
     if landscape is not None:
         given = from_map.MapFile(_seen_from(path, landscape), layer, crs, x, y)

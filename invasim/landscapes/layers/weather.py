@@ -69,7 +69,7 @@ class Periods(NamedTuple):
                 f"its times do not go forward a {by} at a time. They begin "
                 f"{', '.join(str(time)[:16] for time in times[:3])}."
             )
-        last = 1 / times[-1].daysinmonth if by == "day" else length
+        last = 1 / _days_in_month(times[-1]) if by == "day" else length
         lengths = np.append(np.where(gaps < 1.5 * length, gaps, length), last)
         return cls(starts, starts + lengths)
 
@@ -97,7 +97,11 @@ class Periods(NamedTuple):
 
 def _months(times: Sequence[Any]) -> Floats:
     """To the start of each one's day."""
-    return np.array([12 * t.year + t.month - 1 + (t.day - 1) / t.daysinmonth for t in times])
+    return np.array([12 * t.year + t.month - 1 + (t.day - 1) / _days_in_month(t) for t in times])
+
+
+def _days_in_month(time: Any) -> int:
+    return time.days_in_month if isinstance(time, pd.Timestamp) else time.daysinmonth
 
 
 @dataclass(frozen=True, kw_only=True)

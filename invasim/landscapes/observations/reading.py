@@ -152,7 +152,7 @@ class ObservationSource(DatedSource):
         return self
 
     def read(self, landscape: Landscape, calendar: Calendar, inputs: Inputs) -> Observations:
-        notes, points = inputs.notes, None
+        notes, first_note, points = inputs.notes, len(inputs.notes), None
         if self.rasters:
             by_year = {
                 int(year): self._of_raster(int(year), one, landscape, inputs)
@@ -164,7 +164,8 @@ class ObservationSource(DatedSource):
         else:
             by_year, points = self._of_rows(landscape, calendar, inputs)
         if not any(len(one.finds) for one in by_year.values()):
-            raise InputError("no find is left, so there is nothing to start from or to fit.")
+            lost = [note for note in notes[first_note:] if "eft out" in note]
+            raise InputError(" ".join(["no find is left to start from or to fit.", *lost]))
         has_absences = any(len(one.sites) > len(one.finds) for one in by_year.values())
         is_all = self.searched == "all" if self.searched else not (has_absences or self.effort)
         is_all &= len(landscape) > 1 or not self.count
