@@ -148,7 +148,13 @@ def trial(case: str, seed: int, **settings: Any) -> pd.DataFrame:
 def _quick_trial(case: str, seed: int) -> pd.DataFrame | None:
     try:
         return trial(
-            case, seed, **({"simulations": 10_000} if CASES[case] == "abc" else {"particles": 200})
+            case,
+            seed,
+            **(
+                {"simulations": 5000, "particles": 250}
+                if CASES[case] == "abc"
+                else {"particles": 200}
+            ),
         )
     except invasim.InputError as error:
         if "no new site" in str(error) or "every find" in str(error):

@@ -1,6 +1,5 @@
 """Remake the docs' pictures: .venv/bin/python -m scripts.screenshots"""
 
-import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -32,10 +31,8 @@ def main() -> None:
         report.page.set_viewport_size({"width": 1040, "height": 1130})
         save(report, "report")
 
-        finds = re.findall(r"```csv\n(.*?)```", (PICTURES.parent / "tutorial.md").read_text(), re.S)
-        (records := Path(folder, "finds.csv")).write_text(finds[0])
         draft = Path(folder, "river.toml")
-        invasim.new(landscape="bundled:methow.gpkg", records=records, out=draft)
+        invasim.new(landscape="bundled:methow.gpkg", records="bundled:snail_finds.csv", out=draft)
         invasim.check(draft, out=Path(folder, "checked"))
         shutil.copy(Path(folder, "checked", "map.png"), PICTURES / "check.png")
 

@@ -107,15 +107,16 @@ class ChancePopulation(ExpectedPopulation):
 
     def _land(self, leaving: Counts, via: Dispersal, first: int) -> None:
         landed = self._spread_by_kind(leaving, via) if via.is_one_for_all else None
-        landed = self._spread(leaving, via) if landed is None else landed
+        landed = self._spread(leaving, via, len(leaving)) if landed is None else landed
         for kept in (self._counts, self._hazards):
             kept[..., first : first + leaving.shape[2]] += landed
 
-    def _spread(self, leaving: Counts, via: Dispersal) -> Counts:
-        landed = np.zeros((len(leaving), self.window.size, leaving.shape[2]))
+    def _spread(self, leaving: Counts, via: Dispersal, runs: int) -> Counts:
+        """Of the first so many runs."""
+        landed = np.zeros((runs, self.window.size, leaving.shape[2]))
         escaped = np.zeros((len(leaving), leaving.shape[2]))
         arrivals = self._arrivals()._replace(landed=landed, escaped=escaped)
-        via.spread(self._leavers(leaving), arrivals)
+        via.spread(self._leavers(leaving)._replace(runs=np.arange(runs)), arrivals)
         return landed
 
     def _spread_by_kind(self, leaving: Counts, via: Dispersal) -> Counts | None:
@@ -131,9 +132,9 @@ class ChancePopulation(ExpectedPopulation):
         kinds = [numbers.setdefault(own.tobytes(), len(numbers)) for own in sent]
         if not 0 < len(numbers) <= runs:
             return None
-        ones, amounts = np.zeros((len(numbers), columns, 1)), np.empty((len(numbers), runs))
+        ones, amounts = np.zeros((runs, columns, 1)), np.empty((len(numbers), runs))
         ones[kinds, busy], amounts[kinds] = 1, sent
-        return (amounts.T @ self._spread(ones, via)[..., 0])[..., None]
+        return (amounts.T @ self._spread(ones, via, len(numbers))[..., 0])[..., None]
 
     def _add(self, number: Rates, poisson: bool) -> None:
         with self.window.editing(self._hazards) as hazards:

@@ -1,5 +1,7 @@
 """Each site's chance of being invaded in a year, without the noise of drawing runs."""
 
+from typing import TYPE_CHECKING, Self
+
 import numpy as np
 
 from invasim.agents.operations import Operations
@@ -10,6 +12,9 @@ from invasim.model.blueprint import Alternative, Blueprint
 from invasim.rules.context.scope import Scope
 from invasim.rules.context.step import Step
 
+if TYPE_CHECKING:
+    from invasim.model.invasion import InvasionModel
+
 _MOST_FROM_RUNS = 0.98  # so that sites which no run reached keep their order
 
 
@@ -17,16 +22,28 @@ class Outlook:
     """A batch on the engine of chances, from the start of a `year`. Landowners do nothing in it."""
 
     def __init__(
-        self, blueprint: Blueprint, alternative: Alternative, sets: Integers, streams: Streams,
-        year: int = 0,
+        self, blueprint: Blueprint, alternative: Alternative, scope: Scope, streams: Streams,
+        year: int,
     ) -> None:  # fmt: skip
-        scope, self._schedule = Scope(blueprint.world, sets, streams), blueprint.schedule
-        self._first = year * blueprint.world.calendar.steps_per_year
+        self._schedule, self._first = blueprint.schedule, year * scope.world.calendar.steps_per_year
         self.population = ChancePopulation(scope.axes, streams)
         self.now = Step(scope, streams, self.population.window, self._first)
         if alternative.does_work:
             parts = blueprint.methods, blueprint.monitoring, self.population, self.now
             self.now.managers = [Operations(alternative.strategy, *parts)]
+
+    @classmethod
+    def of(cls, model: "InvasionModel") -> Self:
+        """From where its runs stand as a year begins. The two share their rates and operators."""
+        runs, year = (
+            np.arange(len(model.now.scope.sets)),
+            model.blueprint.world.calendar.year(model.steps),
+        )
+        streams = model.now.streams.of_runs(runs)
+        outlook = cls(model.blueprint, model.alternative, model.now.scope, streams, year)
+        with model.now.window.focus():
+            outlook.start_from(model.now.window.sites, model.population.counts)
+        return outlook
 
     def start_from(self, sites: Integers, counts: Counts, runs: Integers | None = None) -> None:
         """`counts` is [run, site, stage] at those sites, for some runs or for all."""

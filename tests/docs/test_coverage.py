@@ -76,6 +76,8 @@ def test_each_landscapes_keys_are_under_its_own_heading(kind):
         ("surveys", ["monitoring#[surveys.NAME]"]),
         ("beliefs", ["monitoring#Learning"]),
         ("owners", ["landowners", "landscapes#Layers"]),
+        ("observations", ["calibration#[observations]"]),
+        ("calibration", ["calibration#[calibration]"]),
         ("game", ["games"]),
         ("ranking", ["ranking"]),
         ("sweep", ["sweeps"]),

@@ -6,7 +6,6 @@ from scipy import stats
 
 import invasim
 from invasim.engine.fronts import jumps
-from invasim.engine.sampling.streams import Streams
 from invasim.model.outlook import Outlook, steadied
 from tests.support import SIGNIFICANCE, document, finished, grid
 
@@ -16,10 +15,8 @@ HALF = {"rule": "survival", "probability": 0.5}
 
 
 def chances(tables):
-    scenario, run = invasim.load_scenario(tables), np.zeros(1, np.int64)
-    start = invasim.InvasionModel(scenario, engine="counts").population.counts
-    outlook = Outlook(scenario, scenario.alternative(None), run, Streams.seeded(1, run, run))
-    outlook.start_from(np.arange(start.shape[1]), start)
+    scenario = invasim.load_scenario(tables)
+    outlook = Outlook.of(invasim.InvasionModel(scenario, engine="counts"))
     outlook.advance(scenario.world.calendar.steps)
     return -np.expm1(-outlook.population.hazards(outlook.now.stages())[0])
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import invasim
+from benchmarks.coverage import weeds, with_records
 from invasim.experiments.workers import processes
 from tests.experiments.slow import (
     ARGUMENTS,
@@ -127,3 +128,13 @@ def test_an_address_with_no_scheduler_is_named(invoke, monkeypatch):
         assert f"no Dask scheduler answers at {address}" in invoke(*command, address, status=2)
     for address in ("", "127.0.0.1"):
         assert "takes an address such as" in invoke(*command, address, status=2)
+
+
+def test_a_calibration_is_the_same_on_a_cluster(address, hire):
+    hire(address)
+    tables, _ = with_records(weeds(), seed=1)
+    tables["calibration"] = {"particles": 60, "simulations": 500}
+    here, there = invasim.calibrate(tables), invasim.calibrate(tables, scheduler=address)
+    assert len(here.tables["hindcasts"])
+    for name, table in here.tables.items():
+        assert table.equals(there.tables[name]), name

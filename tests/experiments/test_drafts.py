@@ -4,14 +4,16 @@ import json
 import tomllib
 from pathlib import Path
 
+import geopandas
 import jsonschema
 import numpy as np
 import pytest
+import shapely
 
 import invasim
 from invasim.experiments.examples import example_files
 from invasim.experiments.scenario.json_schema import json_schema
-from tests.support import FORK, MARKUP, invasion, write_boxes, write_lines, write_raster
+from tests.support import FORK, MARKUP, ORIGIN, invasion, write_boxes, write_lines, write_raster
 
 
 def lakes():
@@ -85,3 +87,19 @@ def test_the_schema_marks_a_slip(tables):
     validator = jsonschema.Draft7Validator(json_schema())
     assert validator.is_valid(invasion())
     assert not validator.is_valid(invasion(**tables))
+
+
+@pytest.mark.parametrize("kind", ["raster", "polygons"])
+def test_a_draft_with_dated_records_is_ready_to_calibrate(kind, invoke):
+    if kind == "raster":
+        land = write_raster("land.tif", np.ones((1, 12)))
+    else:
+        land = write_boxes("land.gpkg", [(100 * n, -100, 100 * n + 60 + n, 0) for n in range(12)])
+    places = shapely.points(ORIGIN[0] + 50 + 100 * np.array([0, 1, 2, 4, 5, 7]), ORIGIN[1] - 50)
+    dates = [f"{year}-07-01" for year in range(2015, 2021)]
+    geopandas.GeoDataFrame({"date": dates}, geometry=places, crs=32611).to_file("finds.gpkg")
+    invoke("new", "--landscape", land, "--records", "finds.gpkg")
+    printed = invoke("calibrate", "land.toml", "--set", "calibration.particles=50", "--out", "fit")
+    assert "Fitted to 2016 to 2020 by the year-ahead likelihood" in printed
+    assert "In 2020, which the fit never saw" in printed
+    assert "6 individuals in 6 sites" in invoke("check", "land.toml", "--set", "estimates=fit")

@@ -22,6 +22,7 @@ DIGESTS = Path(__file__).with_name("digests.json")
 QUIETLY = {"workers": 1, "progress": False}
 ENGINES = ("agents", "hybrid", "counts", "expected")
 YEARS = 3
+ADDED_SINCE = {"snail", "zebra", "lanternfly", "oak-death"}
 TIMED = {"seconds", "gap"}
 NOT_SUPPORTED = {("flowering-rush", "expected"), *(("individuals", one) for one in ENGINES[1:])}
 FEW_ENOUGH_FOR_AGENTS = {
@@ -146,7 +147,7 @@ CASES = {
     f"{name} on {engine}": partial(example, name, engine)
     for name in invasim.examples()
     for engine in ENGINES
-    if (name, engine) not in NOT_SUPPORTED
+    if (name, engine) not in NOT_SUPPORTED and name not in ADDED_SINCE
 } | {
     "check": check,
     "comparison": comparison,

@@ -21,7 +21,7 @@ from invasim.viewer.live.run import LiveRun, first_choices
 from invasim.viewer.page import Exhibit, as_widget
 from tests.support import ENGINES, document, grid, invasion, single_stage, write_boxes, write_raster
 
-STANDALONE = [name for name in invasim.examples() if name != "john-day"]
+STANDALONE = [name for name, about in invasim.examples().items() if "--data" not in about]
 
 
 def watched(tables, **choices):

@@ -18,6 +18,7 @@ from invasim.analyses.calibrate.analysis import (
 )
 from invasim.analyses.calibrate.baselines import FLAT, NEAREST
 from invasim.analyses.calibrate.choice import require_fit_for_fitting
+from invasim.analyses.calibrate.findings import verdict_for_later_runs
 from invasim.analyses.calibrate.fitting import Fitting
 from invasim.analyses.calibrate.testing import (
     FITTED,
@@ -94,7 +95,9 @@ def calibrate(
     def work(resources: Resources) -> Calibration:
         with using_threads(resources.workers), located(given.label):
             tables, facts = _work(replay, others, resources)
-        return Calibration(tables, record | facts, given)
+        found = Calibration(tables, record | facts, given)
+        found.record["verdict"] = verdict_for_later_runs(found)
+        return found
 
     def folder_at(path: Location, force: bool) -> OutputFolder:
         files, inputs = [REPORT, *record["tables"], RECORD], set(record["input_hashes"].values())

@@ -1,7 +1,7 @@
 """The verdict on a calibration, in sentences."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,6 +47,19 @@ def findings(calibration: "Calibration") -> Iterator[Finding]:
     yield _next_year(tables, record)
     if warnings := [note for note in record["notes"] if note.startswith("Warning")]:
         yield Finding("Reading the scenario gave warnings, which may matter.", warnings)
+
+
+def verdict_for_later_runs(calibration: "Calibration") -> str:
+    """A note for whatever uses the fit. It is a warning unless the fit passed its test."""
+    tables, is_tested = calibration.tables, bool(calibration.record["held_out"])
+    is_tested = is_tested and bool(_row(tables["scores"], FITTED).sites)
+    leads = " ".join(one.lead for one in islice(findings(calibration), 1 + is_tested))
+    has_passed = (
+        is_tested
+        and all(_sign(_gain(tables, name, "log_score")) > 0 for name in _BASELINES)
+        and not _miss(_row(tables["scores"], FITTED))
+    )
+    return f"{'The' if has_passed else 'Warning: the'} fit's verdict: {leads}"
 
 
 def span(years: list[int]) -> str:

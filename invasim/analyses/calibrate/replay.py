@@ -29,8 +29,9 @@ from invasim.experiments.scenario.preflight import first_step
 from invasim.experiments.scenario.schema import validate
 from invasim.landscapes.layers.layer import Layer
 from invasim.landscapes.observations.history import OBSERVED
-from invasim.model.blueprint import Alternative, Blueprint, Engine
+from invasim.model.blueprint import Alternative, Engine
 from invasim.model.outlook import Outlook
+from invasim.rules.context.scope import Scope
 from invasim.rules.context.step import Step
 from invasim.rules.context.world import ParameterSets
 from invasim.rules.control.surveys import found_with
@@ -137,9 +138,10 @@ class Replay:
         scenario.initial.populate(population, scenario.schedule, step, scenario.run.seed)
         return State.of(population)
 
-    def outlook(self, scenario: Blueprint, sets: Integers, luck: Integers, year: int) -> Outlook:
-        streams = Streams.seeded(scenario.run.seed, 0 * sets, luck)
-        return Outlook(scenario, self.past, sets, streams, year - self.design.first)
+    def outlook(self, scenario: Scenario, sets: Integers, year: int) -> Outlook:
+        streams = Streams.seeded(scenario.run.seed, 0 * sets, 0 * sets)
+        scope = Scope(scenario.world, sets, streams)
+        return Outlook(scenario, self.past, scope, streams, year - self.design.first)
 
     def hazards(self, outlook: Outlook, year: int) -> Floats:
         """[run, site]: of a find by the year's search, wherever one is made."""

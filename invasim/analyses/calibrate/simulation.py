@@ -8,6 +8,7 @@ from invasim.analyses.calibrate.replay import Replay, State, despite_failures
 from invasim.arrays import BySite, Floats, Integers, in_parts
 from invasim.engine.fronts import jumps
 from invasim.experiments.ensemble.jobs import Answer
+from invasim.model.outlook import Outlook
 from invasim.settings.stages import ALL_STAGES
 
 _COUNTS_ALIKE = 0.5  # the standard deviation of the log of counts that are taken to agree
@@ -85,9 +86,8 @@ def projection(
         is_found = np.zeros((len(runs), len(sites)), bool)
         for place, year in enumerate(years):
             if is_scored:
-                outlook = replay.outlook(model.blueprint, runs - runs[0], luck[runs], year)
-                outlook.start_from(*State.of(model.population))
-                hazards = replay.hazards(outlook, year)[:, sites] * replay.is_searched(year)[sites]
+                hazards = replay.hazards(Outlook.of(model), year)[:, sites]
+                hazards *= replay.is_searched(year)[sites]
                 chances[place:] += (-np.expm1(-hazards) * ~is_found).sum(axis=0)
             counts = replay.live_through(model, year)
             is_found |= counts[:, sites] > 0

@@ -64,7 +64,7 @@ class YearAhead(Replay):
             every = np.arange(runs * len(some_years))
             for batch in in_parts(every, max(self.runs_at_once, _CELLS_AT_ONCE // self.cells)):
                 sets, places = np.divmod(batch, len(some_years))
-                outlook = self.outlook(scenario, sets, 0 * sets, some_years[0])
+                outlook = self.outlook(scenario, sets, some_years[0])
                 for place in np.unique(places):
                     (sites, counts), own = (
                         starts[some_years[place]],

@@ -52,6 +52,7 @@ class Estimation(Analysis[None, None]):
             kept = {k: v for k, v in document.get("parameters", {}).items() if k not in replaced}
             document["parameters"] = kept | {"table": (folder / "parameter_sets.csv").as_posix()}
         inputs.notes.append(f"Took the estimates of {record['name']!r} from {name}.")
+        inputs.notes += [record["verdict"]] if "verdict" in record else []
         if not record.get("is_mapped"):
             return document
         return overridden(document, _start(document, record["states"][1:], folder / "sites.csv"))

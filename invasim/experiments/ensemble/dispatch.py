@@ -18,6 +18,8 @@ from invasim.experiments.scenario.loading import Scenario
 from invasim.experiments.workers import PATIENCE
 from invasim.experiments.workers.forks import Forks, can_fork
 from invasim.experiments.workers.pool import Finished, Pool, Work, can_have_workers, one_by_one
+from invasim.rules.dispersal.pathway import Pathway
+from invasim.settings.rates import rates_in
 
 Progress: TypeAlias = Callable[[str, float], None]
 """Told what is under way, and the share of all the work that is done."""
@@ -25,6 +27,7 @@ Progress: TypeAlias = Callable[[str, float], None]
 Baselines = Mapping[str, Floats]
 
 _CELLS_LIKE_A_STEP = 30_000  # Python's part of a step takes about as long as this many cells
+_CELLS_LIKE_AN_OPERATOR = 50_000
 _CELLS_WORTH_FORKING = 10_000_000  # about a second
 _CELLS_WORTH_SPAWNING = 600_000_000
 
@@ -192,4 +195,13 @@ def _cells(scenario: Scenario, runs: int) -> int:
     """The work that processes could share. A large map is left to threads, which share one copy."""
     sites, stages = len(scenario.world.landscape), len(scenario.world.life_cycle.names)
     a_step = runs * sites * stages + -(-runs // runs_in_a_batch(scenario)) * _CELLS_LIKE_A_STEP
-    return scenario.world.calendar.steps * a_step * (runs_at_once(sites, stages) > 1)
+    operators = runs // scenario.replicates * _differs_in_dispersal(scenario)
+    cells = scenario.world.calendar.steps * a_step + operators * _CELLS_LIKE_AN_OPERATOR
+    return cells * (runs_at_once(sites, stages) > 1)
+
+
+def _differs_in_dispersal(scenario: Scenario) -> bool:
+    """Whether each parameter set needs an operator of its own, as a fitted kernel does."""
+    pathways = (rule for rule in scenario.schedule if isinstance(rule, Pathway))
+    shapes = [one for rule in pathways for key, one in rule if key not in Pathway.model_fields]
+    return any("run" in scenario.world.varies_with(rate) for rate in rates_in(shapes))

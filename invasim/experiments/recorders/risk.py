@@ -49,14 +49,8 @@ class RiskRecorder(Recorder):
         with window.focus():
             sites, start = window.sites, model.population.counts
         batch.add(("risk", "at first"), start.sum(axis=2).T > 0, sites)
-        outlook = Outlook(
-            batch.scenario,
-            model.alternative,
-            model.now.scope.sets,
-            model.now.streams.of_runs(np.arange(len(start))),
-        )
         with suppress(InputError):  # it cannot follow some strategies, and the runs then decide
-            outlook.start_from(sites, start)
+            outlook = Outlook.of(model)
             outlook.advance(calendar.steps_per_year)
             chances = -np.expm1(-outlook.population.hazards(outlook.now.stages()))
 
@@ -108,8 +102,8 @@ class RiskRecorder(Recorder):
         own = risk[risk["alternative"] == first].drop(columns="alternative")
         year = page.results.calendar.first_year or "the first year"
         lead = (
-            f"Under {quoted([first])}, about {in_prose(own['chance'].sum())} more sites will be "
-            f"invaded in {year}."
+            f"Under {quoted([first])}, about {in_prose(own['chance'].sum())} more sites are "
+            f"likely to be invaded in {year}."
         )
         details = [
             f"The likeliest are {series(site_names(own.head(5)))}. The file risk.csv ranks them "

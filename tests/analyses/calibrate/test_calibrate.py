@@ -182,6 +182,8 @@ def test_held_out_years_with_no_finds_are_said_to_prove_little(invoke):
     assert "No new site was found in 2014 to 2015, the years held out" in printed
     assert "It expects too many finds." in printed
     assert pd.read_csv("fit/scores.csv")["auc"].isna().all()
+    later = invoke("check", "scenario.toml", "--set", "estimates=fit")
+    assert "Warning: the fit's verdict: No new site was found" in later
 
 
 def test_the_report_warns_of_each_doubtful_parameter_and_of_an_unsettled_sampler():
@@ -290,14 +292,14 @@ def test_run_plan_and_sweep_draw_whole_sets_from_the_fit(invoke):
         printed = invoke(command, file, *options, "--out", command, "--replicates", 1)
         sets = invasim.load_results(command).parameter_sets
         assert np.allclose(sets[["jumps", "decay"]].head(200), fit.tables["parameter_sets"])
-        assert "Took the estimates" in printed
+        assert "fit's verdict: In 2014 to 2015, which the fit never saw" in printed
     risk = invasim.load_results("run").tables["risk"].set_index(["alternative", "site"])["chance"]
     expected = fit.tables["risk"].set_index("site")["chance"]
     assert risk["none"].sum() == pytest.approx(expected.sum(), rel=0.1)
     assert risk["none"].index[0] == 10
     assert risk["none"].min() > 0
     assert risk["all"].sum() < 0.3 * expected.sum()
-    assert "will be invaded in 2016" in Path("run/report.html").read_text()
+    assert "to be invaded in 2016" in Path("run/report.html").read_text()
     assert len(geopandas.read_file("run/risk.gpkg", layer="2_all")) == 40
     with pytest.raises(invasim.InputError, match="`estimates`"):
         invasim.calibrate(file)

@@ -109,3 +109,22 @@ def test_forecasts_by_simulation_keep_what_is_hidden_and_expect_about_what_is_fo
     totals = pd.concat(scores).groupby("model")[["expected", "seen", "log_score"]].sum()
     assert totals.loc["fitted", "expected"] == pytest.approx(totals.loc["fitted", "seen"], rel=0.2)
     assert totals["log_score"].idxmin() == "fitted"
+
+
+def test_years_that_share_a_batch_get_the_likelihood_that_each_has_alone():
+    """Naming the calendar's year keeps them apart. One particle's sources are spread by kinds."""
+    near = {"rule": "kernel_dispersal", "kernel": "exponential", "scale": 300}
+    far = {"rule": "gravity_dispersal", "attractiveness": "id", "decay": 1}
+    noise = {"luck": {"distribution": "normal", "mean": 0, "sd": 1}}
+    found = []
+    for factor in ("1", "(calendar_year > 0)"):
+        tables = arrivals(0, noise=noise)
+        tables["rules"][0] = {
+            "rule": "mixed_dispersal",
+            "pathways": [near, far],
+            "shares": [0.7, 0.3],
+        }
+        tables["rules"][0]["offspring"] = f"10 * rate * exp(luck) * {factor}"
+        replay = replay_of(invasim.load_scenario(tables))
+        found.append(log_likelihoods(replay, np.ones((1, 1)), 2013)["values"][0, 0])
+    assert found[0] == pytest.approx(found[1], rel=1e-12)
