@@ -7,7 +7,7 @@ import tempfile
 import warnings
 import weakref
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,7 +20,7 @@ from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NodataShadowWarning, NotGeoreferencedWarning, RasterioError
 
-from invasim.arrays import Flags, Floats, Integers
+from invasim.arrays import Flags, Floats, Integers, in_parts
 from invasim.errors import InputError, counted
 from invasim.gis_data import netcdf
 from invasim.gis_data.crs import (
@@ -202,22 +202,22 @@ class RasterFile:
             is_on = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
             return np.where(is_on, rows * width + columns, -1).astype(np.int64)
 
-    def at_cells(self, bands: Iterable[int], cells: Integers) -> Iterator[Floats]:
-        """Each band's values there. Only the strips that hold some are read."""
+    def at_cells(self, bands: Sequence[int], cells: Integers) -> Iterator[Floats]:
+        """Each band's values there. Only the strips that hold some are read, many bands at once."""
         rows, columns = np.divmod(cells, self.frame.shape[1])
         strips = np.where(cells < 0, -1, rows // max(_CELLS_SAMPLED // self.frame.shape[1], 1))
         groups = [np.flatnonzero(strips == strip) for strip in np.unique(strips[strips >= 0])]
+        size = max(min(math.prod(self.frame.shape), _CELLS_SAMPLED), len(cells))
         with self._open() as file:
-            for band in bands:
-                stored = np.full(len(cells), np.nan)
+            for some in in_parts(np.array(bands), max(_CELLS_AT_ONCE // size, 1)):
+                stored = np.full((len(some), len(cells)), np.nan)
                 for own in groups:
                     top, left = int(rows[own].min()), int(columns[own].min())
                     window = (top, int(rows[own].max()) + 1), (left, int(columns[own].max()) + 1)
-                    stored[own] = self._stored(file, band, window)[
-                        rows[own] - top, columns[own] - left
-                    ]
+                    part = self._stored_bands(file, some.tolist(), window)
+                    stored[:, own] = part[:, rows[own] - top, columns[own] - left]
                 self._look_over(stored)
-                yield self._finished(stored, band)
+                yield from map(self._finished, stored, some.tolist())
 
     def sample(self, band: int, points: Floats, crs: CRS) -> Floats:
         (values,) = self.at_cells([band], self.cells_at(points, crs))
@@ -256,28 +256,31 @@ class RasterFile:
         return whole.part(top, left, (bottom - top, right - left)), ((top, bottom), (left, right))
 
     def _stored(self, file: Any, band: int, window: Window) -> Floats:
-        """Before any scale and offset."""
-        values = np.full([end - start for start, end in window], np.nan)
+        return self._stored_bands(file, [band], window)[0]
+
+    def _stored_bands(self, file: Any, bands: list[int], window: Window) -> Floats:
+        """[band, row, column], before any scale and offset."""
+        values = np.full([len(bands), *(end - start for start, end in window)], np.nan)
         (top, bottom), (left, right) = window
         first, last = np.clip([top, bottom], 0, self.frame.shape[0]).tolist()
         for turn in {-self.columns_round_the_world, 0, self.columns_round_the_world}:
             start, end = np.clip([left + turn, right + turn], 0, self.frame.shape[1]).tolist()
             if first < last and start < end:
                 part = rasterio.windows.Window.from_slices((first, last), (start, end))
-                stored = file.read(band, window=part)
-                place = np.s_[first - top : last - top, start - turn - left : end - turn - left]
-                values[place] = np.where(self._is_blank(file, band, part, stored), np.nan, stored)
+                stored = file.read(bands, window=part)
+                place = np.s_[:, first - top : last - top, start - turn - left : end - turn - left]
+                values[place] = np.where(self._is_blank(file, bands, part, stored), np.nan, stored)
         return values
 
-    def _is_blank(self, file: Any, band: int, part: Any, stored: NDArray[Any]) -> Flags:
+    def _is_blank(self, file: Any, bands: list[int], part: Any, stored: NDArray[Any]) -> Flags:
         # A filler is never the wrong tag that `nodata` is there to replace.
         has_tag = self._tag is not None and (not self._nodata or is_filler(np.array(self._tag)))
         blanks = self.comparable([*self._nodata, *self._missing, *[self._tag] * bool(has_tag)])
         is_blank = np.isin(self.comparable(stored.astype(np.float64)), blanks)
-        flags = self._masks[band - 1]
+        flags = self._masks[bands[0] - 1]
         if flags == [MaskFlags.per_dataset] or (has_tag and MaskFlags.nodata in flags):
-            is_blank |= file.read_masks(band, window=part) == 0
-        if self._alpha not in (0, band):
+            is_blank |= file.read_masks(bands, window=part) == 0
+        if self._alpha not in (0, *bands):
             is_blank |= file.read(self._alpha, window=part) == 0
         return is_blank
 

@@ -14,12 +14,14 @@ from invasim.agents.owners.settings import Conduct, Incentives
 from invasim.agents.strategies import NoAction, Strategy, parts_of
 from invasim.errors import InputError, unknown
 from invasim.estimation.occupancy import BeliefSettings
+from invasim.landscapes.observations.history import OBSERVED
 from invasim.rules.context.world import World
 from invasim.rules.control.methods import Method
 from invasim.rules.control.surveys import Survey
 from invasim.rules.rule import Schedule
 from invasim.rules.start import Initial
 from invasim.settings.base import Settings
+from invasim.settings.rates import rates_in
 
 Engine: TypeAlias = Literal["auto", "agents", "hybrid", "counts", "expected"]
 
@@ -113,6 +115,12 @@ class Blueprint:
     @cached_property
     def monitoring(self) -> Monitoring:
         return Monitoring(self.surveys, self.beliefs, self.world, self.schedule)
+
+    @property
+    def starts_from_observed(self) -> bool:
+        return bool(self.world.observations) and OBSERVED in self.world.sources(
+            rates_in(self.initial)
+        )
 
     def with_alternatives(self, others: Iterable[Alternative]) -> Self:
         """Added, or in place of those with their names."""

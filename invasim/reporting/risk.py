@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from invasim.arrays import Floats
-from invasim.reporting.colours import EMPTY_AREA, GREEN, Classes
+from invasim.reporting.colours import EMPTY_AREA, Classes
 from invasim.reporting.ground import Ground
 from invasim.reporting.maps import blank_maps
 from invasim.reporting.plate import Plate
@@ -17,6 +17,8 @@ from invasim.reporting.wording import shortened
 
 _RUNGS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 60)  # per cent
 _CLASSES = 5
+_ENOUGH_TO_FRAME = 200  # sites
+_FOUND = "#00D98B"
 _TALLEST = 5.0  # inches
 _KNOWN = "#3F86C0"
 
@@ -40,7 +42,9 @@ def risk_maps(
     ]
     by_site = np.where(values >= least, classes.of(values) + 1, np.isnan(values)).astype(np.int8)
     colours, is_notable = [_KNOWN, *classes.colours], np.isnan(values) | (values >= breaks[1])
-    bounds = ground.close_up(np.flatnonzero(is_notable.any(axis=0)))
+    bounds = ground.close_up(notable := np.flatnonzero(is_notable.any(axis=0)))
+    if bounds == ground.bounds() and len(notable) > _ENOUGH_TO_FRAME:
+        bounds = ground.bounds(notable)
     if finds and len(points := np.vstack(list(finds.values()))):  # no miss may be out of sight
         margin = (bounds[2] - bounds[0]) / 30
         west, south = np.minimum(bounds[:2], points.min(axis=0) - margin)
@@ -51,8 +55,8 @@ def risk_maps(
     for title, axes, own in zip(chances, panels, by_site, strict=True):
         painter.sites(axes, own, colours)
         if finds:
-            size = float(np.clip(1500 / max(1, *map(len, finds.values())), 5, 40))
-            look: dict[str, Any] = {"edgecolors": GREEN, "linewidths": 0.5 + size / 50}
+            size = float(np.clip(1500 / max(1, *map(len, finds.values())), 9, 40))
+            look: dict[str, Any] = {"edgecolors": _FOUND, "linewidths": 0.7 + size / 50}
             axes.scatter(
                 finds[title][:, 0],
                 finds[title][:, 1],
@@ -65,6 +69,6 @@ def risk_maps(
         (Patch(color=colour), label)
         for colour, label in zip([_KNOWN, EMPTY_AREA, *classes.colours], labels, strict=True)
     ]
-    ring = Line2D([], [], color=GREEN, marker="o", markerfacecolor="none", linestyle="")
+    ring = Line2D([], [], color=_FOUND, marker="o", markerfacecolor="none", linestyle="")
     plate.key(key + [(ring, "found")] * bool(finds), "Chance of being new that year")
     return plate

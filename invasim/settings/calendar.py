@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, PrivateAttr, model_validator
 
 from invasim.errors import InputError, unknown
 from invasim.settings.base import Settings, Value
@@ -104,6 +104,7 @@ class Calendar(Settings):
     start: Months = Months()
     years: int = Field(ge=1, le=MAX_YEARS)
     first_year: int | None = None
+    _follows_on: bool = PrivateAttr(default=False)
 
     @model_validator(mode="after")
     def _one_start(self) -> Self:
@@ -136,6 +137,12 @@ class Calendar(Settings):
         season = f", {self.field_season} to a field season" if self.field_season else ""
         return next(names, f"1/{whole} of a year") + season
 
+    def following_on(self) -> Self:
+        """For a start that is the end of an observed year, so that an off-season comes first."""
+        other = self.model_copy()
+        other._follows_on = True
+        return other
+
     def month(self, step: int) -> int | None:
         """The month that holds the middle of a step, or None if steps are years."""
         return int(self._months_to(step, 0.5)) % 12 if self.has_months else None
@@ -148,7 +155,7 @@ class Calendar(Settings):
         if not months or step % self.steps_per_year in months.steps:
             return True
         if months.off_season:
-            return step > 0 and step % self.steps_per_year == 0
+            return (step > 0 or self._follows_on) and step % self.steps_per_year == 0
         if self.steps_in_a_whole_year >= 12:
             return self.month(step) in months.numbers
         first, last = (math.ceil(self._months_to(step, end) - 0.5) for end in (0, 1))

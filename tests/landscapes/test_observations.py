@@ -92,7 +92,7 @@ def test_a_year_that_starts_in_june_takes_the_next_springs_records():
     time = {"step": "month", "start": "jun", "years": 1}
     scenario = load(PLACED, placed((1, "2015-07-01"), (2, "2017-03-01")), time=time)
     assert scenario.world.observations.years_with_finds == [2015, 2016]
-    scenario = load(PLACED, placed((1, 2015), (2, 2017)), time=time)
+    scenario = load(PLACED, placed((1, 2015), (2, "2017-08-01")), time=time)
     assert scenario.world.observations.years_with_finds == [2015, 2017]
 
 

@@ -2,11 +2,10 @@
 
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from invasim.errors import InputError
+from invasim.errors import InputError, listing
 from invasim.experiments.analysis import Analysis, add_analysis
-from invasim.landscapes.observations.history import OBSERVED
 from invasim.landscapes.observations.reading import Year
 from invasim.settings.base import Settings
 from invasim.settings.rates import rates_in
@@ -30,6 +29,14 @@ class CalibrationSettings(Settings):
     particles: int = Field(default=400, ge=50, le=20_000)
     simulations: int = Field(default=40_000, ge=100, le=100_000_000)
 
+    @model_validator(mode="after")
+    def _one_generation_at_least(self) -> Self:
+        if self.simulations < self.particles:
+            raise InputError(
+                f"`simulations` may not be fewer than the {self.particles} `particles`."
+            )
+        return self
+
 
 class Design(NamedTuple):
     """Years of the calendar, from the `first` that is fitted `through` the last observed."""
@@ -45,7 +52,7 @@ class Design(NamedTuple):
         if seen is None:
             raise InputError("add a table [observations], with the records to fit.")
         years = seen.years_with_finds
-        earliest = years[0] + 1 if starts_from_observed(scenario) else min(seen.by_year)
+        earliest = years[0] + 1 if scenario.starts_from_observed else min(seen.by_year)
         if len(years) == 1 and earliest > years[0]:
             raise InputError(
                 f"every find is from {years[0]}, so the records show no spread. A fit needs finds "
@@ -54,6 +61,12 @@ class Design(NamedTuple):
         stated = scenario.world.calendar.first_year or 0
         first = settings.first or (stated if stated <= seen.through else earliest)
         key = "calibration.from" if settings.first else "time.first_year"
+        if first != stated and not scenario.starts_from_observed:
+            raise InputError(
+                f"species.initial is the start of {stated}, and the fit would begin from it in "
+                f"{first}. Set time.first_year to the year that it is for, with no "
+                "calibration.from."
+            )
         if first < earliest and earliest > years[0]:
             raise InputError(
                 f"{key}: nothing had been found before {first}, so nothing could spread then. The "
@@ -70,7 +83,8 @@ class Design(NamedTuple):
         if not (has_news or (seen.are_counts and any(year in seen.by_year for year in fitted))):
             raise InputError(
                 f"no new site was found from {first} through {fitted[-1]}, the years to be fitted. "
-                "Begin earlier with calibration.from, or hold out fewer years."
+                f"The finds are from {listing(years)}. Check those, or change calibration.from or "
+                "hold_out_from."
             )
         return cls(first, seen.through, held_out, settings.refit)
 
@@ -90,10 +104,6 @@ class Design(NamedTuple):
     def fitted_through(self, year: int) -> int:
         """The last year seen by the fit that forecasts this one."""
         return (year if self.refit else self.held_out.start) - 1
-
-
-def starts_from_observed(scenario: "Scenario") -> bool:
-    return OBSERVED in scenario.world.sources(rates_in(scenario.initial))
 
 
 class Calibrating(Analysis[CalibrationSettings, None]):

@@ -30,8 +30,9 @@ class Baseline(NamedTuple):
 
     @classmethod
     def both(cls, landscape: Landscape, seen: Observations, first: int) -> dict[str, Self]:
-        rows = []
-        for year in range(first, seen.through + 1):
+        rows, years = [], range(first, seen.through + 1)
+        # The very first finds are near to nothing, and tell neither baseline anything.
+        for year in [year for year in years if seen.known_before(year).any()] or years:
             sites, is_found = seen.at_risk(year)
             rows.append((_terms(landscape, seen.known_before(year) > 0, sites, 2), is_found))
         terms, found = (np.concatenate(column) for column in zip(*rows, strict=True))

@@ -14,7 +14,6 @@ from invasim.analyses.calibrate.analysis import (
     CALIBRATION,
     Design,
     FittingMethod,
-    starts_from_observed,
 )
 from invasim.analyses.calibrate.baselines import FLAT, NEAREST
 from invasim.analyses.calibrate.choice import require_fit_for_fitting
@@ -114,8 +113,9 @@ def replay_of(scenario: Scenario) -> YearAhead:
     with located(scenario.label):
         replay = YearAhead(scenario, Design.of(scenario))
         require_fit_for_fitting(replay)
-        if CALIBRATION.settings(scenario).method == "year_ahead" and not starts_from_observed(
-            scenario
+        if (
+            CALIBRATION.settings(scenario).method == "year_ahead"
+            and not scenario.starts_from_observed
         ):
             raise InputError(
                 "the year-ahead likelihood starts each year from what was found. Give the species "
@@ -184,9 +184,14 @@ def _notes(scenario: Scenario, replay: YearAhead) -> Iterator[str]:
     world, design, seen = scenario.world, replay.design, replay.seen
     of_a_run = {note for layer in world.layers.values() for note in layer.remarks(world.calendar)}
     yield from (n for n in scenario.notes if n not in of_a_run and "run starts" not in n)
-    observed = replay.calendar.model_copy(update={"years": design.through + 1 - design.first})
     for name in sorted(replay.used & {*world.layers}):
-        yield from world.layers[name].remarks(observed)
+        yield from world.layers[name].remarks(replay.calendar)
+    if scenario.treatments is not None:
+        years = scenario.treatments["year"]
+        if others := sorted({*years[(years < design.first) | (years > design.through)]}):
+            yield f"The treatments of {listing(others)} are outside the years fitted, and unused."
+    if design.first > seen.years_with_finds[0] + 1:
+        yield f"Finds before {design.first} give only the start. To fit them, set calibration.from."
     if unused := [name for name in world.parameters.distributions if name not in replay.priors]:
         yield f"Not fitted, since they had no bearing on the past: {listing(unused)}."
     searches = {year: seen.of_year(year) for year in range(design.first, design.through + 1)}

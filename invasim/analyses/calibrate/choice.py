@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from invasim.analyses.calibrate.analysis import starts_from_observed
 from invasim.analyses.calibrate.replay import State
 from invasim.analyses.calibrate.simulation import projection
 from invasim.analyses.calibrate.year_ahead import YearAhead
 from invasim.arrays import Floats
 from invasim.errors import InputError, listing
 from invasim.experiments.ensemble.jobs import Answer
-from invasim.experiments.scenario.schema import validate
+from invasim.experiments.scenario.schema import ScenarioFile, validate
+from invasim.gis_data.files import Inputs, file_and_part
 from invasim.landscapes.observations.history import OBSERVED
+from invasim.settings.names import folded, loose
 
 MAX_PARAMETERS = 20
 
@@ -47,26 +49,46 @@ def require_fit_for_fitting(replay: YearAhead) -> None:
 
 
 def _require_no_view_of_the_future(replay: YearAhead) -> None:
-    """A layer that is made from the observations' own file would bring the held-out years in."""
-    file, first = validate(replay.scenario.document), replay.design.held_out.start
-    observing = file.observations
-    assert observing
-    rasters = [one for year, one in (observing.rasters or {}).items() if int(year) >= first]
-    telling = {observing.date, observing.first_found, observing.present, observing.count} - {None}
-    for name, layer in file.layers.items():
-        keys = layer.model_dump()
-        source = keys.get("records") or keys.get("distance_to")
-        is_cut = keys.get("until") is not None and keys["until"] < np.datetime64(str(first))
-        is_leak = (
-            source is not None and source == (observing.file or observing.records) and not is_cut
+    scenario, first = replay.scenario, replay.design.held_out.start
+    if (replay.seen.guessed_from or 0) >= first:
+        raise InputError(
+            f"observations: the first empty search is in {replay.seen.guessed_from}, which is held "
+            'out. Say whether the sites `searched` were "all", or only those "listed".'
         )
-        is_leak |= keys.get("column") in telling and source is None
-        is_leak |= any((keys.get("file"), keys.get("band")) == (r.file, r.band) for r in rasters)
-        if is_leak and name in replay.used:
+    file = validate(scenario.document)
+    for name in replay.used & {*file.layers}:
+        if _shows_the_future(file.layers[name].model_dump(), file, scenario.inputs, first):
             raise InputError(
-                f"layers.{name}: this is made from the observations, so it would show the "
-                f"fit the years held out. Use `{OBSERVED}`, or end it with until = {first - 1}."
+                f"layers.{name}: this is made from the observations, so it would show the fit the "
+                f"years held out. Use `{OBSERVED}`, or a layer of records with until = {first - 1}."
             )
+
+
+def _shows_the_future(keys: dict[str, Any], file: ScenarioFile, inputs: Inputs, first: int) -> bool:
+    """Of a layer's keys. Files are told by their contents, however they are named."""
+
+    def contents(name: object) -> object:
+        path, part = file_and_part(str(name))
+        return inputs.hashes.get(path, path), part and folded(part)
+
+    observing, named = file.observations, keys.get("records") or keys.get("distance_to")
+    assert observing
+    is_the_maps = keys.get("column") and not (named or keys.get("file"))
+    sources = getattr(file.landscape, "file", None) if is_the_maps else named or keys.get("file")
+    own = {contents(name) for name in (sources if isinstance(sources, list) else [sources])}
+    if observing.rasters:
+        return any(
+            contents(one.file) in own
+            and (keys.get("by") or (keys.get("band") or 1) == (one.band or 1))
+            for year, one in observing.rasters.items()
+            if int(year) >= first
+        )
+    if contents(observing.file or observing.records) not in own:
+        return False
+    if named or keys.get("fill") is not None:  # then even having a row tells
+        return keys.get("until") is None or keys["until"] >= np.datetime64(str(first))
+    telling = observing.date, observing.first_found, observing.present, observing.count, "year"
+    return not keys.get("column") or loose(keys["column"]) in {loose(str(one)) for one in telling}
 
 
 def reason_against_year_ahead(replay: YearAhead) -> Answer:
@@ -76,7 +98,7 @@ def reason_against_year_ahead(replay: YearAhead) -> Answer:
 
 def _reasons(replay: YearAhead) -> Iterator[str]:
     scenario = replay.scenario
-    if not starts_from_observed(scenario):
+    if not scenario.starts_from_observed:
         yield f"the start does not use `{OBSERVED}`"
     if replay.seen.are_counts:
         yield "the observations are counts"

@@ -40,7 +40,7 @@ def findings(calibration: "Calibration") -> Iterator[Finding]:
     else:
         yield Finding(
             "No year was held out, so nothing here shows whether the model forecasts.",
-            ["With records from more years, set calibration.hold_out_from."],
+            ["It takes two years or more from calibration.from, and a `hold_out_from`."],
         )
     if cautions := list(_cautions(calibration)):
         yield Finding("Take care with the fit.", cautions)
@@ -59,6 +59,8 @@ def verdict_for_later_runs(calibration: "Calibration") -> str:
         and all(_sign(_gain(tables, name, "log_score")) > 0 for name in _BASELINES)
         and not _miss(_row(tables["scores"], FITTED))
     )
+    if calibration.record["models"][FITTED]["unsettled"]:
+        has_passed, leads = False, f"{leads} Its sampler had not settled."
     return f"{'The' if has_passed else 'Warning: the'} fit's verdict: {leads}"
 
 
@@ -100,7 +102,9 @@ def _verdict(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Finding
         -1: "forecasts worse than distance alone",
     }
     lead = "beats both baselines" if nearest == flat == 1 else leads[nearest]
-    if ranking and ranking != nearest:
+    if flat < 0 <= nearest:
+        lead = "forecasts worse than giving every site one chance"
+    elif ranking and ranking != nearest:
         joint = "though" if (ranking > nearest and nearest < 1) or nearest == 1 else "and"
         lead += (
             f", {joint} it ranks sites {'better' if ranking > 0 else 'worse'} than distance does"
@@ -113,7 +117,7 @@ def _verdict(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Finding
     return Finding(f"In {years}, which the fit never saw, the model {lead}.", details)
 
 
-def _against(tables: dict[str, pd.DataFrame], name: str, label: str) -> str:
+def _against(tables: dict[str, pd.DataFrame], name: str, label: str, whose: str = "its") -> str:
     scores, gain, ranks = (
         tables["scores"],
         *(_gain(tables, name, one) for one in ("log_score", "auc")),
@@ -124,7 +128,7 @@ def _against(tables: dict[str, pd.DataFrame], name: str, label: str) -> str:
     )
     wins = (own["log_score"].to_numpy() < theirs["log_score"].to_numpy()).sum()
     text = (
-        f"Against {label}, its log score is {_change(gain.gain)} (95% interval: "
+        f"Against {label}, {whose} log score is {_change(gain.gain)} (95% interval: "
         f"{_change(gain.low)} to {_change(gain.high)})"
     )
     text += f", and it is the better in {wins} of {len(own)} years." if len(own) > 1 else "."
@@ -138,7 +142,9 @@ def _against(tables: dict[str, pd.DataFrame], name: str, label: str) -> str:
 
 
 def _change(gain: float) -> str:
-    return f"{abs(gain):.0%} {'better' if gain >= 0 else 'worse'}"
+    if gain < -2:
+        return f"{in_prose(1 - gain)} times as bad"
+    return f"{abs(gain):.{int(abs(gain) < 0.01)}%} {'better' if gain >= 0 else 'worse'}"
 
 
 def _expectation(row: Any) -> str:
@@ -156,7 +162,7 @@ def _miss(row: Any) -> str:
 def _numbers(scores: pd.DataFrame, record: dict[str, Any]) -> Finding:
     whole = _row(scores, FITTED)
     years = {year: _row(scores, FITTED, str(year)) for year in record["held_out"]}
-    off = f"{abs(whole.expected / whole.seen - 1):.0%}" if whole.seen else ""
+    off = f"{abs(whole.expected / whole.seen - 1):.0%}" if whole.seen >= _FEW_FINDS else ""
     way = "more" if whole.expected > whole.seen else "fewer"
     if miss := _miss(whole):
         lead = f"It expects {miss} finds" + f": {off} {way} than were seen" * bool(off)
@@ -171,7 +177,7 @@ def _numbers(scores: pd.DataFrame, record: dict[str, Any]) -> Finding:
             if missed := [str(year) for year, row in years.items() if _miss(row) == kind]:
                 details.append(f"It expected {kind} in {series(missed)}, beyond its interval.")
         if not any(map(_miss, years.values())):
-            details.append("In each year, the finds lie within its interval.")
+            details.append("In each year by itself, the finds lie within its interval.")
     if miss or any(map(_miss, years.values())):
         details.append("So do not trust its intervals for how fast the invader will spread.")
     return Finding(f"{lead}.", details)
@@ -203,7 +209,9 @@ def _rivals(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Iterator
         return
     models = {FITTED: record["name"]} | {name: name for name in record["rivals"]}
     best = min(models, key=lambda name: _row(tables["scores"], name).log_score)
-    details = [_against(tables, name, quoted([name])) for name in record["rivals"]]
+    details = [
+        _against(tables, name, quoted([name]), "the first scenario's") for name in record["rivals"]
+    ]
     details.append("Choosing among many models by the same years flatters the winner.")
     yield Finding(
         f"Of the {len(models)} scenarios, {quoted([models[best]])} has the best log score.", details

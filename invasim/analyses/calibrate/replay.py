@@ -87,7 +87,7 @@ class Replay:
         self.survey = scenario.surveys.get(self.survey_name)
         years = {"first_year": design.first, "years": design.through + 2 - design.first}
         self.calendar = world.calendar.model_copy(update=years)
-        self.past = _past(scenario.treatments, design.first)
+        self.past = _past(scenario.treatments, design)
         self.scenario = replace(
             scenario, world=replace(world, calendar=self.calendar), alternatives={_PAST: self.past}
         )
@@ -225,16 +225,21 @@ class Replay:
         return step.map_wide(self.survey.effort)[..., 0] * effort
 
 
+def let_go(model: "InvasionModel") -> None:
+    """Its scenario was made for it alone, and holds its dispersal operators."""
+    model.release()
+    model.blueprint.forget()
+
+
 def of_score(distribution: Distribution, scores: Floats) -> Floats:
     return distribution.quantile(ndtr(scores.clip(-_FURTHEST_SCORE, _FURTHEST_SCORE)))
 
 
-def _past(treatments: pd.DataFrame | None, first: int) -> Alternative:
+def _past(treatments: pd.DataFrame | None, design: Design) -> Alternative:
     if treatments is None:
         return Alternative(_PAST, NoAction(), "", {})
-    rows = treatments.assign(year=treatments["year"] - first).reindex(
-        columns=COLUMNS, fill_value=ANY
-    )
+    rows = treatments[treatments["year"] <= design.through].reindex(columns=COLUMNS, fill_value=ANY)
+    rows["year"] -= design.first
     return Alternative(_PAST, Timetable(timetable=_PAST).filled(rows), "", {})
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from invasim.analyses.calibrate.replay import Replay, State, despite_failures
+from invasim.analyses.calibrate.replay import Replay, State, despite_failures, let_go
 from invasim.arrays import BySite, Floats, Integers, in_parts
 from invasim.engine.fronts import jumps
 from invasim.experiments.ensemble.jobs import Answer
@@ -62,7 +62,7 @@ def simulated_summaries(
         try:
             return summaries(replay, (replay.live_through(model, y) for y in years), len(runs))
         finally:
-            model.release()
+            let_go(model)
 
     return despite_failures(of_runs, len(scores), width)
 
@@ -95,7 +95,7 @@ def projection(
             finds[place, runs] = is_found.sum(axis=1)
         ends.append(State.of(model.population))
         counted.append(State(np.arange(replay.size), counts[..., None]).trimmed())
-        model.release()
+        let_go(model)
     end, seen = joined(ends), joined(counted)
     answer = {"found": found, "chances": chances, "finds": finds}
     return answer | {

@@ -74,6 +74,7 @@ class YearAhead(Replay):
                 hazards = self.hazards(outlook, some_years[0])
                 for run, place, own in zip(sets, places, hazards, strict=True):
                     yield int(run), some_years[place], own
+        scenario.forget()
 
     @cached_property
     def _is_timeless(self) -> bool:

@@ -1,5 +1,7 @@
 """What the estimators find, and the key `estimates`, which starts a scenario from that."""
 
+import json
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from invasim.errors import InputError
+from invasim.errors import InputError, series_of
 from invasim.experiments.analysis import Analysis, add_analysis
 from invasim.experiments.scenario.documents import Document, overridden
 from invasim.experiments.storage.folders import read_record
@@ -52,7 +54,8 @@ class Estimation(Analysis[None, None]):
             kept = {k: v for k, v in document.get("parameters", {}).items() if k not in replaced}
             document["parameters"] = kept | {"table": (folder / "parameter_sets.csv").as_posix()}
         inputs.notes.append(f"Took the estimates of {record['name']!r} from {name}.")
-        inputs.notes += [record["verdict"]] if "verdict" in record else []
+        if "verdict" in record:
+            inputs.notes += [record["verdict"], *_departures(record["scenario"], document)]
         if not record.get("is_mapped"):
             return document
         return overridden(document, _start(document, record["states"][1:], folder / "sites.csv"))
@@ -70,6 +73,34 @@ def _read_record(folder: Path, name: str) -> dict[str, Any]:
         return read_record(folder / RECORD, FORMAT_VERSION)
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f'cannot read the estimates in "{name}": {error}.') from None
+
+
+def _departures(fitted: Document, now: Document) -> list[str]:
+    """A calibration's rates, and its verdict, are for the model that it fitted."""
+
+    def model(document: Document) -> dict[str, Any]:
+        parts = {key: document.get(key) for key in ("landscape", "noise")}
+        time, rules = (document.get(key) for key in ("time", "rules"))
+        parts["time.step"] = time.get("step") if isinstance(time, dict) else None
+        if isinstance(rules, list):
+            parts["rules"] = [rule for rule in rules if rule != {"rule": "management"}]
+        for key, names in (("layers", fitted.get("layers", ())), ("parameters", constants)):
+            if isinstance(table := document.get(key), dict):
+                parts |= {f"{key}.{name}": table.get(name) for name in names}
+        return parts
+
+    written = json.dumps([fitted.get("rules"), fitted.get("parameters")])
+    constants = [
+        name
+        for name, value in fitted.get("parameters", {}).items()
+        if not isinstance(value, dict) and len(re.findall(rf"\b{re.escape(name)}\b", written)) > 1
+    ]
+    own = model(now)
+    changed = [key for key, part in model(fitted).items() if own.get(key) != part]
+    return [
+        f"Warning: the fit was made with other {series_of(changed, 'and')}, so its rates and its "
+        "verdict may not hold here."
+    ] * bool(changed)
 
 
 def _start(document: Document, states: list[str], sites: Path) -> dict[str, Any]:

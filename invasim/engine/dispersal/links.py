@@ -114,7 +114,7 @@ class Links(Routed):
         self._sources = source_table(
             0, np.arange(sites), bounds[:-1], np.diff(bounds), bounds[:-1], 0
         )
-        self._destinations = ends[order]
+        self._destinations, self.links_held = ends[order], weights.size
         self._shares = np.ascontiguousarray(weights[:, order])
         self._remaining = tail_sums(self._shares, bounds)
         sums = self._remaining[:, bounds[:-1]]

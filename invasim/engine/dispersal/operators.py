@@ -40,6 +40,9 @@ class Traffic(NamedTuple):
 class Dispersal(ABC):
     """Where an individual that leaves a site lands. Each does so independently of the rest."""
 
+    links_held = 0
+    """The most that it may come to hold, which decides how many operators are kept."""
+
     @property
     def is_one_for_all(self) -> bool:
         """Whether it is the same in every replicate."""

@@ -45,6 +45,7 @@ class Stencil(Routed):
         self._pattern = cache(pattern)  # an invasion may be in only a few of the zones
         self._zones, self._cells = len(grid.cell_sizes.steps), shape[0] * shape[1]
         self._reach = shape[0] // 2, shape[1] // 2
+        self.links_held = self._zones * self._cells
         self._convolutions: dict[int, Convolution] = {}
 
     @cached_property

@@ -41,7 +41,9 @@ class RiskRecorder(Recorder):
     def applies(self, scenario: Scenario, alternatives: Sequence[str]) -> bool:
         """A run that starts from the latest observations is a forecast, and has it unasked."""
         seen, first = scenario.world.observations, scenario.world.calendar.first_year or 0
-        return super().applies(scenario, alternatives) or bool(seen and first > seen.through)
+        return super().applies(scenario, alternatives) or bool(
+            seen and first > seen.through and scenario.starts_from_observed
+        )
 
     def watch(self, batch: Batch) -> None:
         model, calendar = batch.model, batch.scenario.world.calendar

@@ -108,6 +108,8 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> RunRecord:
     engine = choose_engine(run.engine, scenario.behaviour, ensemble=True)
     used = [one for one in recorders() if one.applies(scenario, names)]
     settled = {"run.engine": engine, "run.replicates": scenario.replicates, "run.seed": run.seed}
+    if scenario.world.observations:
+        settled["time.first_year"] = scenario.world.calendar.first_year or 0
     record: RunRecord = {
         "format_version": FORMAT_VERSION,
         "name": scenario.name,

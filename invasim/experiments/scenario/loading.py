@@ -214,12 +214,10 @@ def _assemble(
         with located(f"alternatives.{alternative.name}"):
             read_timetables(alternative.strategy, world, file.methods, inputs)
     treatments = None
-    if file.observations:
-        document = overridden(document, {"time.first_year": world.calendar.first_year})
-        if source := file.observations.treatments:
-            with located("observations.treatments"):
-                treatments = source.read(world.landscape, world.calendar, file.methods, inputs)
-                require_one_turn(file.rules)
+    if file.observations and (source := file.observations.treatments):
+        with located("observations.treatments"):
+            treatments = source.read(world.landscape, world.calendar, file.methods, inputs)
+            require_one_turn(file.rules)
     species = file.species
     if species.invader:
         from invasim.agents.invader import INVADERS  # brings in Mesa, which is slow

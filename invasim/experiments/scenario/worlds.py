@@ -20,6 +20,7 @@ from invasim.landscapes.patches import Patches
 from invasim.rules.context.world import BUILT_IN, ParameterSets, World
 from invasim.rules.life_table.settings import Ages
 from invasim.settings.names import positions_among
+from invasim.settings.rates import rates_in
 
 MAX_SITE_STAGES = 40_000_000
 
@@ -54,26 +55,20 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
     if isinstance(landscape, Patches) and landscape.are_points and not mapped:
         _give_points_their_areas(landscape, file, layer, parameters)
     layers = {name: layer(name) for name in file.layers}
-    calendar, observations = file.time, None
+    observations = None
     if file.observations:
         with located("observations"):
             if OBSERVED in (*layers, *file.noise, *file.parameters.names):
                 raise InputError(f'these give the layer "{OBSERVED}", so rename your own.')
             known = mapped and mapped.observations
-            observations = known or file.observations.read(landscape, calendar, inputs)
-        first = calendar.first_year or observations.through + 1
-        calendar = calendar.model_copy(update={"first_year": first})
-        layers[OBSERVED] = Layer(observations.known_before(first), points=observations.points)
-        inputs.notes += _remarks_on_start(file, observations, first)
-    for name, one in layers.items():
-        with located(f"layers.{name}"):
-            inputs.notes += one.remarks(calendar)
+            observations = known or file.observations.read(landscape, file.time, inputs)
     if file.parameters.table:  # its columns may be spelled otherwise than the names that rates use
         wanted = names_used(file) - {
             *parameters.values,
             *file.parameters.names,
             *layers,
             *file.noise,
+            *[OBSERVED] * bool(observations),
         }
         left = dict(enumerate(sorted(wanted - {*BUILT_IN, "area", "length"})))
         places = positions_among(parameters.values, left.values(), of_columns=True)
@@ -92,10 +87,31 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
             raise InputError("landscape.area: this cannot itself use `area`.")
         layers.pop("area", None)
         definitions["area"] = file.landscape.area
-    return World(
-        landscape, calendar, life_cycle, parameters, layers, file.noise, definitions, ages,
-        observations,
-    )  # fmt: skip
+    world = World(
+        landscape, file.time, life_cycle, parameters, layers, file.noise, definitions, ages
+    )
+    world = _in_its_year(world, observations, file, inputs.notes) if observations else world
+    for name, one in layers.items():
+        with located(f"layers.{name}"):
+            inputs.notes += one.remarks(world.calendar)
+    return world
+
+
+def _in_its_year(world: World, seen: Observations, file: ScenarioFile, notes: list[str]) -> World:
+    """By default, a start from `observed` follows the records, and any other goes before them."""
+    follows_on = OBSERVED in world.sources(rates_in(file.species.initial))
+    first = file.time.first_year or (seen.through + 1 if follows_on else min(seen.by_year))
+    calendar = file.time.model_copy(update={"first_year": first})
+    if follows_on:
+        calendar = calendar.following_on()
+        notes += _remarks_on_start(seen, first)
+    else:
+        notes.append(
+            f"{'Warning: a' if first > seen.through else 'A'} run starts in {first} from "
+            f"species.initial, which does not use `{OBSERVED}`."
+        )
+    layers = {**world.layers, OBSERVED: Layer(seen.known_before(first), points=seen.points)}
+    return replace(world, calendar=calendar, layers=layers, observations=seen)
 
 
 def _with_its_years(layer: Layer, name: str, file: ScenarioFile, notes: list[str]) -> Layer:
@@ -115,19 +131,18 @@ def _with_its_years(layer: Layer, name: str, file: ScenarioFile, notes: list[str
     return replace(layer, first_year=None)
 
 
-def _remarks_on_start(file: ScenarioFile, seen: Observations, first: int) -> Iterator[str]:
-    used = names_used(file)
-    if OBSERVED in used and first <= seen.years_with_finds[0]:
+def _remarks_on_start(seen: Observations, first: int) -> Iterator[str]:
+    if first <= seen.years_with_finds[0]:
         yield (
             f"Warning: nothing had been found before time.first_year, {first}, so `{OBSERVED}` is "
             "0 everywhere."
         )
-    elif OBSERVED in used and first <= seen.through:
+    elif first <= seen.through:
         yield (
             f"A run starts from what was known before {first}. To start from the latest "
             f"observations, set time.first_year = {seen.through + 1}."
         )
-    elif OBSERVED in used and first > seen.through + 1:
+    elif first > seen.through + 1:
         yield f"Warning: a run starts in {first}, as if nothing had spread since {seen.through}."
 
 

@@ -1,6 +1,7 @@
 """The files of a run's results. Users' text stays text when a spreadsheet opens them."""
 
 import math
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -121,6 +122,8 @@ def read_csv(path: Path, text_columns: Iterable[str]) -> pd.DataFrame:
         if (cells := set(table[name])) - {""} and cells <= _TRUTHS.keys():
             table[name] = table[name].map(_TRUTHS).astype("boolean" if "" in cells else bool)
             continue
+        if name == "site" and any(re.match(r"0\d", cell) for cell in cells):
+            continue  # padded ids keep their zeros
         # Not left to pandas' parser, which can be off in the last digit.
         for kind in (int, float):
             with suppress(ValueError):

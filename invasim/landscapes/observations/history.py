@@ -37,6 +37,8 @@ class Observations:
     are_counts: bool
     is_all_searched: bool
     """Whether a site with no record in a year counts as searched."""
+    guessed_from: int | None = None
+    """The first year with an empty search, if that is what decided `is_all_searched`."""
     points: Points | None = None
 
     def of_year(self, year: int) -> Searches:

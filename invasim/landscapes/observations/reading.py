@@ -35,6 +35,7 @@ from invasim.settings.names import NO_MATCH, positions_among
 
 Year = Annotated[int, Field(ge=1000, le=9999)]
 _OF_ROWS = {*RecordSource.model_fields, "id", "first_found", "present", "effort"}
+_FEW_EMPTY = 0.2  # searches, for each find
 _OF_PLACES = {"x", "y", "crs", "snap", "doubtful"}
 
 
@@ -110,13 +111,15 @@ class DatedSource(RecordSource):
 
 
 def _years(dates: Any, calendar: Calendar, table: Table) -> Floats:
-    """A year of the run may begin in any month. Dates that give only a year are left in it."""
-    months = dates[~np.isnat(dates)]
-    if (start := sum(calendar.start.numbers)) and (months != months.astype("M8[Y]")).any():
-        dates = dates.astype("M8[M]") - np.timedelta64(start, "M")
+    """A year of the run may begin in any month. A year alone was read as its 1 January."""
+    is_bare = dates == dates.astype("M8[Y]")
+    if (start := sum(calendar.start.numbers)) and not (is_bare | np.isnat(dates)).all():
+        months = dates.astype("M8[M]")
+        dates = np.where(is_bare, months, months - np.timedelta64(start, "M"))
+        bare = f" Those dated by a year alone, or 1 January, keep their year: {is_bare.sum():,}."
         table.notes.append(
             f"Years begin in {MONTHS[start].title()}, so earlier months of {table.name} belong to "
-            "the year before."
+            f"the year before.{bare * bool(is_bare.any())}"
         )
     return np.where(np.isnat(dates), np.nan, dates.astype("M8[Y]").astype(np.int64) + 1970)
 
@@ -166,14 +169,26 @@ class ObservationSource(DatedSource):
         if not any(len(one.finds) for one in by_year.values()):
             lost = [note for note in notes[first_note:] if "eft out" in note]
             raise InputError(" ".join(["no find is left to start from or to fit.", *lost]))
-        has_absences = any(len(one.sites) > len(one.finds) for one in by_year.values())
-        is_all = self.searched == "all" if self.searched else not (has_absences or self.effort)
-        is_all &= len(landscape) > 1 or not self.count
-        is_lasting = not (has_absences or self.count) if self.lasting is None else self.lasting
-        through = self.through or max(by_year)
-        seen = Observations(
-            len(landscape), by_year, through, is_lasting, bool(self.count), is_all, points
+        empty = {year: len(one.sites) - len(one.finds) for year, one in by_year.items()}
+        is_all = (
+            self.searched == "all" if self.searched else not (any(empty.values()) or self.effort)
         )
+        is_all &= len(landscape) > 1 or not self.count
+        is_lasting = is_all and not self.count if self.lasting is None else self.lasting
+        is_guessed = any(empty.values()) and not (
+            self.searched or self.effort or len(landscape) == 1
+        )
+        seen = Observations(
+            len(landscape), by_year, self.through or max(by_year), is_lasting, bool(self.count),
+            is_all, min(year for year in empty if empty[year]) if is_guessed else None, points,
+        )  # fmt: skip
+        finds = sum(len(one.finds) for one in by_year.values())
+        if is_guessed and sum(empty.values()) < _FEW_EMPTY * finds:
+            notes.append(
+                f"Warning: of the searches, {finds:,} were finds and only {sum(empty.values()):,} "
+                'found nothing. If most empty ones went unrecorded, set searched = "all". If not, '
+                'set searched = "listed".'
+            )
         notes += self._summary(seen)
         return seen
 

@@ -16,6 +16,7 @@ from invasim.rules.context.world import World
 Derived = TypeVar("Derived")
 
 _MONTHS = 12
+_LINKS_WORTH_KEEPING = 8_000_000  # about 300 MB
 _SITES_WORTH_KEEPING = 4_000_000
 
 
@@ -59,7 +60,9 @@ def _shared(
     """Kept for later batches and alternatives too, the most recently used for longest."""
     built = world.remembered.setdefault(key, {})
     built[digest] = built.pop(digest, None) or build(world.landscape, *rows)
-    if len(built) > _room(world):
+    while len(built) > _room(world) or (
+        len(built) > 2 and sum(one.links_held for one in built.values()) > _LINKS_WORTH_KEEPING
+    ):
         del built[next(iter(built))]
     return built[digest]
 

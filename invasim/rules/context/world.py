@@ -83,8 +83,12 @@ class World:
     def sources(self, rates: Iterable[Rate]) -> set[str]:
         """The names that they read, and those that these are worked out from."""
         names = {name for rate in rates for name in names_in(rate)}
-        inner = [self.definitions[name] for name in names if name in self.definitions]
-        return names | self.sources(inner) if inner else names
+        left = list(names)
+        while left:  # definitions may be in a circle, which is refused later
+            if (name := left.pop()) in self.definitions:
+                left += (new := names_in(self.definitions[name]) - names)
+                names |= new
+        return names
 
     def varies_with(self, rate: Rate) -> frozenset[str]:
         """Some of "month", "year", "step", "run" and "noise"."""

@@ -1,6 +1,8 @@
 """The command: its choice of method, its honesty about held-out years, its files and its report."""
 
 import json
+import re
+from contextlib import nullcontext
 from pathlib import Path
 
 import geopandas
@@ -14,7 +16,7 @@ from invasim.analyses.calibrate.choice import reason_against_year_ahead
 from invasim.analyses.calibrate.findings import findings
 from invasim.experiments.ensemble import jobs
 from invasim.experiments.ensemble.tallies import Tally
-from tests.support import MARKUP, document, write_scenario
+from tests.support import MARKUP, document, write_raster, write_scenario
 
 FINDS = {
     1: 2010,
@@ -102,11 +104,37 @@ def test_no_held_out_year_reaches_a_fit_or_a_baseline(method, refit):
     assert first["parameters"]["mean"][1] != second["parameters"]["mean"][1]
 
 
-def test_a_layer_that_would_show_the_held_out_years_is_refused():
-    layer = {"file": "finds.csv", "id": "id", "column": "year", "fill": 0}
+@pytest.mark.parametrize(
+    ("layer", "is_refused"),
+    [
+        ({"file": "finds.csv", "id": "id", "column": "year", "fill": 0}, True),
+        ({"file": "./copy.csv", "id": "id", "column": "ID", "fill": 0}, True),
+        ({"file": "built.csv", "id": "id", "column": "year"}, False),
+    ],
+)
+def test_a_layer_that_would_show_the_held_out_years_is_refused(layer, is_refused):
     tables = lakes(layers={"when": layer}, rules=[JUMP | {"attractiveness": "1 + when"}, ONE])
-    with pytest.raises(invasim.InputError, match=r"layers.when: .* the years held out"):
-        invasim.calibrate(tables)
+    Path("copy.csv").write_bytes(Path("finds.csv").read_bytes())
+    pd.DataFrame({"id": range(1, 41), "year": 1950}).to_csv("built.csv", index=False)
+    refusal = pytest.raises(invasim.InputError, match=r"layers.when: .* the years held out")
+    with refusal if is_refused else nullcontext():
+        assert replay_of(invasim.load_scenario(tables)).priors
+
+
+def test_a_held_out_raster_is_refused_as_a_layer_and_an_earlier_one_is_not():
+    rasters = {
+        str(2010 + n): write_raster(f"{n}.tif", np.array([np.arange(6) <= n], np.uint8))
+        for n in range(5)
+    }
+    tables = lakes(landscape={"kind": "raster", "file": "0.tif"}, observations={"rasters": rasters})
+    tables["rules"] = [JUMP | {"attractiveness": "1 + seen"}, ONE]
+    assert replay_of(invasim.load_scenario(tables | {"layers": {"seen": {"file": "3.tif"}}}))
+    for layer in (
+        {"file": "4.tif", "band": 1},
+        {"file": [*rasters.values()], "by": "year", "start": 2010},
+    ):
+        with pytest.raises(invasim.InputError, match="the years held out"):
+            invasim.calibrate(tables | {"layers": {"seen": layer}})
 
 
 @pytest.mark.parametrize(
@@ -303,3 +331,71 @@ def test_run_plan_and_sweep_draw_whole_sets_from_the_fit(invoke):
     assert len(geopandas.read_file("run/risk.gpkg", layer="2_all")) == 40
     with pytest.raises(invasim.InputError, match="`estimates`"):
         invasim.calibrate(file)
+
+
+def test_an_off_season_rule_acts_in_every_year_that_follows_an_observed_one():
+    tables = lakes(rules=[JUMP | {"months": "off-season"}, ONE])
+    usual, off = (invasim.calibrate(one).tables for one in (lakes(), tables))
+    pd.testing.assert_frame_equal(off["fits"], usual["fits"])
+    assert invasim.run(tables).tables["risk"]["chance"].sum() > 1
+
+
+def test_a_start_that_is_not_observed_stays_in_its_own_year():
+    tables = lakes(species={"stages": ["colony"], "initial": {"count": "id == 1"}})
+    results = invasim.run(tables)
+    assert results.calendar.first_year == 2010
+    assert "risk" not in results.tables
+    later = invasim.load_scenario(tables, overrides={"time.first_year": 2016})
+    assert "Warning: a run starts in 2016 from species.initial" in " ".join(later.notes)
+    with pytest.raises(invasim.InputError, match="is the start of 2016"):
+        invasim.calibrate(later)
+    own, usual = (
+        invasim.calibrate(one).tables["scores"].query("model == 'nearest'")
+        for one in (tables, lakes())
+    )
+    assert own["log_score"].tolist() == pytest.approx(usual["log_score"].tolist())
+
+
+def test_a_held_out_empty_search_does_not_decide_how_the_earlier_years_are_read():
+    tables = lakes(observations={"file": "seen.csv", "id": "id"})
+    rows = pd.read_csv("finds.csv").assign(found="yes")
+    pd.concat([rows, pd.DataFrame([{"id": 20, "year": 2015, "found": "no"}])]).to_csv(
+        "seen.csv", index=False
+    )
+    assert "and only 1 found nothing" in " ".join(invasim.load_scenario(tables).notes)
+    with pytest.raises(
+        invasim.InputError, match="first empty search is in 2015, which is held out"
+    ):
+        invasim.calibrate(tables)
+    assert_same(calibrated(tables, observations__searched="all"), invasim.calibrate(lakes()))
+
+
+def test_next_years_risk_is_with_no_treatment():
+    tables = lakes(
+        methods={"poison": {"probability": 1}}, rules=[{"rule": "management"}, JUMP, ONE]
+    )
+    pd.DataFrame({"site": range(1, 41), "year": 2016}).to_csv("done.csv", index=False)
+    fit = calibrated(tables, observations__treatments="done.csv")
+    assert fit.tables["risk"]["chance"].sum() > 1
+    assert "The treatments of 2016 are outside the years fitted, and unused." in fit.record["notes"]
+
+
+def test_a_fit_that_is_used_with_another_model_says_so():
+    invasim.calibrate(tables := lakes(), out="fit")
+    for changes, expected in [
+        ({"time.years": 3, "rules": [{"rule": "management"}, JUMP, ONE]}, []),
+        ({"time.step": "month", "rules.ceiling.capacity": 2}, ["time.step and rules"]),
+    ]:
+        notes = invasim.load_scenario(tables | {"estimates": "fit"}, overrides=changes).notes
+        assert re.findall("was made with other (.*?),", " ".join(notes)) == expected
+
+
+def test_padded_ids_keep_their_zeros_in_a_saved_risk():
+    tables = lakes()
+    places = pd.read_csv("lakes.csv")
+    places.assign(id=places["id"].map("{:04}".format)).to_csv("lakes.csv", index=False)
+    results = invasim.run(tables, out="out")
+    assert (
+        invasim.load_results("out").tables["risk"]["site"].tolist()
+        == results.tables["risk"]["site"].tolist()
+    )
