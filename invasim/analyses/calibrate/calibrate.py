@@ -137,7 +137,7 @@ def _rivals(replay: YearAhead, sources: Iterable[Scenario | Source]) -> dict[str
         if not is_alike or not all(
             np.array_equal(own, theirs)
             for year in design.held_out
-            for own, theirs in zip(replay.at_risk(year), rival.at_risk(year), strict=True)
+            for own, theirs in zip(replay.seen.at_risk(year), rival.seen.at_risk(year), strict=True)
         ):
             raise InputError(
                 f"{scenario.label}: a rival needs the same sites, observations, `hold_out_from` "

@@ -107,7 +107,7 @@ def _reasons(replay: YearAhead) -> Iterator[str]:
     if others := [n for n in scenario.world.noise if n in replay.used - {replay.effect}]:
         yield f"the noise {listing(others)} is not a single effect of the year"
     fitted = range(replay.design.first, replay.design.held_out.start)
-    year = max(year for year in fitted if len(replay.at_risk(year)[0]))
+    year = max(year for year in fitted if len(replay.seen.at_risk(year)[0]))
     for score in _TRIED_AT:
         with suppress(InputError):  # the fit will count such values
             yield from _seen_in_a_trial(

@@ -14,7 +14,7 @@ from invasim.analyses.calibrate.replay import (
     of_score,
 )
 from invasim.analyses.calibrate.scores import numbers_found
-from invasim.arrays import Flags, Floats, Integers, in_parts
+from invasim.arrays import Floats, Integers, in_parts
 from invasim.experiments.ensemble.jobs import Answer
 from invasim.rules.start import STARTS
 from invasim.settings.rates import Expression, rates_in
@@ -43,10 +43,12 @@ class YearAhead(Replay):
         """A large map gains more from having one value of each parameter in a batch."""
         return max(1, self.runs_at_once // (4 * years * (len(_STRAIGHT) if self.effect else 1)))
 
-    def at_risk(self, year: int) -> tuple[Integers, Flags]:
-        if year not in self._at_risk:
-            self._at_risk[year] = self.seen.at_risk(year)
-        return self._at_risk[year]
+    def outcomes(self, year: int) -> tuple[Integers, Integers]:
+        """Of the clear sites that were searched: those with a find, and those with none."""
+        if year not in self._outcomes:
+            sites, is_found = self.seen.at_risk(year)
+            self._outcomes[year] = sites[is_found], sites[~is_found]
+        return self._outcomes[year]
 
     def with_effects(self, values: Values, scores: Floats) -> Values:
         if self.effect is None:
@@ -88,10 +90,7 @@ class YearAhead(Replay):
 
     def _start(self, values: Values, year: int) -> State:
         """It has one run if it is the same for all."""
-        initial, world = self.scenario.initial, self.scenario.world
-        has_mix = len(world.life_cycle.names) > 1 and initial.stages in STARTS
-        is_shared = not (has_mix or world.sources(rates_in(initial)) & values.keys())
-        if not is_shared:
+        if not self._is_start_shared:
             return self.start_from(values, self.seen.known_before(year))
         if year not in self._starts:
             one = {name: own[:1] for name, own in values.items()}
@@ -99,17 +98,25 @@ class YearAhead(Replay):
         return self._starts[year]
 
     @cached_property
+    def _is_start_shared(self) -> bool:
+        initial, world = self.scenario.initial, self.scenario.world
+        has_mix = len(world.life_cycle.names) > 1 and initial.stages in STARTS
+        return not (has_mix or world.sources(rates_in(initial)) & {*self.priors, self.effect})
+
+    @cached_property
     def _starts(self) -> dict[int, State]:
         return {}
 
     @cached_property
-    def _at_risk(self) -> dict[int, tuple[Integers, Flags]]:
+    def _outcomes(self) -> dict[int, tuple[Integers, Integers]]:
         return {}
 
 
 def log_likelihoods(replay: YearAhead, scores: Floats, through: int) -> Answer:
     """A job. Its `values` are each particle's, and how many finds it gave next to no chance."""
-    years = [y for y in range(replay.design.first, through + 1) if len(replay.at_risk(y)[0])]
+    years = [
+        y for y in range(replay.design.first, through + 1) if any(map(len, replay.outcomes(y)))
+    ]
 
     def of_particles(some: Integers) -> Floats:
         parts = in_parts(some, replay.particles_at_once(len(years)))
@@ -142,15 +149,13 @@ def _log_hazards(
         replay.values(scores.repeat(len(nodes), axis=0)), np.tile(nodes, len(scores))
     )
     found = {
-        year: np.empty((len(scores) * len(nodes), 1 + replay.at_risk(year)[1].sum()))
+        year: np.empty((len(scores) * len(nodes), 1 + len(replay.outcomes(year)[0])))
         for year in years
     }
     for run, year, hazards in replay.each_hazard(values, years):
-        sites, is_found = replay.at_risk(year)
-        own = np.minimum(hazards[sites], -np.log(LEAST_CHANCE))
-        found[year][run, 1:] = own[is_found]
-        own[is_found] = 0
-        found[year][run, 0] = own.sum()
+        finds, others = replay.outcomes(year)
+        np.minimum(hazards, -np.log(LEAST_CHANCE), out=hazards)
+        found[year][run, 0], found[year][run, 1:] = hazards.take(others).sum(), hazards.take(finds)
     return [
         np.log(one.clip(LEAST_CHANCE)).reshape(len(scores), len(nodes), -1)
         for one in found.values()

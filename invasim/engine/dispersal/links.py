@@ -157,19 +157,20 @@ class OnDemand(Routed):
         numbers, runs = leavers.numbers[leavers.runs], leavers.runs
         if not len(busy := np.flatnonzero(sites_with_any(numbers))):
             return
-        totals = np.zeros((len(runs), numbers.shape[2], self._degree))
+        totals, off = np.zeros((len(runs), numbers.shape[2], self._degree)), None
         for part in in_parts(busy, max(1, _LINKS_IN_THE_CACHE // self._degree)):
             destinations, shares = self._links_from(sites := leavers.sites[part])
             if destinations.ndim > 1:
                 super().spread(leavers, arrivals)
                 return
+            off = np.flatnonzero(destinations < 0) if off is None else off
             leaving = numbers[:, part].astype(np.float64)
             rows = np.ascontiguousarray(leaving.transpose(0, 2, 1)).reshape(-1, len(part))
             routing.add_rows(rows, np.ascontiguousarray(shares), totals.reshape(len(rows), -1))
-            if self.walled and (staying := shares[:, destinations < 0].sum(axis=1)).any():
+            if self.walled and (staying := shares.take(off, axis=1).sum(axis=1)).any():
                 stages = slice(arrivals.first_stage, arrivals.first_stage + numbers.shape[2])
                 arrivals.landed[runs[:, None], sites, stages] += leaving * staying[:, None]
-        totals[..., destinations < 0] *= not self.walled
+        totals[..., off] *= not self.walled
         routing.deliver(totals, runs, destinations.astype(np.int64), arrivals)
 
     def _spreading_cost(self, sources: Integers) -> Floats:

@@ -44,10 +44,11 @@ class GravityDispersal(Pathway):
         logs = _LogDistances.of(landscape, places, self.max_distance or np.inf)
         # Only ratios matter, and logarithms keep those where the numbers would be lost.
         draw = np.log(pull[places]) - np.log(pull.max() or 1)
-        power = np.clip(decay.item(), 1e-300, 1e300)
+        power = float(np.clip(decay.item(), 1e-300, 1e300))
 
         def links_from(sites: Integers) -> tuple[Integers, Floats]:
-            shares = np.zeros((len(sites), len(places) + 1))
+            shares = np.empty((len(sites), len(places) + 1))
+            shares[:, -1] = 0
             for site, row in zip(sites.tolist(), shares, strict=True):
                 own = np.multiply(logs.from_site(site), -power, out=row[:-1])
                 own += draw
