@@ -63,7 +63,7 @@ def test_every_built_in_and_its_keys_are_where_a_reader_would_look(registry, pla
 
 @pytest.mark.parametrize("kind", list(LANDSCAPES))
 def test_each_landscapes_keys_are_under_its_own_heading(kind):
-    keys = keys_of(LANDSCAPES.get(kind)) - {"area"}  # which opens the page
+    keys = keys_of(LANDSCAPES.get(kind)) - {"area", "name"}  # which open the page
     assert keys - quoted_in(f'landscapes#kind = "{kind}"') == set()
 
 

@@ -90,7 +90,14 @@ def test_zebra_mussels_jump_among_minnesotas_lakes(reference_data):
     assert inspected[clean].sum() < risk[clean].sum() / 2
 
 
-@pytest.mark.parametrize("name", sorted(invasim.examples().keys() - {"john-day", "methow"}))
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name, about in invasim.examples().items()
+        if "--data" not in about and name != "methow"
+    ],
+)
 def test_in_every_example_management_makes_a_difference(name):
     fewer = {"parameters.sets": 2, "time.years": 4} if name == "flowering-rush" else {}
     scenario = invasim.load_scenario(name, overrides={"run.replicates": 2} | fewer)

@@ -100,6 +100,7 @@ def test_catches_give_the_chance_of_capture_and_the_number_there_were():
     assert found["mean"].tolist() == pytest.approx([2000, 0.3], rel=0.03)
 
 
+@pytest.mark.quick  # it sets a Mesa model's clock
 def test_forecasts_by_simulation_keep_what_is_hidden_and_expect_about_what_is_found():
     scores = []
     for seed in range(8):
