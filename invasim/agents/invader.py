@@ -11,7 +11,10 @@ from invasim.agents.geo import GeoAgent, GeoSpace
 from invasim.agents.manager import Manager
 from invasim.engine.hybrid import HybridPopulation
 from invasim.engine.individuals import Cell, Individual
+from invasim.errors import InputError
 from invasim.gis_data.vectors import Geometries
+from invasim.landscapes.landscape import OFF_MAP
+from invasim.landscapes.layers.places import default_snap
 from invasim.rules.context.step import Step
 from invasim.settings.base import Registry
 
@@ -55,12 +58,22 @@ class Invader(Individual, GeoAgent):
 
     @property
     def geometry(self) -> shapely.Geometry:
-        """A point in its site. Finding one at every move would halve the speed, so it waits."""
+        """A point in its site, in the model's `space`. Set it to move to that very point."""
+        # Finding one at every move would halve the speed, so it waits until it is asked for.
         return positions([self])[0] if self._geometry is None else self._geometry
 
     @geometry.setter
     def geometry(self, point: shapely.Geometry | None) -> None:
-        self._geometry = point
+        if point is None:
+            self._geometry = None
+            return
+        landscape = self._world.landscape
+        if not isinstance(point, shapely.Point) or point.is_empty:
+            raise InputError(f"{type(self).__name__}.geometry must be a point, not {point!r}.")
+        place = landscape.placed_points(shapely.get_coordinates(point), landscape.metric_crs)
+        if (site := int(landscape.locate(place, default_snap(landscape))[0])) == OFF_MAP:
+            raise InputError(f"{type(self).__name__}.geometry: {point} is not in a site.")
+        self.place(self.cell._replace(site=site), point)
 
     @property
     def site(self) -> Any:
@@ -103,11 +116,11 @@ class Invader(Individual, GeoAgent):
         born = self.cell._replace(stage=self._world.life_cycle.index(stage) if stage else 0)
         return type(self)(self.model, self._population, born, self)
 
-    def place(self, cell: Cell) -> None:
+    def place(self, cell: Cell, point: shapely.Geometry | None = None) -> None:
         # The space indexes an agent by where it was when added.
         self._leave_space()
         super().place(cell)
-        self._geometry = None
+        self._geometry = point
         self._enter_space()
 
     def remove(self) -> None:

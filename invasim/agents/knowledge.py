@@ -10,6 +10,7 @@ from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
 from invasim.errors import unknown
 from invasim.landscapes.landscape import Landscape
+from invasim.rules.context.memory import RunMemory
 from invasim.rules.context.scope import Written
 from invasim.rules.context.step import Step
 from invasim.rules.control.methods import Method, MethodName
@@ -41,6 +42,11 @@ class Knowledge:
     def step_of_year(self) -> int:
         """From 0."""
         return self._step.of_year
+
+    @property
+    def memory(self) -> RunMemory:
+        """Numbers that each run keeps from one decision to the next. Rules share it."""
+        return self._step.memory
 
     @property
     def runs(self) -> list[tuple[int, int]]:

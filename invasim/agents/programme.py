@@ -64,6 +64,8 @@ class Programme:
         in_year = step.of_year
         if isinstance(strategy := self._lineage[-1], Timetable):
             return strategy.is_due(in_year)
+        if any(strategy.decides == "step" for strategy in self._lineage):
+            return in_year in self._season
         return in_year == self._opening or (step.index == self.start and in_year in self._season)
 
     def where_active(self, population: Population) -> BySite:
@@ -120,8 +122,17 @@ def require_fitting_survey(
     surveys: Mapping[str, Survey],
     calendar: Calendar,
 ) -> None:
+    is_by_step = any(strategy.decides == "step" for strategy in lineage)
+    if is_by_step and isinstance(lineage[-1], Patrol | Timetable):
+        raise InputError("`decides` does not apply to a patrol or a timetable.")
     if (name := _survey_of(lineage)) is None:
         return
+    if is_by_step and not _season_of(lineage[-1], methods, calendar) <= {
+        *calendar.season(surveys[name].months)
+    }:
+        raise InputError(
+            f'"{name}" is made at each decision, so its `months` must cover the season.'
+        )
     season, is_patrol = _season_of(lineage[-1], methods, calendar), isinstance(lineage[-1], Patrol)
     steps = season if is_patrol else {calendar.opening(season)}
     if not steps.intersection(calendar.season(surveys[name].months)):

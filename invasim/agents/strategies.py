@@ -36,6 +36,8 @@ class Strategy(Settings):
 
     every: int = Field(default=1, ge=1)
     delay: int = Field(default=0, ge=0)
+    decides: Literal["year", "step"] = "year"
+    """Whether it plans once as its season opens, or afresh in each step of that season."""
     stop_when_empty: Stopping = "never"
     survey: SurveyName | None = None
     """It is then shown what that survey finds as each season opens, in place of the truth."""
@@ -51,7 +53,7 @@ class Strategy(Settings):
 
     @abstractmethod
     def decide(self, knowledge: Knowledge) -> Plan:
-        """Called as a season opens, for all replicates at once."""
+        """Called as a season opens, or in each of its steps, for all replicates at once."""
 
     def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
         """Before any run: raise `InputError` if this cannot work."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self, TypeAlias
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from invasim.agents.monitoring.learner import Monitoring
@@ -12,7 +13,7 @@ from invasim.agents.monitoring.patrol import Patrol
 from invasim.agents.owners.roster import Roster
 from invasim.agents.owners.settings import Conduct, Incentives
 from invasim.agents.strategies import NoAction, Strategy, parts_of
-from invasim.errors import InputError, unknown
+from invasim.errors import InputError, located, unknown
 from invasim.estimation.occupancy import BeliefSettings
 from invasim.landscapes.observations.history import OBSERVED
 from invasim.rules.context.world import World
@@ -21,7 +22,7 @@ from invasim.rules.control.surveys import Survey
 from invasim.rules.rule import Schedule
 from invasim.rules.start import Initial
 from invasim.settings.base import Settings
-from invasim.settings.rates import rates_in
+from invasim.settings.rates import Expression, rates_in
 
 Engine: TypeAlias = Literal["auto", "agents", "hybrid", "counts", "expected"]
 
@@ -125,6 +126,31 @@ class Blueprint:
     def with_alternatives(self, others: Iterable[Alternative]) -> Self:
         """Added, or in place of those with their names."""
         return replace(self, alternatives={**self.alternatives, **{a.name: a for a in others}})
+
+    def with_parameters(self, values: Mapping[str, Any]) -> Self:
+        """With each of these fixed at a number or an expression. The others keep their draws."""
+        world, fixed = self.world, {}
+        known = [name for name in (*world.parameters.values, *world.definitions) if name != "area"]
+        for name, value in values.items():
+            if name not in known:
+                raise unknown("argument or parameter", name, known)
+            with located(name):
+                fixed[name] = Expression.parse(
+                    value.item() if isinstance(value, np.generic) else value
+                )
+        sets = world.parameters
+        sets = replace(
+            sets,
+            values={name: own for name, own in sets.values.items() if name not in fixed},
+            distributions={
+                name: one for name, one in sets.distributions.items() if name not in fixed
+            },
+        )
+        definitions = {**world.definitions, **fixed}
+        world = replace(world, parameters=sets, definitions=definitions, remembered={})
+        if circle := [name for name, one in fixed.items() if name in world.sources([one])]:
+            raise InputError(f"{circle[0]}: this is defined by itself.")
+        return replace(self, world=world)
 
     def with_run(self, **settings: Any) -> Self:
         """For settings of `[run]` that need no new check, and do not alter the parameter sets."""

@@ -36,7 +36,10 @@ class InvasionModel(mesa.Model):
     """One alternative of a scenario, for one run or for a batch.
 
     `parameter_set` and `replicate` count from 1. Give a list for either to make a batch. The
-    `datacollector` then records an array with a value for each run, in place of a number.
+    `datacollector` then records an array with a value for each run, in place of a number. Any other
+    keyword fixes the scenario's parameter of that name, so that `mesa.batch_run` can sweep it.
+
+        invasim.InvasionModel(invasim.load_scenario("methow"), "none", replicate=2).run_model()
     """
 
     def __init__(
@@ -48,11 +51,13 @@ class InvasionModel(mesa.Model):
         replicate: ArrayLike = 1,
         engine: Engine | None = None,
         seed: int | None = None,
+        **parameters: float | str,
     ) -> None:
         if not isinstance(scenario, Blueprint):
             raise InputError(
                 "InvasionModel takes a loaded scenario: use invasim.load_scenario(...)."
             )
+        scenario = scenario.with_parameters(parameters) if parameters else scenario
         seed = scenario.run.seed if seed is None else int(seed)
         self.step = self._step_and_collect  # type: ignore[method-assign]
         super().__init__(rng=seed)
@@ -103,6 +108,9 @@ class InvasionModel(mesa.Model):
         memo[id(self)] = other = object.__new__(type(self))
         other.__dict__.update(copy.deepcopy(vars(self) | {"_space": None}, memo))
         return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_space": None}  # its index does not pickle, and is built again
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)

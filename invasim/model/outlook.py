@@ -41,6 +41,7 @@ class Outlook:
         )
         streams = model.now.streams.of_runs(runs)
         outlook = cls(model.blueprint, model.alternative, model.now.scope, streams, year)
+        outlook.now.kept = model.now.kept.branch()
         with model.now.window.focus():
             outlook.start_from(model.now.window.sites, model.population.counts)
         return outlook

@@ -19,7 +19,7 @@ _FULL_NAMES = (
     "july", "august", "september", "october", "november", "december",
 )  # fmt: skip
 MONTHS = tuple(name[:3] for name in _FULL_NAMES)
-_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _NAMED_STEPS = {"year": 1, "quarter": 4, "month": 12, "week": 52}
 
 
@@ -172,7 +172,7 @@ class Calendar(Settings):
             return f"{part} of {year}"
         name, passed = _FULL_NAMES[int(months) % 12].title(), months % 1
         if steps_done and passed < 0.999:
-            return f"{math.ceil(passed * _DAYS[int(months) % 12])} {name}{joint}{year}"
+            return f"{math.ceil(passed * DAYS[int(months) % 12])} {name}{joint}{year}"
         return f"{part} of {name}{joint}{year}"
 
     def opening(self, working: Collection[int]) -> int:

@@ -132,3 +132,42 @@ def test_weather_that_cannot_serve_is_refused_with_its_cause():
         with pytest.raises(invasim.InputError, match=message):
             by_step(load(layer, **time))
     assert by_step(load({"file": blank, "by": "week", "fill": 0}, "week"))[-1] == 0
+
+
+def with_degree_days(temperature, time, **keys):
+    layers = {"heat": temperature, "rain": {"degree_days": "heat", "base": 10, **keys}}
+    scenario = invasim.load_scenario(document(time=time, landscape=LAND, layers=layers))
+    layer, calendar = scenario.world.layers["rain"], scenario.world.calendar
+    return [layer.at(calendar, step)[0] for step in (*range(calendar.steps), 0)]
+
+
+def test_degree_days_are_summed_day_by_day_from_their_month():
+    days = pd.Series(
+        np.random.default_rng(1).uniform(0, 25, 731), pd.date_range("2019-01-01", periods=731)
+    )
+    daily = {"file": write_netcdf(days.index, days.to_numpy()), "by": "day"}
+    time = {"step": "month", "years": 1, "first_year": 2020}
+    monthly = (days - 10).clip(0).resample("MS").sum()
+    expected = [*monthly["2019-03":"2020-02"].cumsum()[-2:], *monthly["2020-03":].cumsum()]
+    assert with_degree_days(daily, time, **{"from": "mar"}) == pytest.approx(
+        [*expected, expected[0]]
+    )
+
+
+def test_degree_days_from_twelve_months_suit_any_step():
+    months = {"file": write_stack([0, 0, 0, 0, 12, 20, 20, 20, 12, 0, 0, 0]), "by": "month"}
+    whole = 2 * 31 + 10 * (30 + 31 + 31) + 2 * 30
+    assert with_degree_days(months, {"step": "year", "years": 2}) == pytest.approx([whole] * 3)
+    weekly = with_degree_days(months, {"step": "week", "years": 1})
+    assert (weekly[12], weekly[25], weekly[51]) == pytest.approx((0, 62 + 300, whole))
+    with pytest.raises(invasim.InputError, match="must be temperatures by day, week or month"):
+        with_degree_days({"file": "land.tif"}, {"step": "year", "years": 1})
+
+
+def test_degree_days_that_count_from_before_the_weather_say_so():
+    daily = {"file": write_stack(np.full(730, 15.0)), "by": "day", "start": "2021-01-01"}
+    layers = {"heat": daily, "warmth": {"degree_days": "heat", "base": 10, "from": "oct"}}
+    for year, is_warned in ((2021, True), (2022, False)):
+        time = {"step": "month", "years": 1, "first_year": year}
+        notes = invasim.load_scenario(document(time=time, landscape=LAND, layers=layers)).notes
+        assert ("degree-days count from before" in " ".join(notes)) == is_warned

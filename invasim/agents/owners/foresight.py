@@ -64,7 +64,7 @@ class Foresight:
         population = ExpectedPopulation(scope.axes, streams)
         population.add(counts[runs])
         step = Step(scope, streams, population.window, now.index, open_share=now.open_share)
-        step.kept = now.kept.branch()
+        step.kept = now.kept.branch(runs)
         step.efforts = {name: effort[runs] for name, effort in now.efforts.items()}
         manager = Operations(real.strategy, real.methods, real.monitoring, population, step)
         manager.carry_on_from(real, runs, step)

@@ -119,6 +119,8 @@ def _seen_in_a_trial(replay: YearAhead, scores: Floats, year: int) -> Iterator[s
     """One year is run by chance, and held against what the likelihood takes for granted."""
     trial = projection(replay, scores, np.arange(len(scores)), None, range(year, year + 1), True)
     end, seen = State(trial["sites"], trial["state"]), State(trial["seen at"], trial["seen"])
+    if trial["remembers"]:
+        yield "a rule remembers what the records do not show"
     is_held = end.counts.any(axis=2)
     is_searched = is_held & replay.is_searched(year)[end.sites]
     if np.count_nonzero(seen.counts) < (1 - _ALLOWED) * is_searched.sum():

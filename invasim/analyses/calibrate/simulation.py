@@ -94,10 +94,11 @@ def projection(
             found[place] += is_found.sum(axis=0)
             finds[place, runs] = is_found.sum(axis=1)
         ends.append(State.of(model.population))
+        remembers = np.array(bool(model.now.kept.by_run))
         counted.append(State(np.arange(replay.size), counts[..., None]).trimmed())
         let_go(model)
     end, seen = joined(ends), joined(counted)
-    answer = {"found": found, "chances": chances, "finds": finds}
+    answer = {"found": found, "chances": chances, "finds": finds, "remembers": remembers}
     return answer | {
         "sites": end.sites,
         "state": end.counts,

@@ -66,6 +66,24 @@ class Scenario(Blueprint):
                 raise AttributeError(f"a Scenario has no attribute {name!r}")
             return self.analysis_settings[name]
 
+    def changed(self, overrides: Mapping[str, Any]) -> "Scenario":
+        """A copy with other values for some dotted keys. Its map is read again only if need be.
+
+        invasim.load_scenario("methow").changed({"time.years": 3})
+        """
+        inputs = replace(
+            self.inputs, hashes={**self.inputs.hashes}, objects={**self.inputs.objects}
+        )
+        with located(self.label):
+            changes = {key: plain(value, 0, inputs) for key, value in overrides.items()}
+            if any(key.split(".")[0] not in self.document for key in changes):  # a new table
+                inputs.notes = []
+                other = read_scenario(self.document, self.label, inputs, changes)
+            else:
+                other = varied(replace(self, inputs=inputs), changes)
+                _require_new_parameters_used(validate(other.document), self.document)
+        return replace(other, name=other.document.get("name") or self.name)
+
     @property
     def offered(self) -> list[str]:
         """The names, such as those of plans, that can stand where an alternative's could."""

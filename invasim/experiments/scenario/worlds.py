@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from invasim.errors import InputError, located
+from invasim.errors import InputError, located, unknown
 from invasim.experiments.scenario.preflight import names_used
 from invasim.experiments.scenario.schema import ScenarioFile
 from invasim.gis_data.files import Inputs
 from invasim.landscapes.layers.columns import TableLayer
-from invasim.landscapes.layers.layer import Layer
+from invasim.landscapes.layers.degree_days import DegreeDayLayer
+from invasim.landscapes.layers.layer import Layer, SourcedLayer
 from invasim.landscapes.observations.history import OBSERVED, Observations
 from invasim.landscapes.patches import Patches
-from invasim.rules.context.world import BUILT_IN, ParameterSets, World
+from invasim.rules.context.world import ParameterSets, World
 from invasim.rules.life_table.settings import Ages
 from invasim.settings.names import positions_among
 from invasim.settings.rates import rates_in
@@ -47,8 +48,16 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
     @cache
     def layer(name: str) -> Layer:
         with located(f"layers.{name}"):
-            read = mapped.layers[name] if mapped else file.layers[name].read(landscape, inputs)
-            if read.by == "month" and not file.time.has_months:
+            if isinstance(settings := file.layers[name], DegreeDayLayer):
+                if not isinstance(file.layers.get(settings.degree_days), SourcedLayer):
+                    raise unknown(
+                        "layer of temperatures", settings.degree_days, file.layers.keys() - {name}
+                    )
+                return settings.of(layer(settings.degree_days))
+            assert isinstance(settings, SourcedLayer)
+            read = mapped.layers[name] if mapped else settings.read(landscape, inputs)
+            is_summed = name in (getattr(one, "degree_days", None) for one in file.layers.values())
+            if read.by == "month" and not (file.time.has_months or is_summed):
                 raise InputError('by = "month" applies only with steps shorter than a year.')
             return _with_its_years(read, name, file, inputs.notes) if read.by == "year" else read
 
@@ -70,7 +79,7 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
             *file.noise,
             *[OBSERVED] * bool(observations),
         }
-        left = dict(enumerate(sorted(wanted - {*BUILT_IN, "area", "length"})))
+        left = dict(enumerate(sorted(wanted - {"id", "year", "east", "north", "area", "length"})))
         places = positions_among(parameters.values, left.values(), of_columns=True)
         columns = zip(places, parameters.values.items(), strict=True)
         values = {left.pop(place, name): one for place, (name, one) in columns}

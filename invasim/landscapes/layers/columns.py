@@ -12,14 +12,14 @@ from invasim.gis_data.files import Inputs
 from invasim.gis_data.sheets import read_table
 from invasim.gis_data.tables import Table, read_ids
 from invasim.landscapes.landscape import Landscape
-from invasim.landscapes.layers.layer import Layer, LayerSettings, Period, filled
+from invasim.landscapes.layers.layer import Layer, Period, SourcedLayer, filled
 from invasim.landscapes.river import Carry, River
 from invasim.settings.base import refuse_keys
 from invasim.settings.calendar import MONTHS, month_named
 from invasim.settings.names import NO_MATCH, positions_among
 
 
-class TableLayer(LayerSettings):
+class TableLayer(SourcedLayer):
     column: str | None = None
     file: str | None = None
     id: str | None = None

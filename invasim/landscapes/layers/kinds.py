@@ -6,18 +6,27 @@ from typing import Any
 from invasim.errors import InputError, unknown
 from invasim.gis_data.files import RASTERS, VECTORS, suffix_of
 from invasim.landscapes.layers.columns import TableLayer
+from invasim.landscapes.layers.degree_days import DegreeDayLayer
 from invasim.landscapes.layers.layer import LayerSettings
 from invasim.landscapes.layers.occurrences import RecordLayer
 from invasim.landscapes.layers.places import DistanceLayer, UpstreamLayer, ZoneLayer
 from invasim.landscapes.layers.rasters import RasterLayer
 
-KINDS = (TableLayer, RasterLayer, ZoneLayer, RecordLayer, DistanceLayer, UpstreamLayer)
+KINDS = (
+    TableLayer,
+    RasterLayer,
+    ZoneLayer,
+    RecordLayer,
+    DistanceLayer,
+    UpstreamLayer,
+    DegreeDayLayer,
+)
 
 
 def layer_settings(table: Any) -> LayerSettings:
     if not isinstance(table, Mapping):
         raise InputError('this must be a table, such as { column = "depth" }.')
-    keys = {key: None for kind in KINDS for key in kind.model_fields}
+    keys = {field.alias or key: None for kind in KINDS for key, field in kind.model_fields.items()}
     for key in table.keys() - keys:
         raise unknown("key", key, keys)
     return _kind(table).model_validate(table)
@@ -26,6 +35,8 @@ def layer_settings(table: Any) -> LayerSettings:
 def _kind(table: Mapping[str, Any]) -> type[LayerSettings]:
     file = table.get("file")
     suffix = suffix_of(file) if isinstance(file, str) else ""
+    if "degree_days" in table:
+        return DegreeDayLayer
     if "records" in table:
         return RecordLayer
     if "distance_to" in table:

@@ -39,7 +39,9 @@ class Layer:
         if self.by is None:
             return self.values
         if self.by == "month":
-            return self.values[calendar.month(step)]
+            if (month := calendar.month(step)) is None:
+                raise InputError("a layer by month can be read only in steps shorter than a year.")
+            return self.values[month]
         year = calendar.year(step)
         if self.first_year is not None:
             if calendar.first_year is None:
@@ -57,6 +59,10 @@ class Layer:
 
 class LayerSettings(Settings):
     """An entry of the `[layers]` table."""
+
+
+class SourcedLayer(LayerSettings):
+    """One that is read from the map or a file, and not made from another layer."""
 
     @abstractmethod
     def read(self, landscape: Landscape, inputs: Inputs) -> Layer: ...

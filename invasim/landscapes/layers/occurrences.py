@@ -18,7 +18,7 @@ from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import POINTS, Features, Geometries
 from invasim.landscapes.coverage import shares_on_map, sites_of
 from invasim.landscapes.landscape import Landscape
-from invasim.landscapes.layers.layer import Layer, LayerSettings, Points
+from invasim.landscapes.layers.layer import Layer, Points, SourcedLayer
 from invasim.landscapes.layers.places import default_snap
 from invasim.settings.units import Distance
 
@@ -58,7 +58,7 @@ class RecordSource(OccurrenceSource):
         return Placed(table, shapes, which, sites, shares, {} if self.doubtful else doubted)
 
 
-class RecordLayer(LayerSettings, RecordSource):
+class RecordLayer(SourcedLayer, RecordSource):
     """The number of records in each site, or what their `column` comes to."""
 
     records: str

@@ -21,7 +21,7 @@ from invasim.gis_data.vectors import POLYGONS, Geometries
 from invasim.landscapes.coverage import sites_of
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import OFF_MAP, Landscape, Point
-from invasim.landscapes.layers.layer import Layer, LayerSettings
+from invasim.landscapes.layers.layer import Layer, SourcedLayer
 from invasim.landscapes.river import River
 from invasim.settings.base import refuse_keys
 
@@ -31,7 +31,7 @@ _MOST_OVERLAPS = 20
 _EVERY_SITE = "To mark every site that a polygon reaches into, give its file as `records`."
 
 
-class ZoneLayer(LayerSettings, FeatureSource):
+class ZoneLayer(SourcedLayer, FeatureSource):
     """1 in sites whose centre lies in a polygon and 0 elsewhere, or the polygon's `column`."""
 
     file: str
@@ -96,7 +96,7 @@ def _describe_idle(
     return [f"{remark}, and mark no site."]
 
 
-class DistanceLayer(LayerSettings, FeatureSource):
+class DistanceLayer(SourcedLayer, FeatureSource):
     """Metres in a straight line from each site's centre to a point, or to what a file holds."""
 
     distance_to: str | Point
@@ -170,7 +170,7 @@ def _to_nearest(points: Floats, landscape: Landscape) -> Floats:
     return KDTree(points).query(landscape.centres)[0]
 
 
-class UpstreamLayer(LayerSettings):
+class UpstreamLayer(SourcedLayer):
     """1 in a river's site and in all that drain through it, and 0 elsewhere."""
 
     upstream_of: int | str

@@ -17,7 +17,7 @@ from invasim.gis_data.rasters import NoData, RasterFile
 from invasim.gis_data.sheets import read_table
 from invasim.landscapes.grid import Grid
 from invasim.landscapes.landscape import Landscape
-from invasim.landscapes.layers.layer import Layer, LayerSettings, Period, filled
+from invasim.landscapes.layers.layer import Layer, Period, SourcedLayer, filled
 from invasim.landscapes.layers.weather import Band, Combine, Periods, Weather, cells_of_sites
 from invasim.settings.base import refuse_keys
 from invasim.settings.calendar import MONTHS
@@ -28,7 +28,7 @@ _MAX_VALUES = 200_000_000
 _MOST_CLASSES = 100_000
 
 
-class RasterLayer(LayerSettings):
+class RasterLayer(SourcedLayer):
     file: str | list[str] = Field(min_length=1)
     band: int | None = Field(default=None, ge=1)
     by: Period | Literal["week", "day"] | None = None

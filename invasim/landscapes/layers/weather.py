@@ -4,8 +4,9 @@ Time is counted in months since the year 0, so that any calendar's dates fit the
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,7 +18,7 @@ from invasim.errors import InputError, counted
 from invasim.gis_data.rasters import RasterFile
 from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.layers.layer import Layer
-from invasim.settings.calendar import Calendar
+from invasim.settings.calendar import DAYS, MONTHS, Calendar
 
 Combine: TypeAlias = Literal["mean", "sum", "min", "max"]
 Band: TypeAlias = tuple[RasterFile, int]
@@ -137,30 +138,56 @@ class Weather(Layer):
             f"{min(years, default=0)}. The same seasons of its own years stand in, each in turn."
         ] * bool(years)
 
+    def is_borrowed(self, calendar: Calendar, start: float, end: float) -> bool:
+        return self.periods.overlaps(*self._dated(calendar, start, end))[1]
+
+    def degree_days(self, calendar: Calendar, start: float, end: float, base: float) -> Floats:
+        """Between two times, in months from the January of the run's first year."""
+        months, _ = self.periods.overlaps(*self._dated(calendar, start, end))
+        lengths = self.periods.ends - self.periods.starts
+        days = np.where(
+            lengths < _MONTHS_IN["week"] / 2,
+            months / lengths,
+            months * DAYS[math.floor(start) % 12],
+        )
+        when = f"{MONTHS[math.floor(start) % 12].title()}, for degree-days"
+        parts = (days[place] * np.maximum(own - base, 0) for place, own in self._read(months, when))
+        return sum(parts, np.zeros(len(self.cells)))[self.of_site]
+
     def _span(self, calendar: Calendar, step: int) -> tuple[float, float]:
+        step = step % calendar.steps_per_year if self.periods.is_typical else step
+        return self._dated(calendar, *calendar.months_of(step))
+
+    def _dated(self, calendar: Calendar, start: float, end: float) -> tuple[float, float]:
         if self.periods.is_typical:
-            return calendar.months_of(step % calendar.steps_per_year)
+            return start, end
         if calendar.first_year is None:
             raise InputError(f"{self.name} has dates, so give time.first_year.")
-        start, end = calendar.months_of(step)
         return 12 * calendar.first_year + start, 12 * calendar.first_year + end
 
     def _over(self, months: Floats, when: str) -> Floats:
-        if not len(used := np.flatnonzero(months).tolist()):
-            raise InputError(f"{self.name} has no band for the step that ends at: {when}.")
+        read = self._read(months, f"the step that ends at: {when}")
+        if self.combine in ("min", "max"):
+            return reduce(
+                np.minimum if self.combine == "min" else np.maximum, (own for _, own in read)
+            )
         lengths = self.periods.ends - self.periods.starts
-        weights = months / (lengths if self.combine == "sum" else months.sum())
-        total: Any = None
+        weights = months / (lengths if self.combine == "sum" else months.sum() or 1)
+        return sum((weights[place] * own for place, own in read), np.zeros(len(self.cells)))
+
+    def _read(self, months: Floats, when: str) -> Iterator[tuple[int, Floats]]:
+        """Each band that has some of the months: its place, and its values at the `cells`."""
+        if not (used := np.flatnonzero(months).tolist()):
+            raise InputError(f"{self.name} has no band for {when}.")
         for raster in dict.fromkeys(self.bands[place][0] for place in used):
             own = [place for place in used if self.bands[place][0] is raster]
             read = raster.at_cells([self.bands[place][1] for place in own], self.cells)
             for place, values in zip(own, read, strict=True):
-                if np.isnan(values).any():
-                    values = self._filled(values, f"band {self.bands[place][1]}")
-                part = values if self.combine in ("min", "max") else weights[place] * values
-                join = {"min": np.minimum, "max": np.maximum}.get(self.combine, np.add)
-                total = part if total is None else join(total, part)
-        return total
+                has_blanks = np.isnan(values).any()
+                yield (
+                    place,
+                    self._filled(values, f"band {self.bands[place][1]}") if has_blanks else values,
+                )
 
     def _filled(self, values: Floats, band: str) -> Floats:
         if self.fill is None:

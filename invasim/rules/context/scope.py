@@ -48,6 +48,10 @@ class Scope:
         self._streams = streams
         self._foreseen = foreseen
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What it has worked out can be worked out again, and may hold functions."""
+        return vars(self) | {"remembered": {}, "_settled": {}}
+
     @cached_property
     def forecast(self) -> "Scope":
         """What a manager can know of the future."""
@@ -108,6 +112,10 @@ class Scope:
             return self._parameter(name)
         if name == "year":
             return np.asarray(calendar.year(step) + 1.0)
+        if name == "month":
+            if (month := calendar.month(step)) is None:
+                raise InputError('`month` needs a shorter time.step, such as "month".')
+            return np.asarray(month + 1.0)
         if name == "calendar_year":
             if calendar.first_year is None:
                 raise InputError("`calendar_year` needs time.first_year.")

@@ -17,6 +17,7 @@ from invasim.engine.sampling.streams import Streams
 from invasim.engine.window import Window
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.context.cache import Derived, once, per_run
+from invasim.rules.context.memory import RunMemory
 from invasim.rules.context.scope import Scope, Written
 from invasim.settings.base import Settings, is_built_in
 from invasim.settings.calendar import Months
@@ -30,6 +31,8 @@ class Memory:
 
     def __init__(self) -> None:
         self._pairs: list[tuple[Settings, Any]] = []
+        self.by_run: dict[str, Floats] = {}
+        """What `step.memory` holds."""
 
     def own(self, original: Kind) -> Kind:
         if is_built_in(type(original)):
@@ -38,10 +41,11 @@ class Memory:
             self._pairs.append((original, found := _copy_of(original)))
         return found
 
-    def branch(self) -> "Memory":
-        """For looking ahead: it starts from what is remembered now, and leaves that as it is."""
+    def branch(self, runs: Integers | slice = slice(None)) -> "Memory":
+        """For some runs' look ahead. It starts from what is remembered, and leaves that alone."""
         other = Memory()
         other._pairs = [(original, _copy_of(own)) for original, own in self._pairs]
+        other.by_run = {name: values[runs].copy() for name, values in self.by_run.items()}
         return other
 
     def copies(self) -> dict[int, Any]:
@@ -100,6 +104,11 @@ class Step:
 
     def is_in(self, months: Months) -> bool:
         return self.scope.world.calendar.is_in(self.index, months)
+
+    @property
+    def memory(self) -> RunMemory:
+        """Numbers that each run keeps from step to step, by name."""
+        return RunMemory(self.kept.by_run, self.window)
 
     @property
     def landscape(self) -> Landscape:

@@ -17,7 +17,7 @@ from invasim.settings.distributions import DISTRIBUTIONS, Distribution
 from invasim.settings.rates import Expression, Rate, names_in
 from invasim.settings.stages import LifeCycle
 
-BUILT_IN = ("id", "year", "calendar_year", "east", "north")
+BUILT_IN = ("id", "year", "calendar_year", "month", "east", "north")
 """Names that every scenario has. One of the user's own, but for `id`, takes their place."""
 
 
@@ -106,4 +106,8 @@ class World:
             return frozenset(["noise", "run", self.noise[name].every])
         if name in self.parameters.values:
             return frozenset(["run"])
-        return frozenset(["year"] if name in ("year", "calendar_year") else [])
+        return (
+            frozenset([name.removeprefix("calendar_")]) & {"year", "month"}
+            if name in BUILT_IN
+            else frozenset()
+        )
