@@ -1,8 +1,8 @@
-"""Print every ratio. It takes about 35 minutes.
+"""Print every ratio. It takes about 70 minutes.
 
 python -m benchmarks [NAME ...]
 
-The John Day study needs INVASIM_REFERENCE_DATA, and the viewer needs Chromium.
+The real invasions need INVASIM_REFERENCE_DATA, and the viewer needs Chromium.
 """
 
 import subprocess
