@@ -79,14 +79,18 @@ def report_of(results: Results, only: Names = None) -> Report:
     sections = sorted((s for one in chapters for s in one.sections), key=lambda s: s.is_appendix)
     preamble = [record["scenario"].get("description"), *(one.basis for one in chapters)]
     findings = [finding for one in chapters for finding in one.findings]
-    if warnings := [note for note in record["notes"] if note.startswith("Warning")]:
-        findings.append(Finding("Reading the scenario gave warnings, which may matter.", warnings))
+    findings += warnings_of_reading(record)
     return Report(
         title=record["name"],
         preamble=list(filter(None, preamble)),
         findings=findings,
         sections=[*sections, inputs(results, chapters), provenance(record)],
     )
+
+
+def warnings_of_reading(record: Record) -> Iterator[Finding]:
+    if warnings := [note for note in record["notes"] if note.startswith("Warning")]:
+        yield Finding("Reading the scenario gave warnings, which may matter.", warnings)
 
 
 def html_of(report: Report) -> str:

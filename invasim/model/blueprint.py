@@ -15,14 +15,13 @@ from invasim.agents.owners.settings import Conduct, Incentives
 from invasim.agents.strategies import NoAction, Strategy, parts_of
 from invasim.errors import InputError, located, unknown
 from invasim.estimation.occupancy import BeliefSettings
-from invasim.landscapes.observations.history import OBSERVED
 from invasim.rules.context.world import World
 from invasim.rules.control.methods import Method
 from invasim.rules.control.surveys import Survey
 from invasim.rules.rule import Schedule
 from invasim.rules.start import Initial
 from invasim.settings.base import Settings
-from invasim.settings.rates import Expression, rates_in
+from invasim.settings.rates import Expression
 
 Engine: TypeAlias = Literal["auto", "agents", "hybrid", "counts", "expected"]
 
@@ -119,9 +118,7 @@ class Blueprint:
 
     @property
     def starts_from_observed(self) -> bool:
-        return bool(self.world.observations) and OBSERVED in self.world.sources(
-            rates_in(self.initial)
-        )
+        return bool(self.world.observations) and self.initial.uses_observed(self.world)
 
     def with_alternatives(self, others: Iterable[Alternative]) -> Self:
         """Added, or in place of those with their names."""

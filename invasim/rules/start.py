@@ -15,6 +15,7 @@ from invasim.engine.sampling.streams import Streams
 from invasim.errors import InputError
 from invasim.landscapes.landscape import OFF_MAP, Landscape, Point
 from invasim.landscapes.layers.places import default_snap, metres_from, on_map
+from invasim.landscapes.observations.history import OBSERVED
 from invasim.rules.context.scope import Scope
 from invasim.rules.context.step import Step
 from invasim.rules.context.world import World
@@ -79,6 +80,9 @@ class Initial(Settings):
         """Whether its places or its counts differ among replicates, even on the expected engine."""
         is_of_some = self.sites is not None and self.sites < len(world.landscape)
         return is_of_some or any("noise" in world.varies_with(rate) for rate in rates_in(self))
+
+    def uses_observed(self, world: World) -> bool:
+        return OBSERVED in world.sources(rates_in(self))
 
     def warnings(self, step: Step) -> Iterator[str]:
         shape = (len(step.scope.sets), len(step.landscape), 1)

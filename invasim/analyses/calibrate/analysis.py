@@ -113,8 +113,8 @@ class Calibrating(Analysis[CalibrationSettings, None]):
         world = scenario.world
         if written and not world.observations:
             raise InputError("calibration: this needs [observations] to fit.")
-        used = world.sources(rates_in(list(scenario.schedule))) - {*world.names}
-        if world.observations and "year" in used:
+        rules = list(scenario.schedule) if world.observations else []
+        if "year" in world.sources(rates_in(rules)) - {*world.names}:
             scenario.notes.append(
                 "Warning: a rule uses `year`, which counts from the start of each run. It will not "
                 "mean the same in a fit and in a forecast, as `calendar_year` would."

@@ -37,7 +37,7 @@ from invasim.experiments.results.statistics import QUANTILES
 from invasim.experiments.scenario.documents import overridden
 from invasim.experiments.scenario.loading import Location, Scenario, Source, as_scenario, varied
 from invasim.experiments.storage.folders import OutputFolder, write_record
-from invasim.experiments.storage.result_files import write_csv
+from invasim.experiments.storage.result_files import write_table
 from invasim.experiments.storage.saving import REPORT, Keeping
 from invasim.experiments.workers import PATIENCE
 from invasim.experiments.workers.pool import Tell
@@ -312,11 +312,8 @@ def _save(calibration: Calibration, folder: OutputFolder) -> None:
     from invasim.analyses.calibrate.report import calibration_report  # matplotlib is slow
 
     with folder.writing() as staging:
-        for path in map(staging.joinpath, calibration.record["tables"]):
-            if path.suffix == ".csv":
-                write_csv(calibration.tables[path.stem], path)
-            elif path.suffix == ".parquet":
-                calibration.tables[path.stem].to_parquet(path)
+        for file in calibration.record["tables"][:-1]:  # the last is the map of risk
+            write_table(calibration.tables[Path(file).stem], staging / file)
         write_risk_map(calibration.scenario.world.landscape, calibration.tables["risk"], staging)
         write_record(calibration.record, staging / RECORD)
         (staging / REPORT).write_text(html_of(calibration_report(calibration)), encoding="utf-8")

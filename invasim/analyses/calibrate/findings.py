@@ -11,6 +11,7 @@ from invasim.analyses.calibrate.baselines import FLAT, NEAREST
 from invasim.analyses.calibrate.scores import POOLED
 from invasim.analyses.calibrate.testing import FITTED
 from invasim.errors import counted
+from invasim.experiments.report import warnings_of_reading
 from invasim.experiments.results.risk import site_names
 from invasim.reporting.document import Finding
 from invasim.reporting.wording import in_prose, percent, quoted, series
@@ -45,8 +46,7 @@ def findings(calibration: "Calibration") -> Iterator[Finding]:
     if cautions := list(_cautions(calibration)):
         yield Finding("Take care with the fit.", cautions)
     yield _next_year(tables, record)
-    if warnings := [note for note in record["notes"] if note.startswith("Warning")]:
-        yield Finding("Reading the scenario gave warnings, which may matter.", warnings)
+    yield from warnings_of_reading(record)
 
 
 def verdict_for_later_runs(calibration: "Calibration") -> str:

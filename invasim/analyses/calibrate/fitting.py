@@ -116,8 +116,6 @@ class Fitting:
     def _state(self, through: int, year: int) -> State | None:
         """As the year begins, by runs that have followed the searches of all the years before."""
         reached, state = self._filtered.get(through, (self.design.first, None))
-        if reached > year:
-            reached, state = self.design.first, None
         for own in range(reached, year):
             answers = self._project(
                 through, state, range(own, own + 1), lambda done: None, is_scored=False

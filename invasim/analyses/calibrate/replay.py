@@ -201,11 +201,7 @@ class Replay:
 
     @cached_property
     def runs_at_once(self) -> int:
-        return runs_in_a_batch(
-            replace(
-                self.scenario, run=self.scenario.run.model_copy(update={"engine": self._engine})
-            )
-        )
+        return runs_in_a_batch(self.scenario.with_run(engine=self._engine))
 
     @property
     def _engine(self) -> Engine:

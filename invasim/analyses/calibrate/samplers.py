@@ -10,8 +10,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import gammainccinv, logsumexp, ndtri
 
 from invasim.arrays import Floats
-
-Tell = Callable[[float], None]
+from invasim.experiments.workers.pool import Tell
 
 _FREEDOM = 6  # of the t proposals, whose tails are to be heavier than the posterior's
 _MOST_ROUNDS = 60

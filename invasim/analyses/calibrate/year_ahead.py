@@ -130,12 +130,12 @@ def _of_particles(replay: YearAhead, scores: Floats, years: list[int]) -> Floats
     logs = _log_hazards(replay, scores, years, nodes)
     if replay.effect and any(np.abs(np.diff(one[..., 0], 2)).max() > 0.01 for one in logs):
         logs = _log_hazards(replay, scores, years, nodes := _CURVED)
-    total = np.zeros((len(scores), 2))
+    total, between = np.zeros((len(scores), 2)), _between(nodes) if replay.effect else None
+    shares = np.exp(-(_EFFECTS**2) / 2) if replay.effect else np.ones(1)
     for by_node in logs:
         total[:, 1] += (by_node[..., 1:].max(axis=1) <= np.log(2 * LEAST_CHANCE)).sum(axis=1)
-        hazards = np.exp(_between(nodes) @ by_node if replay.effect else by_node)
+        hazards = np.exp(by_node if between is None else between @ by_node)
         given = np.log(-np.expm1(-hazards[..., 1:])).sum(axis=2) - hazards[..., 0]
-        shares = np.exp(-(_EFFECTS**2) / 2) if replay.effect else np.ones(1)
         most = given.max(axis=1)
         total[:, 0] += most + np.log(np.exp(given - most[:, None]) @ (shares / shares.sum()))
     return total

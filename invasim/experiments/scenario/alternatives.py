@@ -16,7 +16,7 @@ from invasim.agents.monitoring import patrol  # noqa: F401
 from invasim.agents.owners.settings import Conduct, Incentives
 from invasim.agents.strategies import STRATEGIES, Strategy, implied_strategy, parts_of
 from invasim.agents.timetable import ANY, COLUMNS, Timetable
-from invasim.arrays import Integers
+from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, unknown
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.sheets import read_table
@@ -97,8 +97,7 @@ def read_timetables(
 
 
 def _rows(table: Table, world: World, methods: Collection[str]) -> pd.DataFrame:
-    efforts, names = table.numbers("effort"), np.array(list(methods), dtype=object)
-    table.require(np.isfinite(efforts) & (efforts >= 0), '"effort" must be a number, 0 or more')
+    efforts, names = efforts_in(table), np.array(list(methods), dtype=object)
     columns = {
         "year": _counting(table, "year", world.calendar.years, MAX_YEARS),
         "method": names[table.places("method", names)],
@@ -112,6 +111,12 @@ def _rows(table: Table, world: World, methods: Collection[str]) -> pd.DataFrame:
     if table.find(["parameter_set"]):
         columns["parameter_set"] = table.places("parameter_set", world.parameters.labels)
     return pd.DataFrame(dict.fromkeys(COLUMNS, ANY) | columns)
+
+
+def efforts_in(table: Table) -> Floats:
+    efforts = table.numbers("effort")
+    table.require(np.isfinite(efforts) & (efforts >= 0), '"effort" must be a number, 0 or more')
+    return efforts
 
 
 def _counting(table: Table, column: str, first_by: int, most: int) -> Integers:

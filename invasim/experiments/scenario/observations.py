@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from invasim.arrays import Floats
 from invasim.errors import InputError, counted, located
+from invasim.experiments.scenario.alternatives import efforts_in
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.sheets import read_table
 from invasim.gis_data.sources import is_table
-from invasim.gis_data.tables import Table
 from invasim.gis_data.vectors import POLYGONS, Geometries
 from invasim.landscapes.coverage import coverage, polygons_in
 from invasim.landscapes.landscape import Landscape
@@ -75,7 +75,8 @@ class Treatments(DatedSource):
         (table, shapes, which, sites, _, _), years = source.dated_rows(landscape, calendar, inputs)
         table.require(~np.isnan(years), "a treatment needs a year")
         warn_of_rows(table, ~np.isin(np.arange(len(years)), which), "off the map", inputs.notes)
-        rows = pd.DataFrame({"year": years.astype(int), "method": only, "effort": _efforts(table)})
+        efforts = efforts_in(table) if table.find(["effort"]) else 1.0
+        rows = pd.DataFrame({"year": years.astype(int), "method": only, "effort": efforts})
         if only is None or (table.find(["method"]) and not self.method):
             rows["method"] = np.array(methods, object)[table.places("method", methods)]
         if shapes[0] is None:  # like a timetable's rows, they add up
@@ -91,12 +92,6 @@ class Treatments(DatedSource):
             for (year, method), own in rows[is_polygon].groupby(["year", "method"])
         )
         return pd.concat([touched, *covered]).groupby(_TREATED[:3], as_index=False).max()
-
-
-def _efforts(table: Table) -> Floats:
-    efforts = table.numbers("effort") if table.find(["effort"]) else np.ones(len(table.frame))
-    table.require(np.isfinite(efforts) & (efforts >= 0), '"effort" must be a number, 0 or more')
-    return efforts
 
 
 def _covered(landscape: Landscape, polygons: Geometries, efforts: Floats) -> pd.DataFrame:

@@ -21,7 +21,6 @@ from invasim.landscapes.patches import Patches
 from invasim.rules.context.world import ParameterSets, World
 from invasim.rules.life_table.settings import Ages
 from invasim.settings.names import positions_among
-from invasim.settings.rates import rates_in
 
 MAX_SITE_STAGES = 40_000_000
 
@@ -108,7 +107,7 @@ def read_world(file: ScenarioFile, inputs: Inputs, mapped: World | None = None) 
 
 def _in_its_year(world: World, seen: Observations, file: ScenarioFile, notes: list[str]) -> World:
     """By default, a start from `observed` follows the records, and any other goes before them."""
-    follows_on = OBSERVED in world.sources(rates_in(file.species.initial))
+    follows_on = file.species.initial.uses_observed(world)
     first = file.time.first_year or (seen.through + 1 if follows_on else min(seen.by_year))
     calendar = file.time.model_copy(update={"first_year": first})
     if follows_on:

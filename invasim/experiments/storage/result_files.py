@@ -40,15 +40,18 @@ def write_results(results: Results, folder: Path) -> None:
     write_csv(results.timeseries, folder / "timeseries.csv")
     write_csv(results.parameter_sets, folder / "parameter_sets.csv")
     for file in results.record["tables"]:
-        table = results.tables[name := Path(file).stem]
-        if file.endswith(".gpkg"):
-            write_layers({name: table}, folder / file)
-        elif file.endswith(".parquet"):
-            table.to_parquet(folder / file)
-        else:
-            write_csv(table, folder / file)
+        write_table(results.tables[Path(file).stem], folder / file)
     write_maps(results.maps, results.record, folder)
     write_record(results.record, folder / RECORD)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    if path.suffix == ".gpkg":
+        write_layers({path.stem: table}, path)
+    elif path.suffix == ".parquet":
+        table.to_parquet(path)
+    else:
+        write_csv(table, path)
 
 
 def load_results(folder: Location) -> Results:

@@ -31,7 +31,7 @@ class DegreeDayLayer(LayerSettings):
         return self
 
     def of(self, temperatures: Layer) -> Layer:
-        if temperatures.by not in ("month", "step") or isinstance(temperatures, DegreeDays):
+        if temperatures.by not in ("month", "step"):
             raise InputError(f'"{self.degree_days}" must be temperatures by day, week or month.')
         nothing = np.zeros(temperatures.values.shape[-1])
         return DegreeDays(

@@ -241,7 +241,8 @@ class ObservationSource(DatedSource):
         if shapes[0] is None:
             return by_year, None
         shown = is_used & (counts > 0), is_used & (counts == 0), is_off
-        return by_year, Points(*(a_point_of_each(shapes)[one] for one in shown))
+        points = a_point_of_each(shapes)
+        return by_year, Points(*(points[one] for one in shown))
 
     def _counts(self, table: Table) -> Floats:
         """[record]: how many it found, or 1 for some, or NaN if it does not say."""
