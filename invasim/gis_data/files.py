@@ -6,9 +6,8 @@ import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import pandas as pd
-
 from invasim.errors import InputError, series_of
+from invasim.gis_data.objects import IN_MEMORY, Contents, Held, read_object, stored_name
 
 VECTORS = (".shp", ".gpkg", ".fgb", ".geojson", ".json", ".gdb", ".kml", ".kmz", ".gpx", ".zip")
 RAW_RASTERS = (".bil", ".bip", ".bsq", ".flt")
@@ -46,7 +45,6 @@ MAX_TEXT_BYTES = 500_000_000
 
 BUNDLED_MAPS = Path(__file__).with_name("maps")
 BUNDLED_PREFIX = "bundled:"
-_IN_MEMORY = "memory:"
 
 
 def file_and_part(name: str) -> tuple[str, str | None]:
@@ -106,22 +104,29 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     source: str = ""
     """Where to get the files, for whoever lacks them."""
-    objects: dict[str, pd.DataFrame] = field(default_factory=dict)
+    objects: dict[str, Contents] = field(default_factory=dict)
 
-    def hold(self, table: pd.DataFrame) -> str:
-        """A name for a DataFrame or a GeoDataFrame, with the suffix of a file that is like it."""
-        is_map = getattr(table, "active_geometry_name", None) is not None
-        is_named = any(table.index.names) and not {*table.index.names} & {*table.columns}
-        table = table.dropna(how="all").reset_index(drop=not is_named).rename(columns=str)
-        if table.empty or table.columns.has_duplicates:
-            raise InputError(
-                "a DataFrame needs at least one row, and a name of its own for each column."
-            )
-        cells = table.to_wkb(hex=True).assign(_crs=str(table.crs)) if is_map else table
-        digest = hashlib.sha256(f"{[*map(str, table.dtypes)]}{cells.to_csv()}".encode()).hexdigest()
-        name = f"{_IN_MEMORY}{digest[:12]}.{'gpkg' if is_map else 'csv'}"
-        self.objects[name], self.hashes[name] = table.copy(), digest
+    def hold(self, held: Held) -> str:
+        """A name for an object, with the suffix of a file that is like it."""
+        name = f"{IN_MEMORY}{(digest := held.digest)[:12]}{held.suffix}"
+        self.objects[name], self.hashes[name] = held.contents, digest
         return name
+
+    def held(self, name: str) -> Contents | None:
+        """The object that a name stands for. It may be one that was stored in this folder."""
+        file = stored_name(name)
+        if name not in self.objects and file and (path := self.folder / file).is_file():
+            try:
+                self.objects[name] = contents = read_object(path)
+            except (OSError, ValueError) as error:
+                raise InputError(f'cannot read "{path}": {error}') from None
+            self.hashes[name] = Held(contents, "").digest
+        return self.objects.get(name)
+
+    @property
+    def stored(self) -> dict[str, Contents]:
+        """The objects, by the files that they are kept in among results."""
+        return {str(stored_name(name)): contents for name, contents in self.objects.items()}
 
     def find(self, name: str, most: int = MAX_MAP_BYTES) -> Path:
         """A file of at most so many bytes, or a folder such as a geodatabase."""
@@ -139,8 +144,15 @@ class Inputs:
     def _path_of(self, name: str) -> Path:
         if re.match(r"\w\w+://|/vsi", name):
             raise InputError(f'"{name}" is an address. Download it, and name the file.')
-        if name.startswith(_IN_MEMORY):
-            raise InputError(f'"{name}" stands for an object in Python, and this needs a file.')
+        if name in self.objects:
+            kinds = {".csv": "table", ".gpkg": "map of shapes", ".tif": "raster"}
+            kind = kinds.get(Path(name).suffix, "bare array")
+            raise InputError(f"this was given a {kind}, which it cannot use.")
+        if name.startswith(IN_MEMORY):
+            raise InputError(
+                f'"{name}" stands for an object in Python. To use the one that was stored with '
+                "some results, give their folder as the data."
+            )
         if not name.isprintable():
             raise InputError(f"{name!r} is not a file's name. Write a path with / and not \\.")
         if name.startswith(BUNDLED_PREFIX):

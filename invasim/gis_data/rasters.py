@@ -1,5 +1,6 @@
 """Reading rasters onto any grid or at any points, and writing them."""
 
+import io
 import math
 import re
 import shutil
@@ -33,6 +34,7 @@ from invasim.gis_data.crs import (
 from invasim.gis_data.files import RASTERS, Inputs, file_and_part, require_format, suffix_of
 from invasim.gis_data.frames import Frame, Resample, resampled
 from invasim.gis_data.numbers import as_written, is_filler
+from invasim.gis_data.objects import dates_in
 from invasim.gis_data.vetting import ascii_grid_blanks, copy_ascii_grid, raster_driver
 
 Recode: TypeAlias = Callable[[Floats], Floats]
@@ -61,10 +63,13 @@ class RasterFile:
     ) -> None:
         suffix_of(name)
         file_name, variable = file_and_part(name)
-        self.path = inputs.find(file_name)
-        require_format(self.path, RASTERS, "a raster")
-        self._driver = raster_driver(self.path)
-        self._source: Path | str = self.path
+        self._source: Path | str | bytes
+        if isinstance(held := inputs.held(name), bytes) and name.endswith(".tif"):
+            self.path, self._source, self._driver = Path(name), held, "GTiff"
+        else:
+            self.path = self._source = inputs.find(file_name)
+            require_format(self.path, RASTERS, "a raster")
+            self._driver = raster_driver(self.path)
         self._options: dict[str, str] = {}
         if self._driver == "AAIGrid":
             self._prepare_ascii_grid()
@@ -104,7 +109,9 @@ class RasterFile:
     def times(self) -> list[Any]:
         """The date of each band, if the file gives them."""
         with self._open() as file:
-            return netcdf.times_of_bands(self.path, file) if self._driver == "netCDF" else []
+            if self._driver == "netCDF":
+                return netcdf.times_of_bands(self.path, file)
+            return dates_in(file.tags())
 
     def choose_band(self, band: int | None) -> int:
         if band is None and self.bands > 1:
@@ -325,9 +332,8 @@ class RasterFile:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NotGeoreferencedWarning)
                 warnings.simplefilter("ignore", NodataShadowWarning)  # both are heeded here
-                with rasterio.open(
-                    source or self._source, driver=self._driver, **self._options
-                ) as file:
+                own = io.BytesIO(self._source) if isinstance(self._source, bytes) else self._source
+                with rasterio.open(source or own, driver=self._driver, **self._options) as file:
                     yield file
         except RasterioError as error:
             raise InputError(f'cannot read "{self.path.name}" as a raster: {error}') from None

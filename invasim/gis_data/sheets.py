@@ -53,7 +53,7 @@ _DIALECTS: tuple[dict[str, Any], ...] = (
 
 def read_table(name: str, inputs: Inputs) -> Table:
     """`book.xlsx#Traps` names a sheet, and `all.zip#traps.csv` a file in a zip."""
-    if (held := inputs.objects.get(name)) is not None:
+    if isinstance(held := inputs.held(name), pd.DataFrame):
         return Table(name, pd.DataFrame(held).set_axis(held.index + 1), notes=inputs.notes)
     (file, part), suffix = file_and_part(name), suffix_of(name)
     path, notes = inputs.find(file, MAX_TEXT_BYTES), list[str]()

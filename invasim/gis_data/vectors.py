@@ -79,7 +79,7 @@ def layer_kinds(path: Path) -> dict[str, str]:
 
 def read_features(name: str, inputs: Inputs, layer: str | None, crs: str | None) -> Features:
     notes = inputs.notes
-    if (held := inputs.objects.get(name)) is not None:
+    if isinstance(held := inputs.held(name), pd.DataFrame):
         if layer or not hasattr(held, "geometry"):
             raise InputError("this needs a GeoDataFrame, which has no `layer`.")
         columns = pd.DataFrame(held.drop(columns=held.geometry.name)).set_axis(held.index + 1)

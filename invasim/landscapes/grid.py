@@ -105,14 +105,15 @@ class Grid(Landscape):
     zones: Integers
     """Each site's zone. Within one, cells have the same shape on the ground."""
     cell_sizes: CellSizes
+    drawn_frame: Frame
+    """That of the user's raster, before any `clip` or new `cell`."""
 
     @classmethod
-    def of(cls, frame: Frame, is_site: Flags, drawn_crs: CRS) -> Self:
+    def of(cls, frame: Frame, is_site: Flags, drawn: Frame) -> Self:
         cells, sizes = np.flatnonzero(is_site), measure_cells(frame)
         areas, zones = sizes.areas(cells), sizes.zones(cells)
-        return cls(
-            cells + 1, frame.crs, drawn_crs, {"area": areas}, None, [], frame, cells, zones, sizes
-        )
+        of_any_landscape = cells + 1, frame.crs, drawn.crs, {"area": areas}, None, list[int]()
+        return cls(*of_any_landscape, frame, cells, zones, sizes, drawn)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -38,7 +38,7 @@ class GridSettings(LandscapeSettings):
         transform = Affine(self.cell, 0, 0, 0, -self.cell, self.rows * self.cell)
         frame = Frame(NOWHERE, transform, (self.rows, self.columns))
         _require_few_enough(frame, "Use fewer and coarser cells")
-        return Grid.of(frame, np.ones(frame.shape, dtype=bool), NOWHERE)
+        return Grid.of(frame, np.ones(frame.shape, dtype=bool), frame)
 
 
 class RasterSettings(LandscapeSettings):
@@ -86,7 +86,7 @@ class RasterSettings(LandscapeSettings):
             inputs.notes.append(
                 f"Resampled the landscape to {self.cell:g} m cells in {frame.crs.name}."
             )
-        return Grid.of(frame, is_site, own.crs)
+        return Grid.of(frame, is_site, own)
 
     def _is_habitat(self, raster: RasterFile, values: Floats) -> Floats:
         if not self.habitat:

@@ -38,6 +38,10 @@ class Value:
     def parse(cls, written: Any) -> Self:
         raise NotImplementedError
 
+    def as_written(self) -> Any:
+        """What `parse` would make it from."""
+        raise NotImplementedError
+
     def __deepcopy__(self, memo: object) -> Self:
         """It never changes, and a rate that a method cuts is known by its identity."""
         return self
@@ -61,8 +65,41 @@ class Name(Value):
             raise InputError("this must be a name in quotes.")
         return cls(written)
 
+    def as_written(self) -> str:
+        return self.name
+
     def __str__(self) -> str:
         return self.name
+
+
+class Instance(str):
+    """The name of a kind of rule or the like, where a user gave one that was made in Python.
+
+    The scenario shows that one's `keys` beside it, so they can be stored, set and swept.
+    """
+
+    made: Settings
+    keys: dict[str, Any]
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def with_keys(self, table: Mapping[str, Any]) -> Settings:
+        """The very one that was given, unless some key has been changed."""
+        if table == self.keys:
+            return self.made
+        kind = type(self.made)
+        own = {
+            kind.model_fields[name].alias or name: value
+            for name, value in self.made
+            if name in kind.model_fields
+        }
+        kept = {key: own[key] for key in self.keys if table.get(key) == self.keys[key]}
+        other = kind.model_validate({**table, **kept})
+        for name, value in {**vars(self.made), **(self.made.__pydantic_private__ or {})}.items():
+            if name.startswith("_"):
+                setattr(other, name, value)
+        return other
 
 
 class Registry(Generic[Entry]):
@@ -123,7 +160,9 @@ def of_kind(table: Any, key: str, registry: Registry[Any]) -> Any:
             raise unknown("key", near, [key])
         raise InputError(f'this must be a table with the key "{key}".')
     settings = {name: value for name, value in table.items() if name != key}
-    return registry.get(table[key]).model_validate(settings)
+    if isinstance(name := table[key], Instance) and name in registry:
+        return name.with_keys(settings)
+    return registry.get(name).model_validate(settings)
 
 
 def values_in(settings: object, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Value]]:

@@ -57,6 +57,14 @@ class Months(Value):
             raise InputError("name at least one month, or leave the key out for all of them.")
         return cls(tuple(numbers), tuple(steps))
 
+    def as_written(self) -> list[str]:
+        steps = (f"step {step + 1}" for step in self.steps)
+        return [
+            *(MONTHS[month] for month in self.numbers),
+            *steps,
+            *["off-season"] * self.off_season,
+        ]
+
     def __bool__(self) -> bool:
         return bool(self.numbers or self.steps or self.off_season)
 
@@ -72,6 +80,9 @@ class Years(Value):
         if type(written) not in (int, float) or not 0 < abs(written) <= MAX_YEARS:
             raise InputError("this must be years from the start or, if negative, before the end.")
         return cls(written)
+
+    def as_written(self) -> float:
+        return self.years
 
     def steps_done(self, calendar: "Calendar") -> int:
         return round(self.years * calendar.steps_per_year) + calendar.steps * (self.years < 0)

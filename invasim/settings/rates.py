@@ -47,6 +47,9 @@ class Expression(Value):
             raise InputError(f"this is {written}, but {FINITE.demand}.")
         return cls(str(written), Formula(str(written)))
 
+    def as_written(self) -> str:
+        return self.text
+
 
 class NonNegative(Expression):
     """An expression that is never below 0."""
@@ -113,7 +116,19 @@ class PerStage(Value, Generic[Kind]):
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         (kind,) = get_args(source) or (Expression,)
-        return core_schema.no_info_plain_validator_function(lambda written: cls(kind, written))
+        return core_schema.no_info_plain_validator_function(
+            lambda written: cls(kind, written.as_written() if isinstance(written, cls) else written)
+        )
+
+    def as_written(self) -> Any:
+        texts = [rate.text for rate in self.rates]
+        return (
+            texts[0]
+            if self.shared
+            else dict(zip(self.names, texts, strict=True))
+            if self.names
+            else texts
+        )
 
     def by_stage(self, life_cycle: LifeCycle, stages: tuple[int, ...]) -> dict[int, Kind]:
         """The rate of each of the given stages."""

@@ -21,6 +21,9 @@ class Stages(Value):
             raise InputError("this must be the name of a stage or group, or a list of names.")
         return cls(tuple(names))
 
+    def as_written(self) -> list[str]:
+        return list(self.names)
+
     def __str__(self) -> str:
         """Such as "adults", or "age1 + age2 individuals"."""
         names = " + ".join(self.names)

@@ -41,6 +41,7 @@ from invasim.experiments.storage.result_files import write_table
 from invasim.experiments.storage.saving import REPORT, Keeping
 from invasim.experiments.workers import PATIENCE
 from invasim.experiments.workers.pool import Tell
+from invasim.gis_data.objects import write_objects
 
 _OF_A_FIT = ("parameters.csv", "parameter_sets.csv", "fits.csv", "risk.csv")
 _OF_A_TEST = (
@@ -99,8 +100,7 @@ def calibrate(
         return found
 
     def folder_at(path: Location, force: bool) -> OutputFolder:
-        files, inputs = [REPORT, *record["tables"], RECORD], set(record["input_hashes"].values())
-        return OutputFolder(Path(path), files, record["fingerprint"], inputs, force)
+        return OutputFolder.of(Path(path), [REPORT, *record["tables"], RECORD], record, force)
 
     keeping = Keeping[Calibration](
         record, folder_at, lambda found, path: _save(found, folder_at(path, force))
@@ -173,6 +173,7 @@ def _record(
             "scenario": overridden(scenario.document, {"run.seed": scenario.run.seed}),
             "rivals": {name: one.scenario.document for name, one in rivals.items()},
             "input_hashes": hashes,
+            **({"objects": list(scenario.inputs.stored)} if scenario.inputs.objects else {}),
             "notes": list(dict.fromkeys(_notes(scenario, replay))),
             "versions": versions(),
             "tables": [*files, risk_map_file(scenario.world.landscape)],
@@ -315,5 +316,6 @@ def _save(calibration: Calibration, folder: OutputFolder) -> None:
         for file in calibration.record["tables"][:-1]:  # the last is the map of risk
             write_table(calibration.tables[Path(file).stem], staging / file)
         write_risk_map(calibration.scenario.world.landscape, calibration.tables["risk"], staging)
+        write_objects(calibration.scenario.inputs.stored, staging)
         write_record(calibration.record, staging / RECORD)
         (staging / REPORT).write_text(html_of(calibration_report(calibration)), encoding="utf-8")

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from invasim.experiments.analysis import Analysis, add_analysis
 from invasim.experiments.scenario.documents import Document, overridden
 from invasim.experiments.storage.folders import read_record
 from invasim.gis_data.files import Inputs
+from invasim.gis_data.objects import Contents
 from invasim.landscapes.landscape import Landscape
 
 FORMAT_VERSION = 1
@@ -28,6 +29,8 @@ class Estimates:
     tables: dict[str, pd.DataFrame]
     record: dict[str, Any]
     landscape: Landscape | None = None
+    objects: dict[str, Contents] = field(default_factory=dict)
+    """The inputs that were given in Python, by the names of their files."""
 
     def __repr__(self) -> str:
         return f"<Estimates of {self.record['name']!r}: {', '.join(self.tables)}>"

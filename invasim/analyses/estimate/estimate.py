@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
+
+import pandas as pd
 
 from invasim.agents.monitoring.patrol import Order
 from invasim.analyses.estimate.absence import require_chance
@@ -21,6 +24,7 @@ from invasim.experiments.storage.folders import OutputFolder, write_record
 from invasim.experiments.storage.result_files import write_csv
 from invasim.experiments.storage.saving import REPORT
 from invasim.gis_data.files import Inputs
+from invasim.gis_data.objects import held_table, write_objects
 from invasim.gis_data.rasters import write_geotiff
 from invasim.gis_data.sheets import read_table
 from invasim.gis_data.tables import Table
@@ -31,7 +35,7 @@ _POINTS = 4096
 
 
 def estimate_occupancy(
-    visits: Location,
+    visits: Location | pd.DataFrame,
     scenario: Scenario | Source | None = None,
     *,
     priority: Order | None = None,
@@ -51,7 +55,7 @@ def estimate_occupancy(
         raise unknown("priority", priority, get_args(Order))
     if priority and scenario is None:
         raise InputError("a priority goes by the map, so it needs a scenario.")
-    (table, inputs), is_mapped = _read(visits), scenario is not None
+    (table, inputs), is_mapped = _read(visits, "visits"), scenario is not None
     source, sites = plain_scenario(table) if scenario is None else (scenario, [])
     scenario = as_scenario(source)
     landscape, beliefs = scenario.world.landscape, scenario.beliefs
@@ -67,16 +71,21 @@ def estimate_occupancy(
     map_id = scenario.document["landscape"].get("id")
     read = Visits(table, model, list(landscape.labels) if is_mapped else sites, map_id)
     tables, facts = occupancy_estimates(read, priority, confidence)
-    record = _record("occupancy", scenario.name, inputs.hashes | scenario.inputs.hashes)
+    record = _record("occupancy", scenario.name, inputs, scenario.inputs)
     remarks = [read.reading, not is_mapped and scenario.document.get("description")]
     notes = [*scenario.notes, *inputs.notes, *filter(None, remarks)]
     record |= facts | {"scenario": scenario.document, "is_mapped": is_mapped, "notes": notes}
-    estimates = Estimates(tables, fingerprinted(record), landscape if is_mapped else None)
+    estimates = Estimates(
+        tables,
+        fingerprinted(record),
+        landscape if is_mapped else None,
+        inputs.stored | scenario.inputs.stored,
+    )
     return estimates if out is None else save_estimates(estimates, out, force=force)
 
 
 def estimate_removal(
-    catches: Location,
+    catches: Location | pd.DataFrame,
     *,
     catch: str | None = None,
     effort: str | None = None,
@@ -92,15 +101,17 @@ def estimate_removal(
 
         invasim.estimate_removal("catches.csv", by="lake")
     """
-    table, inputs = _read(catches)
+    table, inputs = _read(catches, "catches")
     columns = CatchColumns.of(table, catch, effort, time, gear, as_names(by))
     tables = removal_estimates(catch_series(table, columns))
-    record = _record("removal", f"Removals in {table.name}", inputs.hashes)
+    record = _record(
+        "removal", f"Removals in {'a DataFrame' if inputs.objects else table.name}", inputs
+    )
     record |= {
         "parameters": list(tables.get("parameter_sets", ())),
         "notes": [*inputs.notes, str(columns)],
     }
-    estimates = Estimates(tables, fingerprinted(record))
+    estimates = Estimates(tables, fingerprinted(record), objects=inputs.stored)
     return estimates if out is None else save_estimates(estimates, out, force=force)
 
 
@@ -118,7 +129,9 @@ def save_estimates(estimates: Estimates, out: Location, *, force: bool) -> Estim
                 write_geotiff(columns, bands, landscape.frame, staging / "sites.tif")
             else:
                 write_layers({"sites": map_table(landscape, columns)}, staging / "sites.gpkg")
-        write_record(estimates.record | {"tables": folder.files[1:-1]}, staging / RECORD)
+        write_objects(estimates.objects, staging)
+        files = [file for file in folder.files[1:-1] if file not in estimates.objects]
+        write_record(estimates.record | {"tables": files}, staging / RECORD)
         (staging / REPORT).write_text(estimate_report(estimates).html(), encoding="utf-8")
     return estimates
 
@@ -127,22 +140,31 @@ def folder_for(estimates: Estimates, out: Path, force: bool = False) -> OutputFo
     files, record = [f"{name}.csv" for name in estimates.tables], estimates.record
     if estimates.landscape is not None:
         files.append("sites.tif" if isinstance(estimates.landscape, Grid) else "sites.gpkg")
-    inputs = set(record["input_hashes"].values())
-    return OutputFolder(out, [REPORT, *files, RECORD], record["fingerprint"], inputs, force)
+    return OutputFolder.of(out, [REPORT, *files, RECORD], record, force)
 
 
-def _read(location: Location) -> tuple[Table, Inputs]:
+def _read(location: Location | pd.DataFrame, argument: str) -> tuple[Table, Inputs]:
+    if isinstance(location, pd.DataFrame):
+        with located(argument):
+            name = (inputs := Inputs(Path())).hold(held_table(pd.DataFrame(location)))
+        return read_table(name, inputs), inputs
+    if not isinstance(location, str | PathLike):
+        raise InputError(
+            f"{argument}: give a file or a DataFrame, and not a {type(location).__name__}."
+        )
     if not Path(location).is_file() and "#" not in Path(location).name:
         raise InputError(f'there is no file "{location}".')
     inputs = Inputs(Path(location).parent)
     return read_table(Path(location).name, inputs), inputs
 
 
-def _record(kind: str, name: str, hashes: dict[str, str]) -> dict[str, Any]:
+def _record(kind: str, name: str, *inputs: Inputs) -> dict[str, Any]:
+    objects = [file for one in inputs for file in one.stored]
     return {
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "name": name,
-        "input_hashes": hashes,
+        "input_hashes": {name: own for one in inputs for name, own in one.hashes.items()},
+        **({"objects": objects} if objects else {}),
         "versions": versions(),
     }

@@ -66,10 +66,9 @@ def run_sweep(layout: Layout, resources: Resources) -> Results:
     summary, tables = table.summary(), {"points": table.points}
     if "indices.csv" in record["tables"]:
         tables["indices"] = indices(layout.sample, summary)
-    sets = sets_table(layout.variants[0].alone)
-    return Results(
-        summary, table.gathering.table(), table.series(series), pd.DataFrame(), sets, tables, record
-    )
+    sets, objects = sets_table(first := layout.variants[0].alone), first.inputs.stored
+    runs, maps = table.gathering.table(), pd.DataFrame()
+    return Results(summary, runs, table.series(series), maps, sets, tables, record, objects)
 
 
 class _Table:

@@ -42,7 +42,8 @@ def run_ensemble(
     for recorder in used:
         tables |= recorder.shared_tables(scenario)
     summary, series, maps = (tables.pop(kind) for kind in ("summary", "timeseries", "maps"))
-    return Results(summary, gathering.table(), series, maps, sets_table(scenario), tables, record)
+    sets, objects = sets_table(scenario), scenario.inputs.stored
+    return Results(summary, gathering.table(), series, maps, sets, tables, record, objects)
 
 
 def _summary(tally: Tally, scenario: Scenario) -> pd.DataFrame:

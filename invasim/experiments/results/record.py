@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypedDict, TypeVar, cast
+from typing import Any, NotRequired, TypedDict, TypeVar, cast
 
 from invasim.experiments.recorders.recorder import outputs_in, recorders
 from invasim.experiments.results.maps import describe_grid, map_files
@@ -74,6 +74,8 @@ class RunRecord(SamplingRecord):
     maps: list[str]
     derived: list[str]
     """The files that are made from the others, and not read back."""
+    objects: NotRequired[list[str]]
+    """The files that hold the inputs that were given in Python."""
     fingerprint: str
 
 
@@ -115,7 +117,7 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> RunRecord:
         "name": scenario.name,
         "seed": run.seed,
         "engine": engine,
-        **describe_sampling(scenario),
+        **describe_sampling(scenario),  # type: ignore[typeddict-item]
         "alternatives": [
             {"name": one.name, "group": one.group, "is_action": one.is_action, "keys": one.keys}
             for one in map(scenario.alternative, names)
@@ -136,6 +138,8 @@ def describe_run(scenario: Scenario, names: Sequence[str]) -> RunRecord:
         "versions": versions(),
         "fingerprint": "",
     }
+    if objects := scenario.inputs.stored:
+        record["objects"] = list(objects)
     record["maps"], record["derived"] = map_files(record), derived_files(record)
     return fingerprinted(record)
 

@@ -1,6 +1,6 @@
 """The results of a run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, cast
 
@@ -16,6 +16,7 @@ from invasim.experiments.results.record import RunRecord, derived_files
 from invasim.experiments.results.run_table import RunTable
 from invasim.experiments.results.statistics import Tiled
 from invasim.experiments.scenario.loading import Scenario
+from invasim.gis_data.objects import Contents
 from invasim.settings.calendar import Calendar
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ class Results:
     tables: dict[str, pd.DataFrame]
     """Those that only some runs have, by the names of their files."""
     record: RunRecord
+    objects: dict[str, Contents] = field(default_factory=dict)
+    """The inputs that were given in Python, by the names of their files."""
 
     def __repr__(self) -> str:
         return f"<Results of {self.record['name']!r}: {len(self.run_table):,} runs>"

@@ -23,6 +23,7 @@ from invasim.gis_data.sheets import read_table
 from invasim.gis_data.tables import Table
 from invasim.model.blueprint import MAX_RUNS, Alternative
 from invasim.rules.context.world import World
+from invasim.settings.base import of_kind
 from invasim.settings.calendar import MAX_YEARS
 
 MAX_ALTERNATIVES = 1000
@@ -64,7 +65,9 @@ def read_alternative(keys: dict[str, Any]) -> Alternative:
     for key in settings:
         if key not in kind.model_fields:
             raise unknown("key", key, [*own, *kind.model_fields])
-    strategy = kind.model_validate(settings)
+    strategy = of_kind(
+        {"strategy": keys.get("strategy", implied), **settings}, "strategy", STRATEGIES
+    )
     terms = ForOwners.model_validate({k: keys[k] for k in ForOwners.model_fields if k in keys})
     incentives = Incentives(bounty=terms.bounty, cost_share=terms.cost_share)
     name, level = filled_in(keys, "name"), strategy.effort_level

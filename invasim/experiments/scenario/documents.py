@@ -11,10 +11,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from invasim.errors import InputError, located, unknown
-from invasim.gis_data.files import Inputs
 from invasim.gis_data.text import read_text
 
 Document: TypeAlias = dict[str, Any]
@@ -29,7 +27,7 @@ _TEXT_OR_COMMENT = re.compile(
     r'|"(?:[^"\\\n]|\\.)*+"?'
     r"|'[^'\n]*+'?|#.*"
 )
-_TOO_DEEP = f"keys, lists and tables may be nested at most {MAX_DEPTH} deep."
+TOO_DEEP = f"keys, lists and tables may be nested at most {MAX_DEPTH} deep."
 
 _SLIPS = {
     "[\u201c\u201d\u2018\u2019]": "Use straight quotation marks.",
@@ -60,29 +58,26 @@ def _require_shallow(text: str) -> None:
     depths = accumulate(1 if one in "[{" else -1 for one in re.findall(r"[][{}]", bare))
     dots = (key.count(".") for key in re.split(r"[][{}=,\n]", bare))
     if any(count > MAX_DEPTH for count in chain(depths, dots)):
-        raise InputError(_TOO_DEEP)
+        raise InputError(TOO_DEEP)
 
 
-def plain(value: Any, depth: int = 0, inputs: Inputs | None = None) -> Any:
-    """A copy made only of what a TOML file could hold, from values given in Python.
-
-    A table is handed to the `inputs`, and its name there takes its place.
-    """
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy made only of what a TOML file could hold, from values given in Python."""
     if depth > MAX_DEPTH:
-        raise InputError(_TOO_DEEP)
+        raise InputError(TOO_DEEP)
     if isinstance(value, Mapping):
-        return {str(key): plain(inner, depth + 1, inputs) for key, inner in value.items()}
+        return {str(key): plain(inner, depth + 1) for key, inner in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(inner, depth + 1, inputs) for inner in value]
-    if isinstance(value, pd.DataFrame) and inputs:
-        return inputs.hold(value)
+        return [plain(inner, depth + 1) for inner in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Path | datetime.date):
         return str(value)
     if value is None or isinstance(value, str | int | float):
         return value
-    raise InputError(f"a scenario holds numbers, text, lists and tables, and not {value!r}.")
+    raise InputError(
+        f"this takes numbers, text, lists and tables, and not a {type(value).__name__}."
+    )
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -112,7 +107,7 @@ def overridden(document: Document, overrides: Mapping[str, Any]) -> Document:
     document = deepcopy(document)
     for key, value in overrides.items():
         if len(parts := with_dots(key).split(".")) > MAX_DEPTH:
-            raise InputError(f"cannot set {key[:40]}...: {_TOO_DEEP}")
+            raise InputError(f"cannot set {key[:40]}...: {TOO_DEEP}")
         with located(f"cannot set {key}"):
             *path, last = parts
             table = document

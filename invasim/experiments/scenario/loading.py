@@ -21,6 +21,7 @@ from invasim.experiments.recorders.recorder import recorders
 from invasim.experiments.results.statistics import Tiled
 from invasim.experiments.scenario.alternatives import read_alternative, read_timetables
 from invasim.experiments.scenario.documents import Document, overridden, plain, read_document
+from invasim.experiments.scenario.objects import as_data, changes_as_data
 from invasim.experiments.scenario.observations import ObservationSettings
 from invasim.experiments.scenario.plugins import run_plugin
 from invasim.experiments.scenario.preflight import first_step, names_used, preflight, read_owners
@@ -71,13 +72,12 @@ class Scenario(Blueprint):
 
         invasim.load_scenario("methow").changed({"time.years": 3})
         """
-        inputs = replace(
-            self.inputs, hashes={**self.inputs.hashes}, objects={**self.inputs.objects}
-        )
+        hashes, objects = {**self.inputs.hashes}, {**self.inputs.objects}
+        inputs = replace(self.inputs, hashes=hashes, objects=objects, notes=[*self.notes])
         with located(self.label):
-            changes = {key: plain(value, 0, inputs) for key, value in overrides.items()}
+            changes = changes_as_data(overrides, inputs)
             if any(key.split(".")[0] not in self.document for key in changes):  # a new table
-                inputs.notes = []
+                del inputs.notes[: len(self.notes)]
                 other = read_scenario(self.document, self.label, inputs, changes)
             else:
                 other = varied(replace(self, inputs=inputs), changes)
@@ -146,11 +146,12 @@ def load_scenario(
     folder = Path(data) if data is not None else path.parent if path else Path()
     inputs = Inputs(folder, plugin_hashes)
     with located(label):
-        written = plain(source if path is None else read_document(path, inputs.notes), 0, inputs)
+        written = (
+            as_data(source, inputs) if path is None else plain(read_document(path, inputs.notes))
+        )
         if (advice := written.get("data_source")) and not data and path in example_files().values():
             raise InputError(f"this example needs --data DIR. {advice}")
-        changes = {key: plain(value, 0, inputs) for key, value in (overrides or {}).items()}
-        scenario = read_scenario(written, label, inputs, changes)
+        scenario = read_scenario(written, label, inputs, changes_as_data(overrides or {}, inputs))
     return (
         scenario if scenario.document.get("name") or not path else replace(scenario, name=path.stem)
     )
@@ -212,6 +213,10 @@ def alternative_in(scenario: Scenario, keys: dict[str, Any]) -> Alternative:
 
 
 def _find(source: Location) -> Path:
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"a scenario is a file, an example's name or a dict, and not a {type(source).__name__}."
+        )
     examples, path = example_files(), Path(source)
     if path.is_file():
         return path

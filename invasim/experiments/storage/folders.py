@@ -12,17 +12,18 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import filelock
 
 from invasim.errors import InputError, listing
 from invasim.gis_data.files import file_hash, require_plain_path
+from invasim.gis_data.objects import IN_MEMORY
 from invasim.gis_data.text import read_text
 
 _LOCK, _STAGING, _ASIDE = ".invasim-lock", ".invasim-staging", "replaced"
 _WAYS_OUT = "Choose another --out, or pass --force to replace them."
-_LISTED_FILE = re.compile(r"([a-z_]+|[a-z]+_\d+_[\w-]+)\.(csv|gpkg|tif|parquet)")
+_LISTED_FILE = re.compile(r"([a-z_]+|[a-z]+_\d+_[\w-]+|input_\w+)\.(csv|gpkg|tif|parquet|npy)")
 
 _HASHES = "output_hashes"
 
@@ -40,6 +41,13 @@ class OutputFolder:
     fingerprint: str
     inputs: Collection[str]
     force: bool = False
+
+    @classmethod
+    def of(cls, path: Path, files: Sequence[str], record: Mapping[str, Any], force: bool) -> Self:
+        """For the work that a record describes, with room for the objects that it stores."""
+        inputs = {one for name, one in record["input_hashes"].items() if IN_MEMORY not in name}
+        every = dict.fromkeys([*files[:-1], *record.get("objects", ()), files[-1]])
+        return cls(path, list(every), record["fingerprint"], inputs, force)
 
     def in_the_way(self) -> list[str]:
         if not (records := self._own_records()):
@@ -105,7 +113,9 @@ class OutputFolder:
     def _present(self) -> list[str]:
         """The record first, and with it the maps and tables of an earlier run of another kind."""
         record = self._record()
-        listed = [*record.get("maps", []), *record.get("tables", []), *record.get("derived", [])]
+        listed = [
+            one for key in ("maps", "tables", "derived", "objects") for one in record.get(key, [])
+        ]
         earlier = [name for name in listed if _LISTED_FILE.fullmatch(str(name))]
         names = dict.fromkeys([*reversed(self.files), *earlier])
         return [name for name in names if os.path.lexists(self.path / name)]

@@ -19,6 +19,7 @@ from invasim.experiments.results.results import Results
 from invasim.experiments.results.run_table import RunTable, read_pieces
 from invasim.experiments.scenario.loading import Location
 from invasim.experiments.storage.folders import read_record, write_record
+from invasim.gis_data.objects import read_object, write_objects
 from invasim.gis_data.vectors import read_layers, write_layers
 
 RECORD = "run.json"
@@ -41,6 +42,7 @@ def write_results(results: Results, folder: Path) -> None:
     write_csv(results.parameter_sets, folder / "parameter_sets.csv")
     for file in results.record["tables"]:
         write_table(results.tables[Path(file).stem], folder / file)
+    write_objects(results.objects, folder)
     write_maps(results.maps, results.record, folder)
     write_record(results.record, folder / RECORD)
 
@@ -78,6 +80,7 @@ def load_results(folder: Location) -> Results:
                 Path(file).stem: _read_table(folder / file, record) for file in record["tables"]
             },
             record=record,
+            objects={file: read_object(folder / file) for file in record.get("objects", ())},
         )
         if not has_points(record) and not _has_its_runs_in_order(results):
             raise ValueError(

@@ -146,8 +146,7 @@ def _taken_up(journal: Journal, *, force: bool, aloud: bool) -> Journal:
 
 def _folder(out: Location, record: RunRecord, force: bool) -> OutputFolder:
     files = [*dict.fromkeys([REPORT, *derived_files(record), *result_files(record)])]
-    inputs = set(record["input_hashes"].values())
-    return OutputFolder(Path(out), files, record["fingerprint"], inputs, force)
+    return OutputFolder.of(Path(out), files, record, force)
 
 
 def _holds_other_values(path: Path, results: Results) -> bool:

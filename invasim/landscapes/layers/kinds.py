@@ -5,6 +5,8 @@ from typing import Any
 
 from invasim.errors import InputError, unknown
 from invasim.gis_data.files import RASTERS, VECTORS, suffix_of
+from invasim.gis_data.objects import ARRAY
+from invasim.landscapes.layers.arrays import ArrayLayer
 from invasim.landscapes.layers.columns import TableLayer
 from invasim.landscapes.layers.degree_days import DegreeDayLayer
 from invasim.landscapes.layers.layer import LayerSettings
@@ -43,6 +45,8 @@ def _kind(table: Mapping[str, Any]) -> type[LayerSettings]:
         return DistanceLayer
     if "upstream_of" in table:
         return UpstreamLayer
+    if suffix == ARRAY:
+        return ArrayLayer
     if suffix in RASTERS or isinstance(file, list):
         return RasterLayer
     is_zipped_table = suffix == ".zip" and "id" in table
