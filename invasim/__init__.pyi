@@ -18,6 +18,7 @@ from .analyses.estimate.estimate import estimate_occupancy as estimate_occupancy
 from .analyses.estimate.estimate import estimate_removal as estimate_removal
 from .analyses.estimate.removal import catchability as catchability
 from .analyses.estimate.report import print_estimates as print_estimates
+from .analyses.game.alliances import alliance_shares as alliance_shares
 from .analyses.game.game import game as game
 from .analyses.game.report import print_game as print_game
 from .analyses.plan.plan import plan as plan
@@ -26,6 +27,8 @@ from .analyses.rank.rank import rank as rank
 from .analyses.sensitivity.sensitivity import sensitivity as sensitivity
 from .analyses.sweep.report import print_sweep as print_sweep
 from .analyses.sweep.sweep import sweep as sweep
+from .analyses.tournament.report import print_tournament as print_tournament
+from .analyses.tournament.tournament import tournament as tournament
 from .engine.dispersal.links import Links as Links
 from .engine.population import Population as Population
 from .errors import InputError as InputError

@@ -26,7 +26,8 @@ class located:  # noqa: N801
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         if isinstance(error, InputError):
-            raise type(error)(f"{self._where}: {error}") from None
+            error.args = (f"{self._where}: {error}",)
+            raise error.with_traceback(None) from error.__cause__
 
 
 Names: TypeAlias = Iterable[str] | str | None

@@ -8,7 +8,8 @@ import numpy as np
 from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.monitoring.patrol import Patrol
 from invasim.agents.monitoring.rounds import Round
-from invasim.agents.programme import Programme
+from invasim.agents.orders import OwnManager
+from invasim.agents.programme import Programme, Routine
 from invasim.agents.strategies import Strategy
 from invasim.arrays import ByRun, BySite, Counts, Integers, Rates, sum_in_order
 from invasim.engine.population import Population
@@ -16,7 +17,7 @@ from invasim.errors import located
 from invasim.rules.context.scope import Written
 from invasim.rules.context.step import Step
 from invasim.rules.control.crew import Campaign, Crew, Task
-from invasim.rules.control.gears import shares_of
+from invasim.rules.control.gears import Catch, shares_of
 from invasim.rules.control.methods import Method
 
 
@@ -42,17 +43,13 @@ class Operations:
         self.years_worked = np.zeros(shape[:2], np.int32)
         self.methods = methods
         self.monitoring, self.schedule = monitoring, monitoring.schedule
-        self._programmes = [
-            (Round if isinstance(lineage[-1], Patrol) else Programme)(
-                lineage, methods, monitoring, step
-            )
-            for lineage in strategy.lineages()
-        ]
+        self._programmes = [self._programme(lineage, step) for lineage in strategy.lineages()]
         self.patrol = next((one for one in self._programmes if isinstance(one, Round)), None)
         self._crew = Crew(methods, self.schedule)
         self._under_way: list[tuple[Campaign, BySite]] = []
         self._planned = -1
         self._due: list[Task] = []
+        self._errands, self._last_used = 0, dict[str, int]()
         self._last_worked = np.zeros(shape[:2], np.int32)  # years count from 1 here
 
     @property
@@ -80,6 +77,8 @@ class Operations:
         copies = {}
         for own, theirs in zip(self._programmes, other._programmes, strict=True):
             own.start = theirs.start
+            for place, (efforts, bill) in theirs.routine.items():
+                own.routine[place] = {name: one[runs] for name, one in efforts.items()}, bill[runs]
             for name, campaign in theirs.campaigns.items():
                 copies[campaign] = Campaign(campaign.method, campaign.effort[runs], step)
                 own.campaigns[name] = copies[campaign]
@@ -96,12 +95,26 @@ class Operations:
                 by_effort, fixed = campaign.cost(active[number])
                 self.spent += by_effort
                 fixed_costs[name] = np.maximum(fixed, fixed_costs.get(name, 0))
+                self._last_used[name] = step.index
         if fixed_costs:
             self.spent += sum(fixed_costs.values())
         for catch in self._crew.work(tasks, population, step):
-            self._land(catch.numbers, population)
-            for name, number_caught in shares_of(catch).items():
-                self.removed_by_gear[name] += number_caught
+            self._land(catch, population)
+
+    def work_now(self, name: str, effort: BySite, population: Population, step: Step) -> ByRun:
+        """Outside its turn, with a method that lands a catch. Returns the number taken."""
+        if not step.is_in(self.methods[name].months):
+            return np.zeros(len(self.spent))
+        campaign, is_active = Campaign(self.methods[name], effort, step), np.ones((1, 1), bool)
+        self._book(campaign, is_active, step.year + 1)
+        by_effort, fixed = campaign.cost(is_active)
+        self.spent += by_effort + fixed * (self._last_used.get(name) != step.index)
+        self._last_used[name], self._errands = step.index, self._errands + 1
+        crew, before = Crew(self.methods, self.schedule, -self._errands), self.total_removed.copy()
+        with population.window.focus():
+            for catch in crew.work([Task(0, name, campaign)], population, step):
+                self._land(catch, population)
+        return self.total_removed - before
 
     def hazard(self, stanza: str, population: Population, step: Step) -> Rates | float:
         return self._crew.hazard(self._in_season(population, step), stanza, step)
@@ -109,13 +122,19 @@ class Operations:
     def altered(self, rule: str, rate: Written, values: Rates) -> Rates:
         return self._crew.altered(rule, rate, values)
 
+    def _programme(self, lineage: tuple[Strategy, ...], step: Step) -> Programme:
+        kinds = {Patrol: Round, OwnManager: Routine}  # only the agent can follow the second
+        kind = next((one for key, one in kinds.items() if isinstance(lineage[-1], key)), Programme)
+        return kind(lineage, self.methods, self.monitoring, step)
+
     def _in_season(self, population: Population, step: Step) -> list[Task]:
         """Plans are made when they are first needed."""
         if self._planned != step.index:
             for programme in (one for one in self._programmes if one.is_due(step)):
                 with population.window.focus(False):
                     programme.plan(population, step, self.schedule)
-                self.spent += programme.bill()
+                self.spent += (bill := programme.bill())
+                programme.note_routine(step, bill)
             self._planned = step.index
             self._due = [
                 Task(number, name, campaign)
@@ -133,10 +152,21 @@ class Operations:
             self.years_worked += is_new
             np.copyto(self._last_worked, year, where=is_new)
 
-    def _land(self, caught: Counts, population: Population) -> None:
+    def _land(self, catch: Catch, population: Population) -> None:
+        for name, number_caught in shares_of(catch).items():
+            self.removed_by_gear[name] += number_caught
+        caught = catch.numbers
         with population.window.editing(self.removed) as removed:
             removed += caught
         by_run = caught.reshape(len(caught), -1)
         self.total_removed += (
             by_run.sum(axis=1) if caught.dtype == np.int64 else sum_in_order(by_run)
         )
+
+
+class Foreseen(Operations):
+    """As landowners expect it. They cannot know what a patrol will find, or a user's class do."""
+
+    def _programme(self, lineage: tuple[Strategy, ...], step: Step) -> Programme:
+        kind = Routine if isinstance(lineage[-1], Patrol | OwnManager) else Programme
+        return kind(lineage, self.methods, self.monitoring, step)

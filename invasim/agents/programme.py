@@ -28,6 +28,9 @@ from invasim.settings.rates import NON_NEGATIVE
 class Programme:
     """`lineage` is a strategy, after any that it is a part of. Each has a say in its years."""
 
+    is_foreseeable = True
+    """Whether landowners can work out what it will do. If not, they expect its `routine`."""
+
     def __init__(
         self,
         lineage: tuple[Strategy, ...],
@@ -37,6 +40,8 @@ class Programme:
     ) -> None:
         calendar, self.start = first.scope.world.calendar, first.index
         self.campaigns: dict[str, Campaign] = {}
+        self.routine: dict[int, tuple[dict[str, BySite], ByRun]] = {}
+        """By step of the year: its latest efforts, and what its surveys cost."""
         self._lineage = lineage
         self._methods, self._surveys = methods, monitoring.surveys
         self._survey = _survey_of(lineage)
@@ -81,8 +86,9 @@ class Programme:
         return sum_in_order(numbers[..., 0])[:, None] > PRESENT
 
     def plan(self, population: Population, step: Step, schedule: Schedule) -> None:
-        before, self.campaigns, axes = self.campaigns, {}, step.scope.axes
+        efforts, axes = {}, step.scope.axes
         if not self._works_in(step.year):
+            self.campaigns = {}
             return
         if self._survey is not None:
             population = self._found = self._surveyed(self._survey, population, step)
@@ -96,9 +102,19 @@ class Programme:
             axes.require(effort[..., None], NON_NEGATIVE, "the strategy's effort")
             if self._found:  # it may stop by mistake, and then the work must stop with the spending
                 effort = effort * self.where_active(population)
-            new, old = Campaign(self._methods[str(method)], effort, step), before.get(str(method))
+            efforts[str(method)] = effort
+        self._take_up(efforts, step)
+
+    def _take_up(self, efforts: Mapping[str, BySite], step: Step) -> None:
+        before, self.campaigns = self.campaigns, {}
+        for name, effort in efforts.items():
+            new, old = Campaign(self._methods[name], effort, step), before.get(name)
             # An unchanged campaign is kept, with all that has been worked out for it.
-            self.campaigns[str(method)] = old if old and old.is_like(new) else new
+            self.campaigns[name] = old if old and old.is_like(new) else new
+
+    def note_routine(self, step: Step, bill: ByRun) -> None:
+        if not self.is_foreseeable and self._works_in(step.year):
+            self.routine[step.of_year] = {n: one.effort for n, one in self.campaigns.items()}, bill
 
     def _works_in(self, year: int) -> bool:
         return all(strategy.works_in(year) for strategy in self._lineage)
@@ -114,6 +130,18 @@ class Programme:
             counts = np.minimum(counts.sum(axis=2, keepdims=True), 1) * _even(survey, step)
         found.add(counts)
         return found
+
+
+class Routine(Programme):
+    """It repeats another's latest year, step by step, in the years that it works."""
+
+    def is_due(self, step: Step) -> bool:
+        return True
+
+    def plan(self, population: Population, step: Step, schedule: Schedule) -> None:
+        efforts, self._owed = self.routine.get(step.of_year, ({}, self._owed))
+        self._owed = self._owed * (is_working := self._works_in(step.year))
+        self._take_up(efforts if is_working else {}, step)
 
 
 def require_fitting_survey(

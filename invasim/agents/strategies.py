@@ -79,7 +79,8 @@ class NoAction(Strategy):
 
 def implied_strategy(keys: Mapping[str, Any]) -> str:
     """That of a table that names none."""
-    by_key = {"actions": "combined", "gears": "gears", "timetable": "timetable", "hours": "patrol"}
+    by_key = {"manager": "own_manager", "actions": "combined", "gears": "gears"}
+    by_key |= {"timetable": "timetable", "hours": "patrol"}
     return next((name for key, name in by_key.items() if key in keys), "priority")
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import pandas as pd
 
-from invasim.errors import Names, as_names
+from invasim.errors import InputError, Names, as_names
 from invasim.experiments import import_from_each_analysis
 from invasim.settings.base import KeyPath, Registry, Settings
 
@@ -27,6 +27,14 @@ Facts = TypeVar("Facts")
 Kind = TypeVar("Kind", bound="Analysis[Any, Any]")
 
 ANALYSES: Registry[Analysis[Any, Any]] = Registry("analysis", extensible=False)
+
+
+class NothingFoundError(InputError):
+    """Some alternatives that an analysis offers turn out not to exist."""
+
+    def __init__(self, reasons: Mapping[str, str], with_the_rest: Scenario) -> None:
+        super().__init__(next(iter(reasons.values())))
+        self.reasons, self.with_the_rest = reasons, with_the_rest
 
 
 class Output:
@@ -92,7 +100,7 @@ class Analysis(Output, Generic[Table, Facts]):
     def supply(
         self, scenario: Scenario, names: list[str], workers: int | None, progress: bool
     ) -> Scenario:
-        """With those alternatives added."""
+        """With those alternatives added. It may raise `NothingFoundError`."""
         raise NotImplementedError
 
     def fair_points(self, results: Results) -> tuple[pd.DataFrame, bool]:

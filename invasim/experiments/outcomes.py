@@ -10,7 +10,7 @@ from invasim.agents.owners.community import Community
 from invasim.arrays import ByRun, BySite, Counts, Floats, Integers, sum_in_order
 from invasim.engine.kernels import all_within
 from invasim.engine.population import Population
-from invasim.errors import InputError, located
+from invasim.errors import InputError, Names, as_names, located
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.automaton import states_of
 from invasim.rules.context.scope import Written
@@ -82,12 +82,13 @@ class Outcome:
         removed = self._step.window.shown(self._removed)
         return removed.take(self._step.stages(stages), axis=2).sum(axis=2)
 
-    def of_owners(self, amount: Literal["harvest", "payoff"], name: str | None = None) -> ByRun:
-        """[replicate]: summed over one landowner, those of one entry, or all."""
+    def of_owners(self, amount: Literal["harvest", "payoff"], name: Names = None) -> ByRun:
+        """[replicate]: summed over the landowners or the entries with these names, or all."""
         if (community := self._community) is None:
             raise InputError("this applies only with [owners].")
         values = community.payoffs if amount == "payoff" else community.ledger.harvest
-        return sum_in_order(values if name is None else values[:, community.roster.positions(name)])
+        chosen = [place for one in as_names(name) for place in community.roster.positions(one)]
+        return sum_in_order(values if name is None else values[:, chosen])
 
     def escaped(self, stages: Selection = ALL_STAGES) -> ByRun:
         """[replicate]: all that left the map."""

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.monitoring.patrol import Patrol
+from invasim.agents.orders import MANAGERS, OwnManager
 from invasim.agents.owners.roster import Roster
 from invasim.agents.owners.settings import Conduct, Incentives
 from invasim.agents.strategies import NoAction, Strategy, parts_of
@@ -94,6 +95,11 @@ class Alternative:
         return parts_of(self.strategy, Patrol)
 
     @property
+    def own_manager(self) -> type[Any] | None:
+        parts = parts_of(self.strategy, OwnManager)
+        return MANAGERS.get(parts[0].manager) if parts else None
+
+    @property
     def does_work(self) -> bool:
         return not isinstance(self.strategy, NoAction)
 
@@ -115,6 +121,16 @@ class Blueprint:
     @cached_property
     def monitoring(self) -> Monitoring:
         return Monitoring(self.surveys, self.beliefs, self.world, self.schedule)
+
+    @cached_property
+    def has_own_agents(self) -> bool:
+        """Whether any alternative has a Landowner or a Manager of a user's class."""
+        choices = self.alternatives.values()
+        conduct = [*(kind.settings for kind in (self.roster.kinds if self.roster else ()))]
+        changes = [one for choice in choices for one in choice.owners.values()]
+        return any(one.own_manager for one in choices) or any(
+            one.own_class for one in (*conduct, *changes)
+        )
 
     @property
     def starts_from_observed(self) -> bool:

@@ -13,9 +13,18 @@ from numpy.typing import ArrayLike
 from invasim.agents.geo import GeoSpace
 from invasim.agents.invader import INVADERS, Invader
 from invasim.agents.manager import Manager
+from invasim.agents.own_agents import (
+    effort_by_site,
+    named,
+    positions_of,
+    present,
+    searched,
+    take_turns,
+)
 from invasim.agents.owners.community import Community
 from invasim.agents.owners.landowner import Landowner
 from invasim.agents.owners.roster import Roster
+from invasim.agents.owners.turns import Turns
 from invasim.arrays import ByRun, Integers, sum_in_order
 from invasim.engine.counts import CountPopulation
 from invasim.engine.expected import ExpectedPopulation
@@ -80,16 +89,22 @@ class InvasionModel(mesa.Model):
         self.population = self._empty_population(scope.axes, streams)
         self.now = Step(scope, streams, self.population.window)
         strategy, methods = self.alternative.strategy, scenario.methods
-        self.manager = Manager(
+        self.manager: Manager = (self.alternative.own_manager or Manager)(
             self, strategy, methods, scenario.monitoring, self.population, self.now
         )
         self.now.managers = [self.manager]
         self.community: Community | None = None
         self.landowners: dict[str, Landowner] = {}
+        self._turns: Turns | None = None
+        self._scheduled: dict[mesa.Agent, None] = {}
+        self._luck: tuple[Any, ...] | None = None
+        self._searches = 0
         if scenario.roster:
             self._settle(scenario.roster)
         with located("species.initial"):
             scenario.initial.populate(self.population, scenario.schedule, self.now, seed)
+        if scenario.has_own_agents:
+            self._set_up_own_agents()
 
         self._reports = self._report()
         self.datacollector = mesa.DataCollector(
@@ -119,16 +134,75 @@ class InvasionModel(mesa.Model):
         """Apply the rules from top to bottom, then let individuals act, then collect data."""
         self.now.index = self.steps - 1
         if self.community and self.now.of_year == 0:
-            self.community.choose()
+            with located(f"step {self.steps}"):
+                self.community.choose(self._turns.decide if self._turns else None)
         self.blueprint.schedule.apply(self.population, self.now, after=self._tell_watchers)
         with located(f"step {self.steps}"):
             if self.blueprint.behaviour and isinstance(self.population, HybridPopulation):
                 self.now.streams.enter(self.now.index, "individual behaviour")
                 self.population.step_individuals()
+            if self._scheduled:
+                take_turns(
+                    filter(self._scheduled.__contains__, [*self._scheduled]),
+                    "step",
+                    self.now,
+                    is_ours=False,
+                )
             self._reports = self._report()
+        if self._luck and not self.now.has_drawn:
+            self.now.has_drawn = self._luck != self._state_of_luck()
         self._keep_reports()
         self._tell_watchers(None)
         self.running = self.steps < self.blueprint.world.calendar.steps
+
+    def add_to_schedule(self, agent: mesa.Agent) -> None:
+        """Have any Mesa `agent`'s `step` called once a step, after the rules, until it is removed.
+
+        Agents take their turns in the order that they were added.
+        """
+        if not isinstance(agent, mesa.Agent) or agent.model is not self:
+            raise InputError("add_to_schedule takes a mesa.Agent that was made with this model.")
+        if isinstance(agent, Invader | Landowner | Manager):
+            raise InputError(f"the model already steps each {type(agent).__name__}.")
+        self._require_one_run(type(agent).__name__)
+        self._own_luck()
+        self._scheduled[agent] = None
+
+    def abundance_at(self, sites: Any, stages: str | None = None) -> float:
+        """The true number in the `sites`, an id or a list, of all or of some `stages`."""
+        self._require_one_run("abundance_at")
+        numbers = present(self.population, self.now, stages)
+        return float(numbers[positions_of(sites, self.landscape)].sum())
+
+    def search(self, survey: str, sites: Any, effort: float = 1) -> float:
+        """Make a `survey` of the `sites` now, with so many times its `effort`.
+
+        Returns the number found. The manager pays, on top of any budget.
+        """
+        self._require_one_run("search")
+        settings, self._searches = (
+            named("survey", survey, self.blueprint.surveys),
+            self._searches + 1,
+        )
+        by_site = effort_by_site(effort, sites, self.landscape) * (self.now.open_share != 0)
+        luck = f"{survey} by an agent {self._searches}"
+        found, costs = searched(settings, luck, by_site, self.population, self.now)
+        self.manager.spent += costs.sum()
+        return float(found.sum())
+
+    def work(self, method: str, sites: Any, effort: float = 1) -> float:
+        """Use a `method` in the `sites` now, if it is in season, with so many times its `effort`.
+
+        Returns the number taken. The manager pays, on top of any budget, and counts them removed.
+        """
+        self._require_one_run("work")
+        settings = named("method", method, self.blueprint.methods)
+        if not (settings.probability or settings.quota or settings.catchability):
+            raise InputError(
+                f'"{method}" lands no catch, so only a Manager or a Landowner can use it.'
+            )
+        by_site = effort_by_site(effort, sites, self.landscape)[None]
+        return float(self.manager.work_now(method, by_site, self.population, self.now)[0])
 
     def watch(self, watcher: Callable[[], None], after: str | None = None) -> None:
         """Have a function called at the end of each step, or just after the named rule."""
@@ -176,7 +250,11 @@ class InvasionModel(mesa.Model):
                 [
                     agent
                     for agent in self.agents
-                    if (agent.cell.replicate == 0 if isinstance(agent, Invader) else agent.geometry)
+                    if (
+                        agent.cell.replicate == 0
+                        if isinstance(agent, Invader)
+                        else getattr(agent, "geometry", None)
+                    )
                 ]
             )
         return self._space
@@ -191,13 +269,17 @@ class InvasionModel(mesa.Model):
         self._agents_made += 1
         agent.unique_id = self._agents_made
 
+    def deregister_agent(self, agent: mesa.Agent) -> None:
+        super().deregister_agent(agent)
+        self._scheduled.pop(agent, None)
+
     def release(self) -> None:
         """Free its memory now, for good. A model refers to itself, so Python would wait."""
         self.remove_all_agents()
         self.now.scope.remembered.clear()
         self.now.managers, self._watchers, self._keeper = [], {}, None
         del self.population, self.now, self.manager, self.community, self.landowners
-        del self._reports, self.datacollector, self._first_collector
+        del self._turns, self._reports, self.datacollector, self._first_collector
 
     def _settle(self, roster: Roster) -> None:
         changes, incentives = self.alternative.owners, self.alternative.incentives
@@ -205,9 +287,42 @@ class InvasionModel(mesa.Model):
             roster, changes, incentives, self.manager, self.population, self.now
         )
         self.now.managers = [self.manager, self.community.harvest]
-        self.landowners = {
-            name: Landowner(self, self.community, place) for place, name in enumerate(roster.names)
-        }
+        if self.blueprint.has_own_agents and len(self.now.scope.sets) == 1:
+            parts = self.blueprint.methods, self.blueprint.surveys, self.population, self.now
+            self._turns = Turns(self.community, *parts)
+            self.now.managers = [self.manager, self._turns, self.community.harvest]
+        for place, (name, conduct) in enumerate(
+            zip(roster.names, self.community.conduct, strict=True)
+        ):
+            kind = conduct.own_class or Landowner
+            self.landowners[name] = kind(self, self.community, place, self._turns)
+        if self._turns:
+            self._turns.agents = list(self.landowners.values())
+
+    def _set_up_own_agents(self) -> None:
+        agents = self.manager, *self.landowners.values()
+        if own := [one for one in agents if type(one) not in (Manager, Landowner)]:
+            self._require_one_run(type(own[0]).__name__)
+            self._own_luck()
+            with located("before the first step"):
+                take_turns(own, "setup", self.now)
+
+    def _require_one_run(self, what: str) -> None:
+        if len(self.now.scope.sets) > 1:
+            raise InputError(
+                f"{what} needs a model of one run. Give one replicate and parameter set."
+            )
+
+    def _own_luck(self) -> None:
+        """Mesa's generators go by the seed alone, and agents' draws must differ among runs."""
+        if self._luck is None:
+            seed = self.now.streams.branch("own agents").next_keys().item()
+            self.random.seed(seed)
+            self.rng = np.random.default_rng(seed)
+            self._luck = self._state_of_luck()
+
+    def _state_of_luck(self) -> tuple[Any, ...]:
+        return self.random.getstate(), self.rng.bit_generator.state
 
     def _empty_population(self, axes: Axes, streams: Streams) -> Population:
         run = self.blueprint.run

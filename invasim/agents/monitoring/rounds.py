@@ -21,6 +21,8 @@ from invasim.rules.rule import Schedule
 
 
 class Round(Programme):
+    is_foreseeable = False
+
     def __init__(
         self,
         lineage: tuple[Strategy, ...],
@@ -55,7 +57,7 @@ class Round(Programme):
         if isinstance(population, ExpectedPopulation):
             raise InputError(
                 "a patrol acts on what it happens to find, so it cannot run on the expected "
-                "engine, nor be foreseen by landowners who look ahead."
+                'engine. Use engine = "counts", or a target with a `survey`.'
             )
         self.campaigns, in_year = {}, step.of_year
         is_working = self._works_in(step.year)

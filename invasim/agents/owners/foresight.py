@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from invasim.agents.operations import Operations
+from invasim.agents.operations import Foreseen, Operations
 from invasim.agents.owners.harvest import Harvest
 from invasim.agents.owners.ledger import Ledger, Valuer
 from invasim.agents.owners.roster import Roster
@@ -39,14 +39,14 @@ class Foresight:
     def payoffs(self, ledger: Ledger, actions: Floats, years: int | None) -> Floats:
         """[replicate, trial, owner], if the `actions` of each trial are kept up for so many years.
 
-        `actions` is [replicate, trial, owner, (harvest, stock)].
+        `actions` is [replicate, trial, owner, number].
         """
         calendar, start = self.now.scope.world.calendar, self.now.index
         end = calendar.steps if years is None else start + years * calendar.steps_per_year
         end = max(min(end, calendar.steps), start + calendar.steps_per_year)
         replicates, trials = actions.shape[:2]
         runs = np.repeat(np.arange(replicates), trials)
-        flat = actions.reshape(len(runs), -1, 2)
+        flat = actions.reshape(len(runs), *actions.shape[2:])
         rows = np.column_stack([runs, flat.reshape(len(runs), -1)])
         _, distinct, copies = np.unique(rows, True, True, axis=0)
         parts = in_parts(distinct, runs_at_once(*self.population.axes.shape[1:]))
@@ -66,7 +66,7 @@ class Foresight:
         step = Step(scope, streams, population.window, now.index, open_share=now.open_share)
         step.kept = now.kept.branch(runs)
         step.efforts = {name: effort[runs] for name, effort in now.efforts.items()}
-        manager = Operations(real.strategy, real.methods, real.monitoring, population, step)
+        manager = Foreseen(real.strategy, real.methods, real.monitoring, population, step)
         manager.carry_on_from(real, runs, step)
         so_far = ledger.each(lambda account: account[runs])
         harvest = Harvest(self.roster, self.incentives, manager, actions, so_far)

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from invasim.agents.owners.payoffs import AMOUNTS, PAYOFFS, Accounts
-from invasim.agents.owners.roster import Kind, Roster
-from invasim.agents.owners.settings import Incentives
+from invasim.agents.owners.roster import EFFORTS, HARVEST, Kind, Roster
+from invasim.agents.owners.settings import REWARDED, Incentives
 from invasim.arrays import Floats, sum_in_order
 from invasim.errors import InputError, located
 from invasim.rules.context.scope import Scope, as_rate
@@ -73,12 +73,32 @@ class Valuer:
         cost, kinds = ledger.cost(self._roster, self._incentives), self._roster.kinds
         return np.hstack([self._worth(kind, ledger, cost, kind.columns) for kind in kinds])
 
-    def in_the_eyes_of(self, kind: Kind, ledger: Ledger) -> Floats:
+    def of_a_year(self, ledger: Ledger) -> Floats:
+        """[replicate, owner]: like `payoffs`, for a span so short that some may have no value."""
+        kinds = self._roster.kinds
+        return np.hstack([self.in_the_eyes_of(kind, ledger, kind.columns) for kind in kinds])
+
+    def reward(self, kind: Kind, actions: Floats) -> Floats:
+        """[replicate, owner of this kind], for a step in which these actions are taken."""
+        assert kind.settings.reward is not None
+        own = actions[..., HARVEST], actions[..., EFFORTS:].sum(axis=2)
+        values = *own, *((self._roster.among_neighbours @ one.T).T for one in own)
+        amounts = {name: one[:, kind.columns] for name, one in zip(REWARDED, values, strict=True)}
+        with located(f"owners.{kind.name}.reward"), np.errstate(all="ignore"):
+            if not np.isfinite(worth := kind.settings.reward(partial(self._amount, amounts))).all():
+                raise InputError("this must be a finite number.")
+        return worth
+
+    def in_the_eyes_of(self, kind: Kind, ledger: Ledger, columns: slice = slice(None)) -> Floats:
         """[replicate, owner]: every owner's lot, as one of this kind would value it, if it can."""
-        worth = self._worth(kind, ledger, ledger.cost(self._roster, self._incentives), slice(None))
+        worth = self._worth(
+            kind, ledger, ledger.cost(self._roster, self._incentives), columns, False
+        )
         return np.where(np.isfinite(worth), worth, _WORST)
 
-    def _worth(self, kind: Kind, ledger: Ledger, cost: Floats, columns: slice) -> Floats:
+    def _worth(
+        self, kind: Kind, ledger: Ledger, cost: Floats, columns: slice, is_final: bool = True
+    ) -> Floats:
         settings, shape = kind.settings, cost[:, columns].shape
         amounts = {n: (cost if n == "cost" else getattr(ledger, n))[:, columns] for n in AMOUNTS}
         with located(f"owners.{kind.name}"), np.errstate(all="ignore"):
@@ -89,7 +109,7 @@ class Valuer:
                 accounts = Accounts(**amounts, weights=weights, evaluate=self._evaluate)
                 worth = np.asarray(PAYOFFS.get(settings.type)(accounts), np.float64)
             fits = worth.shape in ((), shape, (1, 1), (shape[0], 1))
-            if not fits or (columns == kind.columns and not np.isfinite(worth).all()):
+            if not fits or (is_final and not np.isfinite(worth).all()):
                 raise InputError(
                     "the payoff must be one finite number for each [replicate, owner]. Check for "
                     "a division by 0, or the log of 0."

@@ -1,7 +1,7 @@
 """From the `[owners]` table to a roster, with notes on overlaps, gaps and landless owners."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -37,6 +37,7 @@ def read_roster(
     tables: Mapping[str, OwnerSettings],
     world: World,
     evaluate: Callable[[Zone], Floats],
+    methods: Iterable[str],
     inputs: Inputs,
 ) -> Roster:
     """Land that several claim goes to the one that is listed first."""
@@ -56,7 +57,7 @@ def read_roster(
         )
     shares = survey.first_come(names, sparse.vstack([one.shares for one in claims], "csr"))
     shapes = np.concatenate([one.shapes for one in claims])
-    roster = Roster(world.landscape, names, kinds, shares.tocsc(), shapes)
+    roster = Roster(world.landscape, names, kinds, shares.tocsc(), shapes, tuple(methods))
     inputs.notes += _remarks(roster, survey.overlapped)
     return roster
 

@@ -1,6 +1,6 @@
 """Who the landowners are, and how much of each site is theirs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,12 +10,15 @@ import shapely
 from scipy import sparse
 
 from invasim.agents.owners.payoffs import MANAGER
-from invasim.agents.owners.settings import Conduct, OwnerSettings
+from invasim.agents.owners.settings import Action, Conduct, OwnerSettings
 from invasim.arrays import Flags, Floats, Integers, Rates
 from invasim.errors import located, unknown
 from invasim.gis_data.projection import reproject
 from invasim.gis_data.vectors import Geometries
 from invasim.landscapes.landscape import Landscape
+
+HARVEST, STOCK, EFFORTS = range(3)
+"""Places among an action's numbers. The efforts run on from theirs."""
 
 
 class Kind(NamedTuple):
@@ -36,6 +39,8 @@ class Roster:
     """[owner, site]. No site's shares add up to more than 1."""
     shapes: Geometries
     """Their territories, in the landscape's CRS."""
+    methods: tuple[str, ...] = ()
+    """An action is held as numbers: its harvest, its stock, and its effort with each of these."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -62,8 +67,21 @@ class Roster:
         return np.broadcast_to(values[..., 0], (len(values), len(landscape))) @ self.shares.T
 
     def options(self, owner: int) -> Floats:
-        """[action, (harvest, stock)]"""
-        return np.array([action.pair for action in self.settings[owner].actions]).reshape(-1, 2)
+        """[action, number]"""
+        numbers = [self.numbers(action) for action in self.settings[owner].actions]
+        return np.array(numbers).reshape(-1, EFFORTS + len(self.methods))
+
+    def numbers(self, action: Action) -> list[float]:
+        if action.method and str(action.method) not in self.methods:
+            raise unknown("method", action.method, self.methods)
+        efforts = (action.effort * (name == str(action.method)) for name in self.methods)
+        return [action.harvest, action.stock, *efforts]
+
+    def action_of(self, numbers: Sequence[float]) -> Action:
+        """For showing. Several methods are joined, with their efforts added up."""
+        used = {name: one for name, one in zip(self.methods, numbers[EFFORTS:], strict=True) if one}
+        work = {"method": " + ".join(used), "effort": sum(used.values())} if used else {}
+        return Action.model_validate({"harvest": numbers[HARVEST], "stock": numbers[STOCK], **work})
 
     @cached_property
     def players(self) -> list[int]:
@@ -73,7 +91,7 @@ class Roster:
         ]
 
     def actions(self, owners: list[int], profiles: Integers) -> Floats:
-        """[profile, owner, (harvest, stock)], from each one's place in its own list."""
+        """[profile, owner, number], from each one's place in its own list."""
         return np.stack([self.options(o)[profiles[:, n]] for n, o in enumerate(owners)], axis=1)
 
     def positions(self, name: str) -> list[int]:
@@ -93,7 +111,14 @@ class Roster:
                 for owner in self.positions(name):
                     conduct[owner] = conduct[owner].changed_by(changes[name])
                     self.settings[owner].require_able(conduct[owner])
+                for action in filter(None, (changes[name].action, changes[name].retaliation)):
+                    self.numbers(action)
         return conduct
+
+    def open_share(self, conduct: Sequence[Conduct]) -> Floats | float:
+        """[site]: how much of each is open to the manager."""
+        refuses = np.array([not one.access for one in conduct])
+        return (1 - refuses @ self.shares).round(12).clip(0, 1) if refuses.any() else 1.0
 
     @cached_property
     def neighbours(self) -> list[Integers]:
@@ -106,3 +131,11 @@ class Roster:
                 near = landed[tree.query_nearest(shape, exclusive=True)]
             found.append(np.sort(near[near != owner]))
         return found
+
+    @cached_property
+    def among_neighbours(self) -> sparse.csr_array:
+        """[owner, neighbour]: weights that give the mean over each one's neighbours."""
+        counts = np.array([len(near) for near in self.neighbours])
+        weights = np.repeat(1 / np.maximum(counts, 1), counts)
+        parts = weights, np.concatenate(self.neighbours), np.append(0, counts.cumsum())
+        return sparse.csr_array(parts, (len(self), len(self)))

@@ -1,14 +1,15 @@
 """The `[owners]` table: who they are, what they can do in a year, and what they can be offered."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from invasim.agents.owners.payoffs import PAYOFFS
 from invasim.arrays import Floats
-from invasim.errors import InputError
+from invasim.errors import InputError, unknown
 from invasim.gis_data.sources import FeatureSource
-from invasim.settings.base import Settings, is_built_in, refuse_keys
+from invasim.rules.control.methods import MethodName
+from invasim.settings.base import Registry, Settings, is_built_in, refuse_keys
 from invasim.settings.calendar import Months
 from invasim.settings.expressions import Formula
 from invasim.settings.rates import NonNegative, PerStage, Total, Zone
@@ -16,18 +17,31 @@ from invasim.settings.stages import ALL_STAGES, Stages
 from invasim.settings.units import Distance
 
 Criterion = Literal["expected_utility", "maximin", "maximax"]
-HarvestRule = Literal[
-    "fixed", "expected_utility", "maximin", "maximax", "best_response", "imitation"
-]
+RECIPROCAL = ("tit_for_tat", "grim_trigger")
+BUILT_IN_RULES = (
+    "fixed",
+    *get_args(Criterion),
+    "best_response",
+    "imitation",
+    *RECIPROCAL,
+    "learning",
+)
+
+LANDOWNERS: Registry[type[Any]] = Registry("owner's rule")
+"""Users' subclasses of `Landowner`. They come before a built-in rule of the same name."""
+
+REWARDED = ("harvest_rate", "effort", "neighbours_rate", "neighbours_effort")
 
 MAX_ACTIONS = 50
 
 
 class Action(Settings):
-    """In each step of the season, harvest each individual with a chance, and release some."""
+    """In each step of the season, harvest with a chance, release some, or use a `method`."""
 
     harvest: float = Field(default=0, ge=0, le=1)
     stock: float = Field(default=0, ge=0, le=1e12)
+    method: MethodName | None = None
+    effort: float = Field(default=1, ge=0, le=1e12)
 
     @model_validator(mode="before")
     @classmethod
@@ -45,12 +59,21 @@ class Action(Settings):
             )
         return {"harvest": written}
 
+    @model_validator(mode="after")
+    def _effort_has_a_method(self) -> Self:
+        if self.method is None:
+            refuse_keys(self, {"effort"}, "applies only with a `method`")
+        return self
+
     @property
-    def pair(self) -> tuple[float, float]:
-        return self.harvest, self.stock
+    def amounts(self) -> tuple[float, float, float, str]:
+        """The same for actions that do the same. They sort from the least work to the most."""
+        effort = self.effort if self.method else 0
+        return self.stock, self.harvest, effort, str(self.method) if effort else ""
 
     def __str__(self) -> str:
         parts = [f"harvest {100 * self.harvest:.6g}%"] * (self.harvest > 0)
+        parts += [f"{self.method} at effort {self.effort:.6g}"] * bool(self.amounts[2])
         return ", ".join(parts + [f"stock {self.stock:,.6g}"] * (self.stock > 0)) or "no harvest"
 
 
@@ -67,10 +90,23 @@ class Incentives(Settings):
 class Conduct(Settings):
     """The keys that an alternative can change."""
 
-    rule: HarvestRule = "fixed"
+    rule: str = "fixed"
     action: Action | None = None
     horizon: int | None = Field(default=None, ge=1)
     access: bool = True
+    retaliation: Action | None = None
+    exploration: float = Field(default=0.1, ge=0, le=1)
+
+    @field_validator("rule")
+    @classmethod
+    def _known_rule(cls, name: str) -> str:
+        if name not in (known := [*BUILT_IN_RULES, *LANDOWNERS]):
+            raise unknown("rule", name, known, "Your own are loaded with --plugin FILE.")
+        return name
+
+    @property
+    def own_class(self) -> type[Any] | None:
+        return LANDOWNERS.get(self.rule) if self.rule in LANDOWNERS else None
 
     def changed_by(self, other: "Conduct") -> "Conduct":
         """Naming an action and no rule fixes that action."""
@@ -107,6 +143,18 @@ class OwnerSettings(Conduct, FeatureSource):
     damage: PerStage[NonNegative] = 0  # type: ignore[assignment]
     discount: Total = Total.parse(0)
     neighbours_within: Distance = 1
+    reward: Annotated[Formula, PlainValidator(_formula)] | None = None
+    budget: Total | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _method_is_in_an_action(cls, written: Any) -> Any:
+        if isinstance(written, dict) and "method" in written:
+            raise InputError(
+                "a `method` goes in an action, as in "
+                f'action = {{ method = "{written["method"]}", effort = 1 }}.'
+            )
+        return written
 
     @field_validator("type")
     @classmethod
@@ -129,11 +177,14 @@ class OwnerSettings(Conduct, FeatureSource):
             raise InputError("give two `weights`: on what this type values, and on its costs.")
         if self.payoff and "weights" in self.model_fields_set:
             raise InputError("`weights` does not apply with a `payoff`. Write them into it.")
-        if len({action.pair for action in self.actions}) < len(self.actions):
+        if len({action.amounts for action in self.actions}) < len(self.actions):
             raise InputError("`actions` lists the same action twice.")
+        if not self.own_class:
+            refuse_keys(self, {"budget"}, "applies only if the `rule` is your own Landowner class")
         self.require_able(self)
         return self
 
     def require_able(self, conduct: Conduct) -> None:
-        if conduct.rule != "fixed" and not self.actions:
+        is_told = conduct.rule in RECIPROCAL and conduct.action and conduct.retaliation
+        if not (conduct.rule == "fixed" or conduct.own_class or is_told or self.actions):
             raise InputError(f'the rule "{conduct.rule}" needs `actions` to choose among.')

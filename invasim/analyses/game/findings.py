@@ -67,7 +67,8 @@ class PlayedGame:
 
 def game_findings(game: PlayedGame) -> list[Finding]:
     equilibria = _listed(game) if game.is_listed else _searched(game)
-    return [equilibria, _joint(game), _alone(game), *_incentives(game), *_sensitivity(game)]
+    others = *_alliances(game), _alone(game), *_incentives(game), *_sensitivity(game)
+    return [equilibria, _joint(game), *others]
 
 
 def _listed(game: PlayedGame) -> Finding:
@@ -143,6 +144,33 @@ def _joint(game: PlayedGame) -> Finding:
     name = "The joint optimum" if game.is_listed else "The best joint outcome found"
     verdict = "an equilibrium" if joint["nash"] else "not an equilibrium, so it needs an agreement"
     return Finding(f"{name} is {verdict}.", [f"{capital(game.spelled_out(joint))}.", f"{total}."])
+
+
+def _alliances(game: PlayedGame) -> Iterator[Finding]:
+    if "shares" not in game.tables:
+        return
+    payments = [
+        f"{one.payer} pays {one.payee} {in_prose(one.amount)}"
+        for one in game.tables["side_payments"].itertuples()
+    ]
+    how = series(payments, 9) if payments else "no one need pay another"
+    details = [f"To turn the joint optimum into the Shapley shares, {how}."]
+    if game.facts["shapley_is_in_core"]:
+        yield Finding(
+            "An alliance of all would hold, with each getting its Shapley share.", details
+        )
+        return
+    groups = game.tables["alliances"]
+    keenest = groups.loc[groups["gain_by_leaving"].idxmax()]
+    details.append(
+        f"Then {keenest['members']} would gain {in_prose(keenest['gain_by_leaving'])} by leaving."
+    )
+    if game.facts["core_is_empty"]:
+        lead = "No alliance of all would hold: however it shared, some would do better by leaving."
+    else:
+        lead = "An alliance of all could hold, but not with the Shapley shares."
+        details.append("The table of shares has a split that no group would leave.")
+    yield Finding(lead, details)
 
 
 def _alone(game: PlayedGame) -> Finding:

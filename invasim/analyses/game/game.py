@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from invasim.agents.owners.payoffs import PAYOFFS
 from invasim.agents.owners.settings import Conduct
-from invasim.analyses.game.analysis import ALONE, EQUILIBRIUM, GAME, JOINT, UNSETTLED
+from invasim.analyses.game import alliances
+from invasim.analyses.game.analysis import EQUILIBRIUM, GAME, JOINT, OUTCOMES, UNSETTLED
 from invasim.analyses.game.arena import Arena
 from invasim.analyses.game.best_responses import smallest_offers
 from invasim.analyses.game.solving import Solved, is_firm, solve
 from invasim.arrays import Floats, Integers
 from invasim.engine.threads import using_threads
-from invasim.errors import listing, located
-from invasim.experiments.ensemble.dispatch import Resources
+from invasim.errors import InputError, listing, located
+from invasim.experiments.analysis import NothingFoundError
+from invasim.experiments.ensemble.dispatch import Progress, Resources
 from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.results.monte_carlo_error import Sampling
 from invasim.experiments.results.record import RunRecord, describe_run, fingerprinted
@@ -23,15 +26,15 @@ from invasim.experiments.results.statistics import Tiled
 from invasim.experiments.scenario.loading import Location, Scenario, Source, as_scenario
 from invasim.experiments.storage.saving import carry_out
 from invasim.model.blueprint import Alternative
+from invasim.settings.base import is_built_in
 
 _TABLES = ["payoffs.csv", "solutions.csv", "mixed.csv", "incentives.csv", "sensitivity.csv"]
+_OF_ALLIANCES = ["shares.csv", "alliances.csv", "side_payments.csv"]
 
 _MOST_EQUILIBRIA_RUN = 3
 _MOST_CHECKED = 50
-_NAMES = {
-    JOINT: "joint optimum",
-    ALONE["expected_utility"]: "acting alone",
-    UNSETTLED: "last round",
+_NAMES = {kind: name for kind, name in OUTCOMES.items() if kind != EQUILIBRIUM} | {
+    UNSETTLED: "last round"
 }
 
 
@@ -56,8 +59,11 @@ def game(
     def work(resources: Resources) -> Results:
         with using_threads(workers), located(scenario.label):
             arena = Arena(scenario, GAME.facts(record)["under"], resources.progress)
+            if has_alliances := GAME.settings(scenario).alliances:
+                _require_fit_for_alliances(arena)
             solved = solve(arena)
             tables = game_tables(arena, solved, record)
+            tables |= _alliances(arena, solved) if has_alliances else {}
         outcomes = chief_outcomes(arena, solved)
         names = [one.name for one in outcomes]
         results = run_ensemble(scenario.with_alternatives(outcomes), names, resources)
@@ -70,7 +76,7 @@ def game(
 def describe_game(scenario: Scenario, alternative: str | None) -> RunRecord:
     """As much of its record as is known before it is solved."""
     record = describe_run(scenario, [under := scenario.alternative(alternative).name])
-    record["tables"] += _TABLES
+    record["tables"] += _TABLES + _OF_ALLIANCES * GAME.settings(scenario).alliances
     return fingerprinted(GAME.with_facts(record, {"under": under}))
 
 
@@ -113,6 +119,55 @@ def chief_outcomes(arena: Arena, solved: Solved) -> list[Alternative]:
     return [_as_alternative(arena, " = ".join(n), solved.profiles[at]) for at, n in names.items()]
 
 
+def with_outcomes(scenario: Scenario, names: list[str], progress: Progress) -> Scenario:
+    """Under its first alternative. Of several equilibria, that with the greatest total is taken."""
+    with located(scenario.label):
+        arena = Arena(scenario, scenario.alternative(None).name, progress)
+        solved = solve(arena)
+    places = {OUTCOMES.get(kind): place for kind, place in reversed(solved.solutions)}
+    outcomes = [_as_alternative(arena, n, solved.profiles[places[n]]) for n in names if n in places]
+    if (count := [kind for kind, _ in solved.solutions].count(EQUILIBRIUM)) > 1:
+        for one in (one for one in outcomes if one.name == OUTCOMES[EQUILIBRIUM]):
+            one.keys["owners"] += f" (the best of {count:,} equilibria)"  # type: ignore[index]
+    if len(outcomes) < len(names):
+        why = {OUTCOMES[EQUILIBRIUM]: "no pure equilibrium was found."}
+        raise NothingFoundError(why, scenario.with_alternatives(outcomes))
+    return scenario.with_alternatives(outcomes)
+
+
+def _require_fit_for_alliances(arena: Arena) -> None:
+    with located("game.alliances"):
+        alliances.require_few_enough(len(arena.players))
+        if arena.profile_count > GAME.settings(arena.scenario).max_profiles:
+            raise InputError(
+                f"these need all {arena.profile_count:,} profiles to be played. Raise "
+                "`max_profiles`, or give fewer `actions`."
+            )
+        for name, owner in zip(arena.names, arena.players, strict=True):
+            if (kind := arena.roster.settings[owner].type) and is_built_in(PAYOFFS.get(kind)):
+                raise InputError(
+                    f'only money can be shared, and the payoff of {name} ("{kind}") is a utility. '
+                    'In place of its `type`, write payoff = "revenue - cost - damage".'
+                )
+
+
+def _alliances(arena: Arena, solved: Solved) -> dict[str, pd.DataFrame]:
+    worths, are_cautious = alliances.worths_of(solved.payoffs, arena.sizes)
+    sharing, own = (
+        alliances.shared_out(arena.names, worths),
+        solved.payoffs[dict(solved.solutions)[JOINT]],
+    )
+    solved.facts["shapley_is_in_core"] = sharing.shapley_is_in_core
+    solved.facts["core_is_empty"] = sharing.core_is_empty
+    due = sharing.shares["shapley"].to_numpy() - own
+    by_size = np.argsort([alliance.bit_count() for alliance in range(len(worths))], stable=True)
+    return {
+        "shares": sharing.shares.assign(at_joint_optimum=own, receives=due),
+        "alliances": sharing.alliances.assign(rest_have_no_equilibrium=are_cautious[by_size[1:]]),
+        "side_payments": alliances.side_payments(arena.names, due),
+    }
+
+
 def _as_alternative(arena: Arena, name: str, profile: Integers) -> Alternative:
     base, owners = arena.alternative, dict(arena.alternative.owners)
     takers: dict[str, list[str]] = {}
@@ -127,12 +182,12 @@ def _as_alternative(arena: Arena, name: str, profile: Integers) -> Alternative:
 
 
 def _actions(arena: Arena, profiles: Integers) -> pd.DataFrame:
-    """A bare harvest rate, or words for all the actions of a player who may stock."""
+    """A bare harvest rate, or words for all the actions of a player who can do more than that."""
     columns = {}
     for player, name in enumerate(arena.names):
         actions = [arena.action(player, place) for place in range(arena.sizes[player])]
-        may_stock = any(action.stock for action in actions)
-        labels = np.array([str(one) if may_stock else one.harvest for one in actions])
+        needs_words = any(action.stock or action.method for action in actions)
+        labels = np.array([str(one) if needs_words else one.harvest for one in actions])
         columns[f"action_{name}"] = labels[profiles[:, player]]
     return pd.DataFrame(columns)
 
@@ -178,6 +233,6 @@ def _wanted(arena: Arena, solved: Solved) -> Integers:
     profiles = solved.profiles.copy() if is_listed else solved.profiles[[solved.solutions[0][1]]]
     for name in sorted(want, key=lambda name: name in arena.roster.names):
         for owner in set(arena.roster.positions(name)) & set(arena.players):
-            pairs = [action.pair for action in arena.roster.settings[owner].actions]
-            profiles[:, arena.players.index(owner)] = pairs.index(want[name].pair)
+            options = [action.amounts for action in arena.roster.settings[owner].actions]
+            profiles[:, arena.players.index(owner)] = options.index(want[name].amounts)
     return np.unique(profiles, axis=0)

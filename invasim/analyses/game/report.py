@@ -47,6 +47,8 @@ def game_section(game: PlayedGame) -> Section:
     if game.is_listed and len(sizes) == 2 and max(sizes) <= _MOST_ACTIONS_IN_A_MATRIX:
         blocks += [Heading("Payoff matrix"), _matrix(game)]
     blocks += [Heading("Solutions"), _solutions(game)]
+    if "shares" in game.tables:
+        blocks += [Heading("Alliances"), _shares(game)]
     if len(game.tables["sensitivity"]):
         blocks += [Heading("How often each solution holds"), _sensitivity(game)]
     return Section("The game", blocks)
@@ -89,6 +91,25 @@ def _solutions(game: PlayedGame) -> Table:
     if len(lines) > _MOST_PLAYERS:
         caption += f" The file solutions.csv has all {len(lines):,} players."
     return Table(header, lines[:_MOST_PLAYERS], caption, range(1, len(header)))
+
+
+def _shares(game: PlayedGame) -> Table:
+    titles = {
+        "alone": "worth alone",
+        "at_joint_optimum": "at the joint optimum",
+        "receives": "receives",
+        "shapley": "Shapley share",
+        **({} if game.facts["core_is_empty"] else {"in_core": "a stable share"}),
+    }
+    rows = game.rows("shares")
+    lines = [Line.of(row["player"], *(figure(row[one], 4) for one in titles)) for row in rows]
+    caption = (
+        "A group's worth is the most that it can make while the others each reply alone. A Shapley "
+        "share is what a player adds to a group, on average. Shares are stable, or in the core, if "
+        "no group is worth more than it gets. The file alliances.csv has every group."
+    )
+    header = [Cell("player"), *map(Cell, titles.values())]
+    return Table(header, lines, caption, range(1, len(header)))
 
 
 def _sensitivity(game: PlayedGame) -> Table:

@@ -10,7 +10,7 @@ from invasim.analyses.plan.effort_files import map_beside, write_effort_maps
 from invasim.analyses.plan.optimisers import OPTIMISERS, Request, expand_plans
 from invasim.engine.threads import using_threads
 from invasim.errors import InputError, first_repeated
-from invasim.experiments.analysis import Analysis, add_analysis
+from invasim.experiments.analysis import Analysis, NothingFoundError, add_analysis
 from invasim.experiments.results.record import RunRecord
 from invasim.experiments.results.results import Results
 from invasim.experiments.scenario.json_schema import listable
@@ -64,9 +64,11 @@ class Planning(Analysis[dict[str, Request], list[PlanFacts]]):
 
         with progress_bar(shown=progress) as report, using_threads(workers):
             answers = Planner(scenario, names).answers(report)
-        for name, answer in answers.items():
-            if answer.alternative is None:
-                raise InputError(f'there is no plan "{name}" ({answer.status}). {answer.notes[0]}')
+        if missing := {name: one for name, one in answers.items() if one.alternative is None}:
+            reasons = {
+                n: f'there is no plan "{n}" ({a.status}). {a.notes[0]}' for n, a in missing.items()
+            }
+            raise NothingFoundError(reasons, with_answers(scenario, answers))
         return with_answers(scenario, answers)
 
     def derived_files(self, record: RunRecord) -> list[str]:

@@ -96,6 +96,8 @@ class Sweep(Analysis[SweepSettings, SweepFacts]):
             return [
                 f"Warning: `{other.command}` does not use [sweep], so this is for the values as "
                 "written. For another, give it again with --set KEY=VALUE."
+                + " To solve at each point, use `invasim sweep --only NAME`, with a plan's name or "
+                "equilibrium." * (other.key in ("plans", "game"))
             ]
         return ["This is for the values as written. `invasim sweep` uses the [sweep] table."]
 
@@ -110,6 +112,7 @@ class Sweep(Analysis[SweepSettings, SweepFacts]):
     def derived_files(self, record: RunRecord) -> list[str]:
         facts = self.facts(record)
         is_of_unknowns = not any(key.startswith(("alternatives", "run.")) for key in facts["keys"])
+        is_of_unknowns &= "found.csv" not in record["tables"]  # each knew its own point
         has_choice = len(record["alternatives"]) > 1 and facts["points"] > 1
         return [INFORMATION] * (is_of_unknowns and has_choice and facts["design"] != "morris")
 
@@ -118,7 +121,7 @@ class Sweep(Analysis[SweepSettings, SweepFacts]):
             write_csv(value_of_information(results), folder / file)
 
     def text_columns(self, record: RunRecord, table: str) -> list[str]:
-        return ["objective", *self.facts(record)["text_keys"]]
+        return ["objective", "what", *self.facts(record)["text_keys"]]
 
 
 SWEEP = add_analysis(Sweep())

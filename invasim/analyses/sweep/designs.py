@@ -144,15 +144,22 @@ def idle_keys(scenario: Scenario, keys: Iterable[str], names: Collection[str]) -
     """Those that would change nothing in a run of these alternatives, each with the reason."""
     document, file = scenario.document, validate(scenario.document)
     names = {*names, *(one.baseline[0] for one in file.objectives.values() if one.baseline)}
-    is_run = [any(one.name in names for one in entry) for entry in file.alternatives]
+    solving = [
+        one for one in analyses() if {*names} & {*one.offers(scenario)} - {*scenario.alternatives}
+    ]
+    is_run = [
+        bool(solving) or any(one.name in names for one in entry) for entry in file.alternatives
+    ]
     entries = list(compress(file.alternatives, is_run))
     strategies = [p for e in entries for one in e for line in one.strategy.lineages() for p in line]
     # These can use any method or survey without naming it in the file.
-    is_open = bool(file.owners or own_entries(document))
+    is_open = bool(file.owners or solving or own_entries(document))
     is_open = is_open or any(isinstance(one, Timetable) for one in strategies)
     named = [*names_of(Name, strategies), *names_of(Name, file.rules)]
     methods = {name: one for name, one in file.methods.items() if is_open or name in named}
-    others: dict[str, Any] = {one.key: None for one in analyses() if one.table}
+    others: dict[str, Any] = {
+        one.key: None for one in analyses() if one.table and one not in solving
+    }
     used = names_used(
         file.model_copy(update=others | {"alternatives": entries, "methods": methods})
     )
@@ -190,9 +197,10 @@ def stand_in(key: str) -> str:
 def written_at(document: Document, point: Mapping[str, Any]) -> Document:
     """As `--set` would leave it, but that alternatives keep one name, and `sets` may lapse."""
     changed = overridden(document, point)
-    for before, after in zip(document["alternatives"], changed["alternatives"], strict=False):
-        for key in _last_parts(document, point, before):
-            after["name"] = str(after.get("name")).replace(f"{{{key}}}", key)
+    for table in ("alternatives", "plans"):
+        for before, after in zip(document.get(table, ()), changed.get(table, ()), strict=False):
+            for key in _last_parts(document, table, point, before):
+                after["name"] = str(after.get("name")).replace(f"{{{key}}}", key)
     parameters = changed.get("parameters", {})
     if not any(isinstance(one, dict) and "distribution" in one for one in parameters.values()):
         for key in {"sets", "quadrature"} - {key.removeprefix(_PARAMETER) for key in point}:
@@ -211,12 +219,14 @@ def takes_a_parameter(document: Document, point: Mapping[str, Any], key: str) ->
     return file is not None and stand_in(key) in names_used(file)
 
 
-def _last_parts(document: Document, point: Mapping[str, Any], table: Document) -> Iterator[str]:
-    """Of the keys that are in this table of alternatives."""
-    entries = (document["alternatives"].index(table), table.get("name"))
+def _last_parts(
+    document: Document, table: str, point: Mapping[str, Any], own: Document
+) -> Iterator[str]:
+    """Of the keys that are in this entry of the alternatives or the plans."""
+    entries = (document[table].index(own), own.get("name"))
     for key in point:
         entry, _, last = with_dots(key).rpartition(".")
-        if entry in (f"alternatives.{one}" for one in entries):
+        if entry in (f"{table}.{one}" for one in entries):
             yield last
 
 

@@ -52,6 +52,7 @@ def chapter(page: Page) -> Chapter:
         Section("Sensitivity", pictures("indices")),
         Section("Responses", pictures("responses", "heat_maps", "winners")),
         Section("Means", [means_table(responses)]),
+        Section("What was found at each point", found_table(results)),
         information_section(results),
     ]
     inputs = {"Sweep, whose values replace any below": results.record["scenario"].get("sweep", {})}
@@ -66,7 +67,7 @@ def print_sweep(results: Results) -> None:
     if not SWEEP.is_in(record := results.record):
         raise InputError("these are the results of a run. A sweep's come from invasim.sweep().")
     title, responses = f"{record['name']}\n{_basis(record)}", Responses(results)
-    print_blocks([means_table(responses)], sweep_findings(responses), title)
+    print_blocks([means_table(responses), *found_table(results)], sweep_findings(responses), title)
 
 
 def _basis(record: RunRecord) -> str:
@@ -105,6 +106,21 @@ def means_table(responses: Responses) -> Table:
     words = ["alternative", *map(short_key, keys), *(one["name"] for one in objectives)]
     caption += " The file summary.csv has every figure."
     return Table(list(map(Cell, words)), lines, caption, range(1, len(words)))
+
+
+def found_table(results: Results) -> list[Block]:
+    """Of the plans and the outcomes of games. A timetable has nothing to show here."""
+    if (found := results.tables.get("found")) is None:
+        return []
+    keys, found = (
+        SWEEP.facts(results.record)["keys"],
+        found[~found["what"].str.startswith("optimiser")],
+    )
+    rows = found.merge(results.tables["points"])[["alternative", *keys, "what"]][:_MOST_LINES]
+    lines = [Line.of(*map(_level, row)) for row in rows.itertuples(index=False)]
+    header = list(map(Cell, ["alternative", *map(short_key, keys), "what it is"]))
+    caption = "Each was worked out afresh at each point. The file found.csv has every point."
+    return [Table(header, lines, caption, range(1, len(keys) + 1))] if lines else []
 
 
 def _ranges(responses: Responses, alternative: int) -> Iterator[Cell]:

@@ -39,6 +39,8 @@ class Layout:
     variants: list[Variant]
     names: list[str]
     record: RunRecord
+    tables: Mapping[str, pd.DataFrame]
+    """Those that are known before any run."""
 
     @property
     def room(self) -> int:
@@ -63,7 +65,7 @@ def run_sweep(layout: Layout, resources: Resources) -> Results:
         if layout.has_series:
             own = SERIES.tables(tally, variant.scenario)["timeseries"]
             series |= {(alternative, point): own for point in variant.points.tolist()}
-    summary, tables = table.summary(), {"points": table.points}
+    summary, tables = table.summary(), {"points": table.points, **layout.tables}
     if "indices.csv" in record["tables"]:
         tables["indices"] = indices(layout.sample, summary)
     sets, objects = sets_table(first := layout.variants[0].alone), first.inputs.stored

@@ -7,6 +7,13 @@ from typing import Any
 from invasim.analyses.compare.precision import Margins, Target, to_target
 from invasim.analyses.sweep.analysis import SWEEP, Design, SweepFacts, size_of_sweep
 from invasim.analyses.sweep.designs import DEFAULT_SAMPLES, Sample, idle_keys, spreads_of
+from invasim.analyses.sweep.offers import (
+    FOUND,
+    may_want_offers,
+    wanted_offers,
+    warnings_of,
+    with_offers,
+)
 from invasim.analyses.sweep.running import MAX_ROWS, MOST_WITH_SERIES, Layout, run_sweep
 from invasim.analyses.sweep.variants import Variant, variants
 from invasim.errors import InputError, Names, as_names, located
@@ -62,16 +69,15 @@ def sweep(
         document["sweep"].pop("samples", None)  # it means something else in each design
     with located(scenario.label):
         validate(document)
-    first = lay_out(given := replace(scenario, document=document), only)
+    first = lay_out(given := replace(scenario, document=document), only, workers, progress)
 
     for note in first.record["notes"] if progress else ():
         if note not in scenario.notes and note.startswith("Warning"):
             announce(note)
 
     def attempt(more: dict[str, int], resources: Resources) -> Results:
-        layout = (
-            lay_out(replace(given, document=overridden(document, more)), only) if more else first
-        )
+        larger = replace(given, document=overridden(document, more))
+        layout = lay_out(larger, only, workers, False) if more else first
         if progress:
             announce(f"Running {size_of_sweep(layout.record)}.")
         return run_sweep(layout, resources)
@@ -84,7 +90,9 @@ def sweep(
     return carry_out(work, record, resources, out=out, force=force, progress=progress)
 
 
-def lay_out(scenario: Scenario, only: Names) -> Layout:
+def lay_out(
+    scenario: Scenario, only: Names, workers: int | None = None, progress: bool = False
+) -> Layout:
     """Every point is checked here, before any is run."""
     settings = SWEEP.written_in(scenario.document)
     with located(f"{scenario.label}: sweep"):
@@ -97,26 +105,34 @@ def lay_out(scenario: Scenario, only: Names) -> Layout:
         size = settings.samples or DEFAULT_SAMPLES[design]
         points = (sample := Sample(design, spreads, size, scenario.run.seed)).points
     runs = None if design == "grid" else _RUNS_AT_A_SAMPLED_POINT
-    built = variants(scenario, points, runs, together=len(points) > MOST_WITH_SERIES)
+    together = len(points) > MOST_WITH_SERIES and not may_want_offers(scenario, only, spreads)
+    built = variants(scenario, points, runs, together=together)
     first = built[0].alone
     for other in (variant.alone for variant in built):
-        if [*other.alternatives, *other.objectives] != [*first.alternatives, *first.objectives]:
+        if _names_in(other) != _names_in(first):
             raise InputError(
                 f"{other.label}: every point needs the same alternatives and objectives."
             )
-    for name in set(as_names(only)) & {*scenario.offered}:
-        raise InputError(f'"{name}" is a plan. To sweep it, save it and name it as a `timetable`.')
-    names = first.chosen(only)
+    offers, tables = wanted_offers(first, only, spreads), {}
+    own = only and [name for name in as_names(only) if name not in offers]
+    names = [*(first.chosen(own) if own or not (only and offers) else ()), *offers]
     with located(f"{scenario.label}: sweep"):
         warnings = _require_effect(built, list(spreads) if settings.vary else [], names)
     if first.run.record:
         warnings.append(
             "Warning: a sweep keeps no maps or other records, so `run.record` is not used."
         )
-    record = _record(scenario, sample, built, names, warnings)
+    if offers:
+        built, tables[FOUND] = with_offers(built, offers, workers, progress)
+        warnings += warnings_of(tables[FOUND])
+    record = _record(scenario, sample, built, names, warnings, tables)
     if (rows := SWEEP.facts(record)["runs"] * len(names)) > MAX_ROWS:
         raise InputError(f"the sweep makes {rows:,} runs in all, and the limit is {MAX_ROWS:,}.")
-    return Layout(sample, built, names, record)
+    return Layout(sample, built, names, record, tables)
+
+
+def _names_in(scenario: Scenario) -> list[str]:
+    return [*scenario.alternatives, *scenario.objectives, *scenario.offered]
 
 
 def _require_effect(built: list[Variant], keys: list[str], names: list[str]) -> list[str]:
@@ -129,14 +145,23 @@ def _require_effect(built: list[Variant], keys: list[str], names: list[str]) -> 
         return idle
 
     idle = idle_at_every_point(names)
-    refused = idle if len(idle) == len(keys) else idle_at_every_point(built[0].alone.alternatives)
+    refused = (
+        idle
+        if len(idle) == len(keys)
+        else idle_at_every_point([*built[0].alone.alternatives, *names])
+    )
     for key, why in refused.items():
         raise InputError(f"{key}: varying this would change nothing: {why}.")
     return [f"Warning: varying {key} changes nothing: {why}." for key, why in idle.items()]
 
 
 def _record(
-    scenario: Scenario, sample: Sample, built: list[Variant], names: list[str], warnings: list[str]
+    scenario: Scenario,
+    sample: Sample,
+    built: list[Variant],
+    names: list[str],
+    warnings: list[str],
+    tables: Collection[str],
 ) -> RunRecord:
     facts: SweepFacts = {
         "design": sample.design,
@@ -146,12 +171,13 @@ def _record(
         "runs": sum(one.alone.runs * len(one.points) for one in built),
     }
     record = SWEEP.with_facts(describe_run(built[0].alone, names), facts)
+    has_indices = sample.design in ("sobol", "morris")
     settled = {"sweep.design": sample.design, "run.seed": scenario.run.seed}
     record |= {
         "scenario": overridden(scenario.document, settled),
         "input_hashes": {k: v for one in built for k, v in one.alone.inputs.hashes.items()},
         "notes": list(dict.fromkeys([*scenario.notes, *record["notes"], *warnings])),
-        "tables": ["points.csv", *["indices.csv"] * (sample.design in ("sobol", "morris"))],
+        "tables": [f"{name}.csv" for name in ("points", *["indices"] * has_indices, *tables)],
         "derived": SWEEP.derived_files(record),
         "maps": [],
     }

@@ -33,8 +33,8 @@ _RUNS_IN_A_SMALL_CHUNK = 8  # each chunk carries its own copy of the maps
 
 
 def runs_in_a_batch(scenario: Scenario) -> int:
-    if scenario.behaviour:
-        return 1  # so that `model.space` and `model.agents` hold only an invader's own run
+    if scenario.behaviour or scenario.has_own_agents:
+        return 1  # so that `model.space` and `model.agents` hold only an agent's own run
     engine = choose_engine(scenario.run.engine, scenario.behaviour, ensemble=True)
     most = _RUNS_IN_A_BATCH_OF_AGENTS if engine in ("agents", "hybrid") else _RUNS_IN_A_BATCH
     world = scenario.world

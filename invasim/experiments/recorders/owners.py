@@ -17,6 +17,8 @@ from invasim.experiments.scenario.loading import Scenario
 from invasim.reporting.document import Cell, Chapter, Line, Picture, Section, Table
 from invasim.reporting.ground import ShapeGround
 from invasim.reporting.wording import figure, in_prose, percent
+from invasim.rules.control.methods import MethodName
+from invasim.settings.base import names_of
 
 if TYPE_CHECKING:
     from invasim.reporting.plate import Plate
@@ -35,11 +37,15 @@ class OwnerRecorder(Recorder):
         def add_up() -> None:
             community = batch.model.community
             assert community is not None
-            ledger, (harvest, stock) = community.ledger, np.moveaxis(community.mean_actions, 2, 0)
+            ledger = community.ledger
+            harvest, stock, *efforts = np.moveaxis(community.mean_actions, 2, 0)
             cost = ledger.cost(community.roster, community.incentives)
             columns = harvest, stock, ledger.harvest, ledger.own_population, cost, community.payoffs
             for name, column in zip(_COLUMNS, columns, strict=True):
                 batch.add(("owners", name), column.T)
+            for name, column in zip(community.roster.methods, efforts, strict=True):
+                if _may_use_methods(batch.scenario):
+                    batch.add(("owners", f"effort_{name}"), column.T)
 
         batch.at_end(add_up)
 
@@ -66,11 +72,19 @@ class OwnerRecorder(Recorder):
         return Chapter(sections=[Section("Landowners", blocks)])
 
 
+def _may_use_methods(scenario: Scenario) -> bool:
+    assert scenario.roster is not None
+    conduct = [kind.settings for kind in scenario.roster.kinds]
+    changes = [dict(one.owners) for one in scenario.alternatives.values()]
+    return scenario.has_own_agents or bool(names_of(MethodName, [conduct, changes]))
+
+
 def owners_table(sheet: Sheet, rows: Sequence[Row]) -> Table:
     """Owner by owner, or type by type where there are many."""
     tables = sheet.results.tables
     types = tables["territories"].set_index("owner")["type"]
     by_owner, lines = len(types) <= _MOST_NAMED, []
+    used = [name for name, own in tables["owners"].filter(regex="^effort_").items() if own.any()]
     for row in rows:
         own = tables["owners"][tables["owners"]["alternative"] == row.name]
         lines.append(Line.of(row.name))
@@ -82,17 +96,22 @@ def owners_table(sheet: Sheet, rows: Sequence[Row]) -> Table:
             )
             label = name if by_owner else f"{name} ({len(some):,})"
             rate, payoff = (percent(some["harvest_rate"].mean()), figure(some["payoff"].mean(), 4))
-            lines.append(Line.of(label, rate, *totals, payoff))
+            efforts = (figure(some[column].mean(), 3) for column in used)
+            lines.append(Line.of(label, rate, *efforts, *totals, payoff))
     header = [
         Cell("owner" if by_owner else "type"),
         Cell("harvest rate", "mean of the years"),
+        *(Cell(name.removeprefix("effort_"), "mean effort") for name in used),
         Cell("harvested"),
         Cell("left on own land"),
         Cell("cost", "after incentives"),
         Cell("payoff", "" if by_owner else "for each"),
     ]
     return Table(
-        header, lines, "Means over runs. The file owners.csv has every owner.", range(1, 6)
+        header,
+        lines,
+        "Means over runs. The file owners.csv has every owner.",
+        range(1, len(header)),
     )
 
 

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from invasim.agents import priority, timetable  # noqa: F401 (importing a strategy registers it)
 from invasim.agents.monitoring import patrol  # noqa: F401
+from invasim.agents.orders import OwnManager
 from invasim.agents.owners.settings import Conduct, Incentives
 from invasim.agents.strategies import STRATEGIES, Strategy, implied_strategy, parts_of
 from invasim.agents.timetable import ANY, COLUMNS, Timetable
@@ -63,11 +64,13 @@ def read_alternative(keys: dict[str, Any]) -> Alternative:
     implied = implied_strategy(settings) if settings else "no_action"
     kind = STRATEGIES.get(keys.get("strategy", implied))
     for key in settings:
-        if key not in kind.model_fields:
+        if key not in kind.model_fields and kind is not OwnManager:
             raise unknown("key", key, [*own, *kind.model_fields])
     strategy = of_kind(
         {"strategy": keys.get("strategy", implied), **settings}, "strategy", STRATEGIES
     )
+    if len(parts_of(strategy, OwnManager)) > 1:
+        raise InputError("an alternative has one `manager`. Let your class do both kinds of work.")
     terms = ForOwners.model_validate({k: keys[k] for k in ForOwners.model_fields if k in keys})
     incentives = Incentives(bounty=terms.bounty, cost_share=terms.cost_share)
     name, level = filled_in(keys, "name"), strategy.effort_level

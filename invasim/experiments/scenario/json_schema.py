@@ -47,7 +47,7 @@ def json_schema() -> Schema:
     tables["alternatives"]["items"]["properties"]["target"] = _or_a_list(_suggesting(TARGETS))
     tables |= {one.key: own for one in analyses() if (own := one.json_schema())}
     tables["alternatives"]["items"] |= {  # a user's own strategy has keys of its own
-        "if": {"not": {"required": ["strategy"]}},
+        "if": {"not": {"anyOf": [{"required": ["strategy"]}, {"required": ["manager"]}]}},
         "then": {"propertyNames": {"enum": list(tables["alternatives"]["items"]["properties"])}},
     }
     heading = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "An invasim scenario"}

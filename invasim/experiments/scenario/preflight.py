@@ -1,6 +1,6 @@
 """Checking every name, rate and landowner of a scenario before anything runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -9,7 +9,7 @@ from invasim.agents.owners.ledger import Ledger, Valuer
 from invasim.agents.owners.payoffs import AMOUNTS
 from invasim.agents.owners.reading import read_roster
 from invasim.agents.owners.roster import Roster
-from invasim.agents.owners.settings import Incentives
+from invasim.agents.owners.settings import REWARDED, Incentives
 from invasim.agents.programme import surprises
 from invasim.arrays import Integers, in_parts
 from invasim.engine.sampling.streams import Streams
@@ -30,6 +30,7 @@ from invasim.rules.life_table.vitals import Young
 from invasim.rules.rule import RuleName, Schedule
 from invasim.settings.base import KeyPath, Settings, Value, values_in
 from invasim.settings.calendar import Months, Years
+from invasim.settings.expressions import Formula
 from invasim.settings.rates import (
     Expression,
     PerStage,
@@ -116,7 +117,8 @@ def names_used(file: ScenarioFile) -> set[str]:
     """The parameters and layers that the scenario's expressions read."""
     rates = rates_in([table for _, table in _tables(file)])
     names = {name for rate in rates for name in names_in(rate)}
-    return names.union(*(owner.payoff.names for owner in file.owners.values() if owner.payoff))
+    formulas = (one for owner in file.owners.values() for one in (owner.payoff, owner.reward))
+    return names.union(*(formula.names for formula in formulas if formula))
 
 
 def _tables(file: ScenarioFile) -> Iterator[tuple[KeyPath, Settings]]:
@@ -216,16 +218,13 @@ def read_owners(file: ScenarioFile, world: World, inputs: Inputs) -> Roster | No
         _require_none_wanted(file)
         return None
     step = first_step(world, np.zeros(1, np.int64))
-    roster = read_roster(file.owners, world, lambda zone: step.evaluate(zone)[0, :, 0], inputs)
+    roster = read_roster(
+        file.owners, world, lambda zone: step.evaluate(zone)[0, :, 0], file.methods, inputs
+    )
     for name, settings in file.owners.items():
-        for used in sorted(settings.payoff.names if settings.payoff else ()):
-            if used in AMOUNTS and used in world.names:
-                raise InputError(
-                    f'owners.{name}.payoff: here "{used}" is the owner\'s own total. Rename the '
-                    "parameter or layer of that name."
-                )
-            if used not in (known := [*AMOUNTS, *world.names]):
-                raise InputError(f"owners.{name}.payoff: {unknown('name', used, known)}")
+        for key, own in (("payoff", AMOUNTS), ("reward", REWARDED)):
+            with located(f"owners.{name}.{key}"):
+                _require_known(getattr(settings, key), own, world)
     trial = Ledger.blank(1, len(roster)).each(lambda account: account + np.pi)
     Valuer(roster, step.scope, Incentives()).payoffs(trial)
     for alternative in file.every_alternative:
@@ -236,6 +235,17 @@ def read_owners(file: ScenarioFile, world: World, inputs: Inputs) -> Roster | No
             if isinstance(measure, OfOwners) and measure.owner is not None:
                 roster.positions(measure.owner)
     return roster
+
+
+def _require_known(formula: Formula | None, own: Sequence[str], world: World) -> None:
+    for used in sorted(formula.names if formula else ()):
+        if used in own and used in world.names:
+            raise InputError(
+                f'here "{used}" is the owner\'s own total. Rename the parameter or layer of that '
+                "name."
+            )
+        if used not in (known := [*own, *world.names]):
+            raise unknown("name", used, known)
 
 
 def _require_none_wanted(file: ScenarioFile) -> None:

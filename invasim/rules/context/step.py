@@ -2,8 +2,8 @@
 
 import copy
 import random
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
@@ -150,6 +150,15 @@ class Step:
         if not np.ndim(self.open_share):
             return values
         return values * self.window.select(np.reshape(self.open_share, (1, -1, 1)))
+
+    @contextmanager
+    def all_open(self) -> Iterator[None]:
+        """For landowners' own work, which their refusing access does not hinder."""
+        share, self.open_share = self.open_share, 1.0
+        try:
+            yield
+        finally:
+            self.open_share = share
 
     def derive(self, build: Callable[..., Derived], *rates: Written) -> Derived:
         """`build(landscape, *values)` over the whole map, kept while the values stay the same."""

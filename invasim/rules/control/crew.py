@@ -1,8 +1,8 @@
 """A season's work with each method, for a manager or for an optimiser's rehearsal."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from invasim.rules.context.step import Step
 from invasim.rules.control.gears import Catch, fish
 from invasim.rules.control.methods import Method, searching
 from invasim.rules.rule import Schedule
+
+Efforts: TypeAlias = Callable[[int], Mapping[str, Any]]
+"""For a step, each method's effort as [run or 1, site or 1]."""
 
 
 class Campaign:
@@ -117,14 +120,17 @@ class Task(NamedTuple):
 
 
 class Crew:
-    def __init__(self, methods: Mapping[str, Method], schedule: Schedule) -> None:
+    """Crews that work in the same step each need their own `luck`, a label for their draws."""
+
+    def __init__(self, methods: Mapping[str, Method], schedule: Schedule, luck: int = 0) -> None:
+        self.luck = luck
         self.cutting: list[tuple[str, Written, Campaign]] = []
         self._methods = methods
         self._cut_rates = {n: m.cuts.resolve(schedule) for n, m in methods.items() if m.cuts}
 
     def work(self, tasks: Sequence[Task], population: Population, step: Step) -> Iterator[Catch]:
-        """Gears come last, all together."""
-        efforts: dict[str, BySite] = {}
+        """Gears come last, all together. Any crew but the manager's adds to the step's efforts."""
+        efforts: dict[str, BySite] = dict(step.efforts) if self.luck else {}
         self.cutting, step.efforts = [], efforts
         for programme, name, campaign in tasks:
             if name in self._cut_rates:
@@ -132,13 +138,13 @@ class Crew:
             elif campaign.method.is_indirect:
                 efforts[name] = efforts.get(name, 0) + campaign.effort * step.open_share
             elif not campaign.method.is_gear:
-                step.streams.enter(step.index, name, programme)
+                step.streams.enter(step.index, name, programme + self.luck)
                 with located(f"methods.{name}"):
                     caught = campaign.remove(population)
-                yield Catch(caught)
+                yield Catch(caught, method=name)
         netting = [task for task in tasks if task.campaign.method.catchability is not None]
         if netting:
-            step.streams.enter(step.index, "gears")
+            step.streams.enter(step.index, "gears", self.luck)
             yield fish(self._gears(netting, step), population, step)
 
     def hazard(self, tasks: Sequence[Task], stanza: str, step: Step) -> Rates | float:
@@ -164,3 +170,27 @@ class Crew:
             efforts[name] = efforts[name] + effort if name in efforts else effort
         gears = ((name, self._methods[name], effort) for name, effort in efforts.items())
         return {n: (gear, gear.effective(effort, step.evaluate)) for n, gear, effort in gears}
+
+
+class Follower:
+    """A manager who puts in the efforts that it is given for each step, and keeps no books."""
+
+    def __init__(self, methods: Mapping[str, Method], schedule: Schedule, efforts: Efforts) -> None:
+        self._methods, self._efforts = methods, efforts
+        self._crew = Crew(methods, schedule)
+        self.altered = self._crew.altered
+
+    def act(self, population: Population, step: Step) -> None:
+        for _ in self._crew.work(self._tasks(step), population, step):
+            pass
+
+    def hazard(self, stanza: str, population: Population, step: Step) -> Rates | float:
+        return self._crew.hazard(self._tasks(step), stanza, step)
+
+    def _tasks(self, step: Step) -> list[Task]:
+        everywhere = np.ones(step.scope.axes.shape[:2])
+        return [
+            Task(0, name, Campaign(method, effort * everywhere, step))
+            for name, effort in self._efforts(step.index).items()
+            if step.is_in((method := self._methods[name]).months)
+        ]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from invasim.arrays import ByRun, Counts, Rates, sum_in_order
+from invasim.arrays import ByRun, Counts, Floats, Rates, sum_in_order
 from invasim.engine.population import Population
 from invasim.engine.sampling.special_functions import chances_of
 from invasim.errors import located
@@ -29,6 +29,15 @@ class Catch(NamedTuple):
     by_gear: Mapping[str, Mortality] = {}
     corrections: Mapping[str, ByRun] = {}
     """To the gears' shares, where individuals are more open to one than to another."""
+    method: str = ""
+    """That which took it, unless gears did."""
+
+    def by_method(self) -> dict[str, Floats]:
+        """Over the window."""
+        if not self.by_gear:
+            return {self.method: self.numbers}
+        for_each_unit = self.numbers / np.maximum(_total(self.by_gear.values()), 1e-300)
+        return {name: for_each_unit * _total([one]) for name, one in self.by_gear.items()}
 
 
 def fish(gears: Mapping[str, tuple[Method, Rates]], population: Population, step: Step) -> Catch:
@@ -61,7 +70,7 @@ def fish(gears: Mapping[str, tuple[Method, Rates]], population: Population, step
 
 def shares_of(catch: Catch) -> dict[str, ByRun]:
     """How many each gear took."""
-    caught, gears, corrections = catch
+    caught, gears, corrections, _ = catch
     if len(gears) < 2:
         return {name: sum_in_order(np.einsum("...s->...", caught)) for name in gears}
     for_each_unit = caught / np.maximum(_total(gears.values()), 1e-300)

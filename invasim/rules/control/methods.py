@@ -193,6 +193,17 @@ class Method(Settings):
         cost = scope.evaluate(self.cost, step) * scope.evaluate(self.passes, step)
         return cost[..., 0] * (self.share_of_season(scope.world.calendar) if self.is_gear else 1)
 
+    def prices_in(self, steps: range, scope: Scope) -> tuple[BySite, BySite]:
+        """Through those of the steps that are in season: a unit of effort, and the fixed cost."""
+        calendar, nothing = scope.world.calendar, np.zeros((1, 1))
+        season = [index for index in steps if calendar.is_in(index, self.months)]
+        units = (
+            self.price(scope, n) * (scope.evaluate(self.access, n)[..., 0] != 0) for n in season
+        )
+        fixed = sum((scope.evaluate(self.fixed_cost, n)[..., 0] for n in season), nothing)
+        by_site = np.broadcast_to(sum(units, nothing), scope.axes.shape[:2])
+        return by_site, fixed * self.share_of_season(calendar)
+
     def yearly_price(self, step: Step) -> BySite:
         """The same through the season that is opening."""
         calendar = step.scope.world.calendar

@@ -31,9 +31,7 @@ class Owners(NamedTuple):
 
     @classmethod
     def of(cls, community: Community) -> Self:
-        actions = [
-            Action(harvest=rate, stock=stock) for rate, stock in community.actions[0].tolist()
-        ]
+        actions = list(map(community.roster.action_of, community.actions[0].tolist()))
         # A payoff such as log(harvest) may have no value until the run is under way.
         payoffs = np.full(len(actions), np.nan)
         with suppress(InputError):

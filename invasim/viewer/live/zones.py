@@ -16,7 +16,7 @@ from invasim.experiments.scenario.loading import Scenario
 from invasim.experiments.scenario.schema import validate
 from invasim.landscapes.layers.places import UpstreamLayer, ZoneLayer
 from invasim.model.invasion import InvasionModel
-from invasim.reporting.colours import GREEN, HARVEST_RATES, INK, PINK
+from invasim.reporting.colours import BLUE, GREEN, HARVEST_RATES, INK, PINK
 from invasim.reporting.ground import Ground
 from invasim.settings.base import values_in
 from invasim.settings.rates import Zone
@@ -119,12 +119,12 @@ def badges(roster: Roster, actions: list[Action]) -> list[Badges]:
             [roster.names[owner] for owner in owners],
             shapely.get_coordinates(shapely.point_on_surface(roster.shapes[owners])),
         )
-        for action, owners in sorted(takers.items(), key=lambda item: item[0].pair[::-1])
+        for action, owners in sorted(takers.items(), key=lambda item: item[0].amounts)
     ]
 
 
 def _colour(action: Action) -> str:
-    if action.stock:
-        return PINK
+    if action.stock or action.method:
+        return PINK if action.stock else BLUE
     shade = HARVEST_RATES.of(np.array(100 * action.harvest), action.harvest > 0)
     return ["white", *HARVEST_RATES.colours][shade]

@@ -1,0 +1,1 @@
+"""Which way of treating the neighbours pays best over the years?"""
