@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 import invasim
+from invasim.agents.monitoring.learner import OccupancyLearner
 from invasim.estimation.field_records import Records
 from invasim.estimation.updating import Belief
 
@@ -35,15 +36,14 @@ class Year:
         model = invasim.InvasionModel(scenario, ALTERNATIVE, parameter_set=[parameter_set])
         patrol = model.manager.patrol
         learner = patrol and patrol.learner
-        assert patrol
-        assert learner
+        assert isinstance(learner, OccupancyLearner)
         beliefs = []
         for _ in range(WEEKS * (year + 1)):
             beliefs.append(learner.belief)
             model.step()
         before = beliefs[-WEEKS]
         prior, habitat = learner.model.prior, scenario.world.layers["habitat"].values
-        return cls(patrol.records[year], before, list(prior.names), prior.values, habitat)
+        return cls(learner.records[year], before, list(prior.names), prior.values, habitat)
 
     def forward(self, scores: Floats) -> Floats:
         """[state, chain, segment]: the chance of the records, and of ending in each state."""

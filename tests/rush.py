@@ -35,7 +35,7 @@ def batch(scenario, alternative=CREW, years=None, **options):
 
 def visits(model, run=0):
     rows = []
-    for records in model.manager.patrol.records:
+    for records in model.manager.patrol.learner.records:
         for step, survey, effort, seen in records.looks:
             sites = np.flatnonzero(seen[run] >= 0)
             pulled = records.efforts[step, "pulling"][run, sites]

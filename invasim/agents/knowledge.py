@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -69,15 +70,20 @@ class Knowledge:
 
     def price(self, method: MethodName | str) -> BySite:
         """The cost of working each site with a method for the season."""
-        return self._method(method).yearly_price(self._step)
+        first, *others = named = self._named(method)
+        if not others:
+            return first.yearly_price(self._step)
+        prices = (one.yearly_price(self._step) * (self.evaluate(one.access) != 0) for one in named)
+        return reduce(np.add, prices)
 
     def fixed_cost(self, method: MethodName | str) -> BySite:
         """What using a method at all costs for the season. It is the same in every site."""
-        return self.evaluate(self._method(method).fixed_cost)
+        return reduce(np.add, (self.evaluate(one.fixed_cost) for one in self._named(method)))
 
     def access(self, method: MethodName | str) -> BySite:
         """Whether a method can be used at each site."""
-        return self.evaluate(self._method(method).access) * self._step.open_share != 0
+        zones = (self.evaluate(one.access) != 0 for one in self._named(method))
+        return reduce(np.logical_or, zones) * self._step.open_share != 0
 
     def evaluate(self, expression: Written) -> BySite:
         return self._step.by_site(expression)
@@ -87,12 +93,16 @@ class Knowledge:
         return self._step.uniform()[..., 0]
 
     def _stages(self, method: MethodName | str) -> tuple[int, ...]:
-        return self._step.stages(self._method(method).stages)
+        each = (self._step.stages(one.stages) for one in self._named(method))
+        return tuple(dict.fromkeys(stage for stages in each for stage in stages))
 
-    def _method(self, method: MethodName | str) -> Method:
-        if str(method) not in self._methods:
-            raise unknown("method", method, self._methods)
-        return self._methods[str(method)]
+    def _named(self, method: MethodName | str) -> list[Method]:
+        """One, or several that are used together, as "a+b"."""
+        names = [str(method)] if str(method) in self._methods else str(method).split("+")
+        for name in names:
+            if name not in self._methods:
+                raise unknown("method", name, self._methods)
+        return [self._methods[name] for name in names]
 
 
 def next_year(counts: Counts, schedule: Schedule, step: Step) -> Counts:

@@ -1,7 +1,7 @@
 """A manager's planning and work, which look-aheads also use, without the agent."""
 
 from collections.abc import Mapping
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from invasim.engine.population import Population
 from invasim.errors import located
 from invasim.rules.context.scope import Written
 from invasim.rules.context.step import Step
-from invasim.rules.control.crew import Campaign, Crew, Task
+from invasim.rules.control.crew import Campaign, Crew, Follower, Task
 from invasim.rules.control.gears import Catch, shares_of
 from invasim.rules.control.methods import Method
 
@@ -83,6 +83,12 @@ class Operations:
                 copies[campaign] = Campaign(campaign.method, campaign.effort[runs], step)
                 own.campaigns[name] = copies[campaign]
         self._crew.cutting = [(rule, rate, copies[one]) for rule, rate, one in other._crew.cutting]
+
+    def understudy(self, runs: Integers) -> Follower:
+        efforts: dict[str, BySite] = {}
+        for _, name, campaign in self._due:
+            efforts[name] = efforts.get(name, 0) + campaign.effort[runs]
+        return Follower(self.methods, self.schedule, partial(_always, efforts))
 
     def act(self, population: Population, step: Step) -> None:
         self._under_way = []
@@ -162,6 +168,10 @@ class Operations:
         self.total_removed += (
             by_run.sum(axis=1) if caught.dtype == np.int64 else sum_in_order(by_run)
         )
+
+
+def _always(efforts: dict[str, BySite], step: int) -> dict[str, BySite]:
+    return efforts
 
 
 class Foreseen(Operations):

@@ -1,13 +1,14 @@
-"""The strategy that ranks sites by a target, and works down the ranking."""
+"""The strategies that rank sites by a target, and work down the ranking."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import field_validator, model_validator
 
 from invasim.agents.knowledge import Knowledge
-from invasim.agents.strategies import Plan, Strategy, by_site
+from invasim.agents.strategies import Plan, Stopping, Strategy, by_site
 from invasim.agents.targets import NEVER, TARGETS
 from invasim.arrays import BySite, Flags
 from invasim.errors import InputError, counted
@@ -22,10 +23,9 @@ from invasim.settings.units import Distance
 _PENNY_ROUNDING = 1 + 1e-12  # so that three sites at 0.1 fit a budget of 0.3
 
 
-class Priority(Strategy):
-    """Work down a target's ranking, to a number of `sites` or as far as a `budget` goes."""
+class Ranked(Strategy, base=True):
+    """It uses its `methods` together, at the sites that its target puts first."""
 
-    method: MethodName
     target: str
     sites: SiteCount = None
     budget: Total | None = None
@@ -43,10 +43,12 @@ class Priority(Strategy):
         TARGETS.get(name)
         return name
 
+    @property
+    @abstractmethod
+    def methods(self) -> list[str]: ...
+
     @model_validator(mode="after")
-    def _limited(self) -> Self:
-        if self.sites is None and self.budget is None:
-            raise InputError('say how much is done each year: `sites` (or "all"), or a `budget`.')
+    def _keys_suit(self) -> Self:
         if self.target in ("everywhere", "random") and self.model_fields_set & {"above", "buffer"}:
             raise InputError(f'`above` and `buffer` do not apply to the target "{self.target}".')
         if self.partial and self.budget is None:
@@ -67,28 +69,27 @@ class Priority(Strategy):
     def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
         if self.target == "downstream":
             River.required(landscape)
-        keys = methods[str(self.method)].model_fields_set
-        if self.budget is not None and not keys & {"cost", "fixed_cost"}:
-            raise InputError(f'a `budget` limits nothing until "{self.method}" is given a `cost`.')
+        for name in self.methods if self.budget is not None else ():
+            if not methods[name].model_fields_set & {"cost", "fixed_cost"}:
+                raise InputError(f'a `budget` limits nothing until "{name}" is given a `cost`.')
 
-    def decide(self, knowledge: Knowledge) -> Plan:
-        effort = knowledge.evaluate(self.effort)
+    def allotted(self, effort: BySite, knowledge: Knowledge) -> Plan:
+        """So much effort with each method, at the sites that it gets to."""
+        together = "+".join(self.methods)
         seen = knowledge if self.above is None else knowledge.noticing_only(self.above)
-        scores = by_site(
-            TARGETS.get(self.target)(seen, str(self.method)), effort.shape, "the target"
-        )
+        scores = by_site(TARGETS.get(self.target)(seen, together), effort.shape, "the target")
         scores, distances = _buffered(scores, knowledge.landscape, self.buffer)
         wanted = (scores > NEVER) & (effort > 0) & (knowledge.evaluate(self.within) != 0)
-        wanted &= knowledge.access(self.method)
+        wanted &= knowledge.access(together)
 
         sites = np.flatnonzero(wanted.any(axis=0))
         keys = -knowledge.evaluate(self.rank)[:, sites], distances[:, sites], -scores[:, sites]
         ranked = np.arange(len(effort))[:, None], sites[np.lexsort(keys, axis=1)]
         share: BySite = wanted[ranked]
         if self.budget is not None:
-            prices = knowledge.price(self.method)[ranked] * effort[ranked]
+            prices = knowledge.price(together)[ranked] * effort[ranked]
             spend = part_way if self.partial else _affordable
-            budget = knowledge.evaluate(self.budget) - knowledge.fixed_cost(self.method)
+            budget = knowledge.evaluate(self.budget) - knowledge.fixed_cost(together)
             if self.budget_covers_survey:
                 budget = budget - np.reshape(knowledge.survey_cost, (-1, 1))
             share = spend(share, prices, budget[:, 0]) * (budget[:, :1] >= 0)
@@ -96,7 +97,88 @@ class Priority(Strategy):
             share = share * ((share > 0).cumsum(axis=1) <= self.sites)
         plan = np.zeros(effort.shape)
         plan[ranked] = share * effort[ranked]
-        return {self.method: plan}
+        return dict.fromkeys(self.methods, plan)
+
+
+class Priority(Ranked):
+    """Work down a target's ranking, to a number of `sites` or as far as a `budget` goes."""
+
+    method: MethodName
+
+    @model_validator(mode="after")
+    def _limited(self) -> Self:
+        if self.sites is None and self.budget is None:
+            raise InputError('say how much is done each year: `sites` (or "all"), or a `budget`.')
+        return self
+
+    @property
+    def methods(self) -> list[str]:
+        return [str(self.method)]
+
+    def decide(self, knowledge: Knowledge) -> Plan:
+        return self.allotted(knowledge.evaluate(self.effort), knowledge)
+
+
+class Gears(Ranked):
+    """Use the `gears` together, with an `effort` each or a `shared_effort`.
+
+    That is at every site `within`, or else down a target's ranking.
+    """
+
+    gears: list[MethodName]
+    target: str = "everywhere"
+    shared_effort: NonNegative | None = None
+    stop_when_empty: Stopping = "map"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, keys: Any) -> Any:
+        """On one lake, a budget that could buy no part of the effort would buy nothing."""
+        if not isinstance(keys, Mapping):
+            return keys
+        ranking = {"target": "abundance"} if keys.keys() & {"budget", "sites"} else {}
+        return {**ranking, **({"partial": True} if "budget" in keys else {}), **keys}
+
+    @field_validator("gears", mode="before")
+    @classmethod
+    def _joined(cls, written: Any) -> Any:
+        """A list in an alternative makes several alternatives, so a combination is "a+b"."""
+        return (
+            [name.strip() for name in written.split("+")] if isinstance(written, str) else written
+        )
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if not self.gears or len(set(self.gears)) < len(self.gears):
+            raise InputError("name one gear or more, each once.")
+        if self.shared_effort is not None and "effort" in self.model_fields_set:
+            raise InputError("give an `effort` for each gear or a `shared_effort`, not both.")
+        if self.sites is None and self.budget is None:
+            refuse_keys(self, {"rank"}, "applies only with `sites` or a `budget`")
+        return self
+
+    @property
+    def methods(self) -> list[str]:
+        return list(map(str, self.gears))
+
+    @property
+    def effort_level(self) -> str:
+        if self.budget is not None:
+            return super().effort_level
+        effort = (
+            f"{self.shared_effort.text} in all"
+            if self.shared_effort
+            else f"{self.effort.text} each"
+        )
+        return ", ".join(filter(None, [f"effort {effort}", super().effort_level]))
+
+    def decide(self, knowledge: Knowledge) -> Plan:
+        effort = knowledge.evaluate(self.effort)
+        if self.shared_effort is not None:
+            effort = knowledge.evaluate(self.shared_effort) / len(self.gears)
+        if "target" in self.model_fields_set:
+            return self.allotted(effort, knowledge)
+        return dict.fromkeys(self.gears, effort * (knowledge.evaluate(self.within) != 0))
 
 
 def _buffered(scores: BySite, landscape: Landscape, buffer: float) -> tuple[BySite, BySite]:

@@ -7,7 +7,7 @@ import numpy as np
 from invasim.agents.knowledge import Knowledge
 from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.monitoring.patrol import Patrol
-from invasim.agents.priority import Priority
+from invasim.agents.priority import Ranked
 from invasim.agents.strategies import Strategy, by_site
 from invasim.agents.timetable import Timetable
 from invasim.arrays import ByRun, BySite, Counts, Rates, sum_in_order
@@ -183,7 +183,7 @@ def surprises(
     """Warnings of settings that will not do what they seem to."""
     strategy, name, calendar = lineage[-1], _survey_of(lineage), step.scope.world.calendar
     if name is None:
-        if isinstance(strategy, Priority) and strategy.budget_covers_survey:
+        if isinstance(strategy, Ranked) and strategy.budget_covers_survey:
             raise InputError("`budget_covers_survey` applies only with a `survey`.")
         return
     survey, season = surveys[name], _season_of(strategy, methods, calendar)
@@ -193,7 +193,7 @@ def surprises(
         zones = strategy.within, methods[str(strategy.method)].access, survey.within
         is_open = np.all([step.by_site(zone)[0] != 0 for zone in zones], axis=0)
         yield from strategy.describe_unreached(is_open, outings, step)
-    elif isinstance(strategy, Priority) and strategy.budget is not None:
+    elif isinstance(strategy, Ranked) and strategy.budget is not None:
         effort = step.by_site(survey.effort) * survey.places(name, step)
         cost, budget = (
             (effort * step.by_site(survey.cost))[0].sum(),

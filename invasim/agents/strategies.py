@@ -2,20 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, PlainValidator, field_validator, model_validator
+from pydantic import Field, PlainValidator
 
 from invasim.agents.knowledge import Knowledge
 from invasim.arrays import BySite
 from invasim.errors import InputError
 from invasim.landscapes.landscape import Landscape
-from invasim.rules.control.methods import Method, MethodName
+from invasim.rules.control.methods import Method
 from invasim.rules.control.surveys import SurveyName
 from invasim.settings.base import Registry, Settings, of_kind, snake_case
-from invasim.settings.rates import NonNegative, Zone
 
 Plan: TypeAlias = Mapping[Any, ArrayLike]
 """For each method's name, the effort at each [replicate, site]. 1 is the method as written."""
@@ -42,9 +41,10 @@ class Strategy(Settings):
     survey: SurveyName | None = None
     """It is then shown what that survey finds as each season opens, in place of the truth."""
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, *, base: bool = False, **options: Any) -> None:
         super().__init_subclass__(**options)
-        STRATEGIES.add(snake_case(cls.__name__), cls)
+        if not base:
+            STRATEGIES.add(snake_case(cls.__name__), cls)
 
     @property
     def effort_level(self) -> str:
@@ -120,43 +120,3 @@ def by_site(values: ArrayLike, shape: tuple[int, ...], source: str) -> BySite:
             f"{source} gave the shape {np.shape(values)}. It must fit [replicate, site], "
             f"here {shape}."
         ) from None
-
-
-class Gears(Strategy):
-    """Use the `gears` at every site `within`, with an `effort` each or a `shared_effort`."""
-
-    gears: list[MethodName]
-    effort: NonNegative = NonNegative.parse(1)
-    shared_effort: NonNegative | None = None
-    within: Zone = Zone.parse(1)
-    stop_when_empty: Stopping = "map"
-
-    @field_validator("gears", mode="before")
-    @classmethod
-    def _joined(cls, written: Any) -> Any:
-        """A list in an alternative makes several alternatives, so a combination is "a+b"."""
-        return (
-            [name.strip() for name in written.split("+")] if isinstance(written, str) else written
-        )
-
-    @model_validator(mode="after")
-    def _keys_agree(self) -> Self:
-        if not self.gears or len(set(self.gears)) < len(self.gears):
-            raise InputError("name one gear or more, each once.")
-        if self.shared_effort is not None and "effort" in self.model_fields_set:
-            raise InputError("give an `effort` for each gear or a `shared_effort`, not both.")
-        return self
-
-    @property
-    def effort_level(self) -> str:
-        return (
-            f"effort {self.shared_effort.text} in all"
-            if self.shared_effort
-            else f"effort {self.effort.text} each"
-        )
-
-    def decide(self, knowledge: Knowledge) -> Plan:
-        effort = knowledge.evaluate(self.effort)
-        if self.shared_effort is not None:
-            effort = knowledge.evaluate(self.shared_effort) / len(self.gears)
-        return dict.fromkeys(self.gears, effort * (knowledge.evaluate(self.within) != 0))

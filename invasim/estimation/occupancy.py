@@ -10,15 +10,15 @@ from scipy.special import ndtr, ndtri
 from invasim.arrays import Floats
 from invasim.engine.sampling.streams import Streams
 from invasim.engine.window import Window
-from invasim.errors import InputError
+from invasim.errors import InputError, located
 from invasim.rules.automaton import EMPTY, CellularAutomaton, Change
 from invasim.rules.context.scope import Scope
 from invasim.rules.context.step import Step
 from invasim.rules.context.world import ParameterSets, World
 from invasim.rules.control.surveys import Survey
 from invasim.rules.rule import Management, Schedule
-from invasim.settings.base import Settings
-from invasim.settings.rates import PerStage, Probability, names_in, rates_in
+from invasim.settings.base import Settings, refuse_keys
+from invasim.settings.rates import NonNegative, PerStage, Probability, names_in, rates_in
 
 _FURTHEST, _SPACING = 7, 0.01
 _SCORES = np.linspace(-_FURTHEST, _FURTHEST, round(2 * _FURTHEST / _SPACING) + 1)
@@ -36,6 +36,8 @@ class BeliefSettings(Settings):
 
     start: PerStage[Probability] | None = None
     """The chance of each state before any record. By default, every state is as likely as empty."""
+    numbers: PerStage[NonNegative] | None = None
+    """In place of that, on counts: the mean number of each stage at a site. By default, 1."""
     points: int = Field(default=256, ge=16, le=65_536, multiple_of=2)
 
 
@@ -81,7 +83,7 @@ class Prior:
         return lower + (places - whole) * (self.quantiles.take(below + 1) - lower)
 
 
-class OccupancyModel:
+class RateModel:
     """It keeps the rules, the map and the priors. It does not keep the true parameter values."""
 
     def __init__(
@@ -90,12 +92,15 @@ class OccupancyModel:
         schedule: Schedule,
         surveys: Mapping[str, Survey],
         settings: BeliefSettings,
+        others: object = None,
     ) -> None:
+        """`others` are further settings whose rates are to be learned."""
         self.schedule, self.surveys, self.settings = schedule, surveys, settings
         self.landscape, self.calendar = world.landscape, world.calendar
         self.states = [EMPTY, *world.life_cycle.names]
+        self.has_states = any(isinstance(rule, CellularAutomaton) for rule in schedule)
         self._require_suitable()
-        used = [list(schedule), [one.detection_keys for one in surveys.values()], settings]
+        used = [list(schedule), [one.detection_keys for one in surveys.values()], settings, others]
         rates = rates_in(used)
         needed = {
             inner for rate in rates for name in names_in(rate) for inner in _read(name, world)
@@ -122,25 +127,43 @@ class OccupancyModel:
         return self.supposing(self.prior.values(np.zeros((1, len(self.prior.names)))), 0)
 
     def _require_suitable(self) -> None:
-        for rule in self.schedule:
-            if not isinstance(rule, CellularAutomaton | Management):
-                raise InputError(
-                    f'the occupancy estimator follows sites in states, and "{rule.label}" is not a '
-                    '"cellular_automaton". On counts, give a strategy a `survey`, or use '
-                    "`invasim estimate removal`."
-                )
+        with located("beliefs"):
+            if self.has_states:
+                refuse_keys(self.settings, {"numbers"}, "is for counts. For states, give `start`")
+            else:
+                refuse_keys(self.settings, {"start"}, "is for states. For counts, give `numbers`")
+
+
+class OccupancyModel(RateModel):
+    """One whose likelihood can be worked out exactly, site by site."""
+
+    def _require_suitable(self) -> None:
+        if why := why_no_likelihood(self.schedule):
+            raise InputError(why)
         if not any(isinstance(rule, Management) for rule in self.schedule):
             raise InputError('add rule = "management", to say when in a step the surveys are made.')
         if len(self.landscape) * self.settings.points > MAX_CELLS:
             raise InputError(f"sites x beliefs.points may come to at most {MAX_CELLS:,}.")
         if len(self.states) > MAX_STATES:
             raise InputError(f"the occupancy estimator takes at most {MAX_STATES - 1} stages.")
-        for change in self.changes():
-            if change.each or change.at_least:
-                raise InputError(
-                    "the occupancy estimator cannot follow `each` or `at_least` in a change of "
-                    "state. Use `by_neighbours`."
-                )
+        if self.has_states:
+            super()._require_suitable()
+
+
+def why_no_likelihood(schedule: Schedule) -> str | None:
+    for rule in schedule:
+        if not isinstance(rule, CellularAutomaton | Management):
+            return (
+                f'the occupancy estimator follows sites in states, and "{rule.label}" is not a '
+                '"cellular_automaton". On counts, use `invasim calibrate` or `invasim estimate '
+                "removal`."
+            )
+        if any(one.each or one.at_least for one in getattr(rule, "changes", ())):
+            return (
+                "the occupancy estimator cannot follow `each` or `at_least` in a change of state. "
+                "Use `by_neighbours`."
+            )
+    return None
 
 
 def _read(name: str, world: World) -> Iterator[str]:

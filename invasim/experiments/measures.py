@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator
 
 from invasim.arrays import ByRun, BySite, Flags, Floats, Rates, sum_in_order
 from invasim.engine.kernels import PRESENT
+from invasim.engine.population import Population
 from invasim.errors import InputError
 from invasim.experiments.outcomes import MEASURES, Goal, Measure, Outcome
 from invasim.rules.context.scope import Written
@@ -48,6 +49,10 @@ class Linear(Zonal, base=True):
     @abstractmethod
     def weights(self, step: Step) -> Rates | None:
         """What each individual counts for at its `moment` in this step, over the map."""
+
+    def tallied(self, population: Population, weights: Rates) -> Rates:
+        """[replicate, site or 1, 1]"""
+        return population.weighted(weights)
 
     def last_step(self, calendar: Calendar) -> int:
         return calendar.steps - 1

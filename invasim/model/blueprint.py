@@ -120,7 +120,8 @@ class Blueprint:
 
     @cached_property
     def monitoring(self) -> Monitoring:
-        return Monitoring(self.surveys, self.beliefs, self.world, self.schedule)
+        parts = self.surveys, self.beliefs, self.world, self.schedule, self.methods
+        return Monitoring(*parts, has_owners=bool(self.roster))
 
     @cached_property
     def has_own_agents(self) -> bool:

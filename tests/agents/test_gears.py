@@ -148,3 +148,29 @@ def test_two_actions_with_one_gear_pay_its_fixed_cost_once():
 def test_a_gear_that_can_catch_nothing_is_refused(keys, reason):
     with pytest.raises(invasim.InputError, match=reason):
         invasim.load_scenario(lake(methods={"net": NET | keys}))
+
+
+@pytest.mark.parametrize(
+    ("keys", "efforts"),
+    [
+        ({"sites": 2}, [0, 0, 0, 2, 2]),
+        ({"budget": 27}, [0, 0, 1, 2, 2]),
+        ({"budget": 27, "partial": False}, [0, 0, 0, 2, 2]),
+        ({"target": "abundance", "above": 35}, [0, 0, 0, 2, 2]),
+        ({"target": "downstream", "budget": 12}, [0, 0, 0, 0, 2]),
+    ],
+)
+def test_gears_follow_a_target_and_share_a_budget(keys, efforts):
+    tables = document(
+        species={"stages": ["adult"], "initial": {"count": "10 * id"}},
+        methods={
+            "a": {"catchability": 0.1, "cost": 1, "fixed_cost": 2},
+            "b": {"catchability": 0.2, "cost": 4},
+        },
+        rules=[{"rule": "management"}],
+        alternatives=[{"name": "both", "gears": "a+b", "effort": 2, **keys}],
+    )
+    model = finished(tables)
+    left = 10 * np.arange(1, 6) * np.exp(-0.3 * np.array(efforts))
+    assert model.population.total().ravel() == pytest.approx(left)
+    assert model.manager.spent == pytest.approx(2 + 5 * sum(efforts))

@@ -109,7 +109,7 @@ def test_hours_come_from_the_estimates_after_the_pilot_and_then_stay():
     p = dict(zip(learner.model.prior.names, learner.belief.values.T, strict=True))
     search = (np.exp(-p["pL0"] / p["pL1"]) + np.exp(-p["pH0"] / p["pH1"])) / 2
     removal = ((np.log(3) - p["eL0"]) / p["eL1"] + (np.log(3) - p["eH0"]) / p["eH1"]) / 2
-    pilot, *_, fourth, fifth = batch(scenario, years=5).manager.patrol.records
+    pilot, *_, fourth, fifth = batch(scenario, years=5).manager.patrol.learner.records
     assert len(np.unique(pilot.looks[0].effort)) > 10
     for records in (fourth, fifth):
         assert records.looks[0].effort.max(axis=1) == pytest.approx(search)
@@ -147,7 +147,7 @@ def test_results_depend_on_neither_the_batch_nor_the_company():
 
 def test_volunteers_add_records_from_their_own_sites():
     model = batch(rush(**{"parameters.sets": 2}), "epicenter-p0.5-e0.75-20h-community", years=4)
-    *_, third, fourth = model.manager.patrol.records
+    *_, third, fourth = model.manager.patrol.learner.records
     theirs = np.array([look.seen for look in fourth.looks if look.survey == "community"])
     assert {look.survey for look in third.looks} == {"crew"}
     assert (len(theirs), theirs.max()) == (8, 1)
@@ -166,8 +166,7 @@ def test_the_report_and_the_files_show_what_was_learned():
         ({"run.engine": "expected"}, "cannot run on the expected engine"),
         ({"alternatives.1.survey": "crw"}, 'survey "crw".*"crew"'),
         ({"alternatives.1.search": 2}, "either the hours of `search` or the chance to `find`"),
-        ({"rules.off-season": {"rule": "ageing"}}, '"ageing" is not a "cellular_automaton"'),
-        ({"rules.week.changes.0.each": 0.1}, "`each`"),
+        ({"beliefs.numbers": 3}, "`numbers` is for counts"),
         ({"rules.off-season.changes.0.to.low": 0.9}, "add up to 1"),
         ({"methods.spare": {"cost": 1}}, "name it in a change of state"),
         ({"beliefs.start": 0}, "believes to be impossible"),
@@ -191,3 +190,14 @@ def test_a_patrol_that_never_reaches_some_sites_is_told_and_can_carry_on():
     assert "at most 3 of its 6 sites" in notes
     assert cleared(carry_on=False) == (sites, "")
     assert cleared(carry_on=True) == ([True] * 6, "")
+
+
+@pytest.mark.parametrize(
+    "changes", [{"rules.off-season": {"rule": "ageing"}}, {"rules.week.changes.0.each": 0.1}]
+)
+def test_rules_with_no_exact_likelihood_are_learned_by_projecting_them(changes):
+    scenario = rush(**{"parameters.sets": 2} | changes)
+    learner = batch(scenario, years=1).manager.patrol.learner
+    assert (learner.values[0] != learner.values[1]).any()
+    with pytest.raises(invasim.InputError, match=r"`each`|is not a .cellular_automaton"):
+        _ = scenario.monitoring.model

@@ -126,10 +126,11 @@ class Patrol(Strategy):
     def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
         if len(landscape) > MAX_SITES:
             raise InputError(f"a patrol takes at most {MAX_SITES:,} sites. Use larger ones.")
-        if self.learns and not methods[str(self.method)].is_indirect:
+        method = methods[str(self.method)]
+        if self.clear and not (method.is_indirect or method.probability or method.catchability):
             raise InputError(
-                f'to be learned about, "{self.method}" must act through changes of state, by their '
-                "`method` and `by_effort`."
+                f'"{self.method}" has no chance of taking each individual, so `clear` cannot set '
+                "its hours. Give them as `removal`."
             )
 
     def describe_unreached(self, is_open: Flags, outings: int, step: Step) -> Iterator[str]:

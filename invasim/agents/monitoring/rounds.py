@@ -4,15 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from invasim.agents.monitoring.learner import Learner, Monitoring
+from invasim.agents.monitoring.learner import Learner, Monitoring, OccupancyLearner, Repeatable
 from invasim.agents.monitoring.patrol import Patrol, route
+from invasim.agents.monitoring.projecting import ProjectingLearner
 from invasim.agents.programme import Programme
 from invasim.agents.strategies import Strategy
 from invasim.arrays import ByRun, BySite, Counts, Flags, Integers, sum_in_order
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
 from invasim.errors import InputError
-from invasim.estimation.field_records import NO_VISIT, Look, Records
+from invasim.estimation.occupancy import OccupancyModel
 from invasim.rules.automaton import states_of
 from invasim.rules.context.step import Step
 from invasim.rules.control.crew import Campaign
@@ -35,9 +36,12 @@ class Round(Programme):
         assert isinstance(patrol, Patrol)
         self._patrol, self._shape = patrol, first.scope.axes.shape[:2]
         runs = self._shape[0]
-        self.learner = Learner(monitoring.model, runs, monitoring.shared) if patrol.learns else None
-        self.records: list[Records] = []
-        """Year by year."""
+        self._learner: Learner | None = None
+        self._now, self._is_behind = first, False
+        if patrol.learns and isinstance(model := monitoring.model_for(lineage), OccupancyModel):
+            self._learner = OccupancyLearner(model, runs, monitoring.shared)
+        elif patrol.learns:
+            self._learner = ProjectingLearner(model, first)
         self.visited, self.metres = np.zeros(self._shape, bool), np.zeros(runs)
         """This year's."""
         self.found = np.zeros(first.scope.axes.shape)
@@ -47,8 +51,15 @@ class Round(Programme):
         self._seasons = 0
 
     @property
+    def learner(self) -> Learner | None:
+        if self._learner and self._is_behind:
+            self._learner.catch_up([a for a in self._now.managers if isinstance(a, Repeatable)])
+        self._is_behind = False
+        return self._learner
+
+    @property
     def belief(self) -> Counts | None:
-        return self.learner.states[..., 1:] if self.learner else self.found
+        return self.learner.numbers if self.learner else self.found
 
     def is_due(self, step: Step) -> bool:
         return True
@@ -59,20 +70,24 @@ class Round(Programme):
                 "a patrol acts on what it happens to find, so it cannot run on the expected "
                 'engine. Use engine = "counts", or a target with a `survey`.'
             )
-        self.campaigns, in_year = {}, step.of_year
+        in_year = step.of_year
         is_working = self._works_in(step.year)
+        efforts: dict[str, BySite] = {}
+        if self.learner:
+            self.learner.begin_turn(step)
         if not in_year:
-            self.records.append(Records(step.year))
             self.visited, self.metres = np.zeros(self._shape, bool), np.zeros(self._shape[0])
             self._seasons += is_working
         if is_working and not in_year:
             self._set_out(step)
         if is_working and in_year in self._season and self._survey_is_on(step):
-            self._go_round(population, step)
+            efforts[str(self._patrol.method)] = self._go_round(population, step)
+        self.campaigns = {n: Campaign(self._methods[n], one, step) for n, one in efforts.items()}
         if (name := self._patrol.volunteers) and self._surveys[str(name)].is_on(step):
             self._hear_from(str(name), population, step)
-        if self.learner and in_year == self._steps_per_year - 1:
-            self.learner.learn(self.records[-1], is_shared=self._is_piloting)
+        if self.learner:
+            self.learner.end_turn(step, efforts, is_shared=self._is_piloting)
+            self._is_behind = True
 
     @property
     def _is_piloting(self) -> bool:
@@ -85,7 +100,7 @@ class Round(Programme):
         patrol, method = self._patrol, self._methods[str(self._patrol.method)]
         zones = patrol.within, method.access, self._surveys[str(patrol.survey)].within
         is_open = np.all([step.by_site(zone) * step.open_share != 0 for zone in zones], axis=0)
-        scores = states_of(self.learner.states[..., 1:]) if self.learner else self._found_scores()
+        scores = self.learner.scores if self.learner else self._found_scores()
         priority = "linear" if self._is_piloting else patrol.priority
         self._route = route(priority, scores, is_open, step.landscape)
         self._open_sites = is_open.sum(axis=1, keepdims=True)
@@ -95,17 +110,16 @@ class Round(Programme):
         """The number last found, and then their stage."""
         return self.found.sum(axis=2) + states_of(self.found) / (self.found.shape[2] + 1)
 
-    def _go_round(self, population: Population, step: Step) -> None:
-        patrol, name = self._patrol, str(self._patrol.survey)
+    def _go_round(self, population: Population, step: Step) -> BySite:
+        """Returns the effort of removal."""
+        name = str(self._patrol.survey)
         search, removal = self._hours_now(step)
         sightings = self._surveys[name].sightings(name, population, np.minimum(search, 1e9), step)
         is_found = np.any(sightings, axis=(0, 3))
         is_visited = self._walk(search, removal, is_found, step) & (search > 0)
         self.visited |= is_visited
         self._note(name, np.where(is_visited, search, 0), sightings, step)
-        effort, method = np.where(is_visited & is_found, removal, 0), str(patrol.method)
-        self.records[-1].efforts[step.index, method] = effort
-        self.campaigns[method] = Campaign(self._methods[method], effort, step)
+        return np.where(is_visited & is_found, removal, 0)
 
     def _hours_now(self, step: Step) -> tuple[BySite, BySite]:
         """Of search and of removal. Those that are learned are set once, when the pilot ends."""
@@ -119,12 +133,12 @@ class Round(Programme):
             return draws[0], draws[1]
         search, removal = (step.by_site(h or 0) for h in (patrol.search, patrol.removal))
         if learner and self._hours is None:
-            given = patrol.hours_for, step.index
+            given, name = (patrol.hours_for, step.index), str(patrol.method)
             self._hours = (
                 learner.hours_to_find(patrol.find, str(patrol.survey), *given)
                 if patrol.find
                 else 0,
-                learner.hours_to_clear(patrol.clear, str(patrol.method), *given)
+                learner.hours_to_clear(patrol.clear, name, self._methods[name], *given)
                 if patrol.clear
                 else 0,
             )
@@ -165,7 +179,5 @@ class Round(Programme):
         survey = self._surveys[name]
         self._owed: ByRun = self._owed + sum_in_order(effort * step.by_site(survey.cost))
         self.found = np.where(effort[..., None] > 0, np.max(sightings, axis=0), self.found)
-        for counts in sightings if self.learner else ():
-            states = np.minimum(states_of(counts), 1 if survey.presence_only else np.inf)
-            seen = np.where(effort > 0, states, NO_VISIT).astype(np.int8)
-            self.records[-1].looks.append(Look(step.index, name, effort, seen))
+        if self.learner:
+            self.learner.see(name, effort, sightings, step)

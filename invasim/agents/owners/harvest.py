@@ -10,7 +10,7 @@ from invasim.agents.owners.ledger import Ledger, Valuer
 from invasim.agents.owners.roster import HARVEST, Kind, Roster
 from invasim.agents.owners.settings import Incentives
 from invasim.agents.owners.work import Work
-from invasim.arrays import Counts, Floats, Rates, sum_in_order
+from invasim.arrays import Counts, Floats, Integers, Rates, sum_in_order
 from invasim.engine.population import Population
 from invasim.errors import located
 from invasim.rules.context.step import Step
@@ -34,9 +34,13 @@ class Harvest(Work):
         self.owed, self.spent_on_work = np.zeros((2, *actions.shape[:2]))
         """[replicate, owner]: for searches since the last turn; and on those and methods so far."""
         self._incentives, self._manager = incentives, manager
-        self._accounted = manager.spent.copy()
+        self._accounted, self._latest = manager.spent.copy(), actions
+
+    def understudy(self, runs: Integers) -> Work:
+        return Work(self.roster, self._methods, self._manager.schedule, self._latest[runs])
 
     def act(self, population: Population, step: Step) -> None:
+        self._latest = self.actions.copy()
         entries, in_season = Ledger.blank(*self.actions.shape[:2]), self._in_season(step)
         for kind in self.roster.kinds:
             with located(f"owners.{kind.name}"):

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from invasim.analyses.plan.solvers.answers import Answer, Deadline
-from invasim.errors import InputError
+from invasim.errors import InputError, first_repeated
 from invasim.experiments.measures import AlternativeName
 from invasim.experiments.outcomes import ObjectiveName
 from invasim.experiments.scenario.alternatives import combinations, filled_in
@@ -152,7 +152,17 @@ class Containment(LeastCost, Program):
 
 class Myopic(Budgeted):
     most: NonNegative = NonNegative.parse(1)
+    methods: list[MethodName] | None = Field(default=None, min_length=1)
     sees_the_end: ClassVar[bool] = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_or_several(cls, keys: Any) -> Any:
+        if not (isinstance(keys, Mapping) and (methods := keys.get("methods"))):
+            return keys
+        if "method" in keys or not isinstance(methods, list) or first_repeated(map(str, methods)):
+            raise InputError("give one `method`, or else a list of `methods` that names each once.")
+        return {"method": methods[0], **keys}
 
     def solve(self, planner: Planner, request: Request, deadline: Deadline) -> Answer:
         from invasim.analyses.plan.solvers.treatment import solve_treatment

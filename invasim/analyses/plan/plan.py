@@ -114,7 +114,7 @@ def plan_tables(
         row |= {"optimiser": request.optimiser, "status": answer.status, "gap": answer.gap}
         row |= {"replayed": replays.get(name, np.nan), "cost": spent.get(name, np.nan)}
         is_apart = name in replays and not np.isclose(replays[name], answer.objective, 1e-3, SLACK)
-        notes = [*answer.notes, *[_NOISE] * is_apart]
+        notes = [*answer.notes, *[_NOISE] * (is_apart and answer.is_comparable)]
         row |= answer.figures | {"table": "", "map": "", "note": " ".join(notes)}
         if answer.alternative:
             row["table"], row["map"] = effort_files(

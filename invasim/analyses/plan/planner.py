@@ -1,5 +1,6 @@
 """Handing each plan to its optimiser, and making an alternative of the answer."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,8 @@ import pandas as pd
 from invasim.agents.timetable import Timetable
 from invasim.analyses.plan.analysis import PLANS
 from invasim.analyses.plan.optimisers import Request
-from invasim.analyses.plan.solvers.answers import Answer, Deadline, NoPlanError
+from invasim.analyses.plan.solvers.answers import Answer, Deadline, NoPlanError, Status
+from invasim.analyses.plan.solvers.habits import habits_under
 from invasim.analyses.plan.solvers.models import Models, cases
 from invasim.analyses.plan.solvers.terms import OTHERWISE
 from invasim.engine.symbolic.tape import NoSlopeError
@@ -21,6 +23,11 @@ from invasim.rules.control.methods import MethodName
 from invasim.settings.base import names_of
 
 _ONLY_THE_CHOICE = ("name", "group", "risk", "among_own_plans")
+_MOST_ROUNDS = 4
+_AS_GIVEN = (
+    "It allows for what the landowners do under it, but does not try to steer their choices."
+)
+_UNSETTLED = "The landowners chose otherwise each time that it was made again to allow for them."
 
 
 class Planner:
@@ -40,16 +47,43 @@ class Planner:
             progress(f"planning {request.name}", number / len(self.requests))
             with self._about(request):
                 try:
-                    found = request.settings.solve(
-                        self, request, Deadline(request.settings.time_limit)
-                    )
-                    answers[request.name] = _named(found, request)
+                    answers[request.name] = self._answer(request)
                 except NoPlanError as error:
                     why = capital(str(error))
                     answers[request.name] = Answer(error.status, notes=[why], tables=error.tables)
                 except NoSlopeError as error:
                     raise InputError(f"{error} {self._cutting(request)}{OTHERWISE}") from None
         return answers
+
+    def _answer(self, request: Request) -> Answer:
+        """Landowners are taken to do as they did under the plan before, until that settles."""
+        deadline, models = Deadline(request.settings.time_limit), self.models
+        if not (request.settings.needs_models and models and models.habits):
+            return _named(request.settings.solve(self, request, deadline), request)
+        planner, answers = copy.copy(self), []
+        for _ in range(_MOST_ROUNDS):
+            planner.models, planner._known, before = models, {}, models.habits
+            answer = _named(request.settings.solve(planner, request, deadline), request)
+            habits = habits_under(self.scenario, answer.alternative, models.sets, models.replicates)
+            assert habits is not None
+            models = replace(models, habits=habits)
+            answers.append(
+                replace(answer, objective=answer.score(models)) if answer.score else answer
+            )
+            if (is_settled := bool(before and habits.are_like(before))) or deadline.has_passed:
+                break
+        best = min(answers, key=lambda one: one.objective) if answer.score else answers[-1]
+        if not is_settled:
+            status: Status = "time limit" if deadline.has_passed else "approximate"
+            notes = [*best.notes, _UNSETTLED]
+            return replace(
+                best,
+                status=status,
+                notes=notes,
+                is_comparable=bool(best.score) and best.is_comparable,
+            )
+        has_choosers = any(one.rule != "fixed" for one in self.scenario.roster.settings)  # type: ignore[union-attr]
+        return replace(best, notes=[*best.notes, *[_AS_GIVEN] * has_choosers])
 
     def _about(self, request: Request) -> located:
         return located(f"{self.scenario.label}: plans.{request.name}")
@@ -84,9 +118,8 @@ def with_answers(scenario: Scenario, answers: dict[str, Answer]) -> Scenario:
 
 
 def _models_of(scenario: Scenario) -> Models:
-    if scenario.roster or scenario.behaviour:
-        who = "[owners] react" if scenario.roster else "individuals behave"
-        raise InputError(f"this optimiser cannot foresee how {who}. {OTHERWISE}")
+    if scenario.behaviour:
+        raise InputError(f"this optimiser cannot foresee how individuals behave. {OTHERWISE}")
     return cases(scenario)
 
 

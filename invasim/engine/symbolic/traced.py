@@ -85,6 +85,13 @@ class TracedPopulation(ExpectedPopulation):
         self.window.include(np.arange(self.window.size))
         self._state: Any = start
         self._stages = np.eye(len(axes.stages))
+        self._journeys: list[tuple[Any, Any, Any]] = []
+
+    @property
+    def escaped(self) -> Any:
+        """Those that left a site and landed in none."""
+        lost = ((left - landed).sum(axis=1) * stages for left, landed, stages in self._journeys)
+        return sum(lost, 0 * self._state.sum(axis=1))
 
     @property
     def counts(self) -> Any:
@@ -147,21 +154,23 @@ class TracedPopulation(ExpectedPopulation):
 
     def _spawn(self, parents: Parents, mean: Rates, into: int, via: Dispersal | None) -> None:
         born = self._sum_stages(parents.counted, mean)
-        landed = born if via is None else self._landed(born, via)
+        landed = born if via is None else self._landed(born, via, self._stages[into])
         self._state = self._state + landed * self._stages[into]
 
     def _move(self, probability: Rates, via: Dispersal) -> None:
-        landed = self._landed(self._thin(probability), via)
+        landed = self._landed(self._thin(probability), via, 1.0)
         self._state = self._state + landed
 
-    def _landed(self, leaving: Traced, via: Dispersal) -> Any:
+    def _landed(self, leaving: Traced, via: Dispersal, stages: Any) -> Any:
         def spread(numbers: Floats) -> Floats:
             landed, escaped = np.zeros(numbers.shape), np.zeros(numbers.shape[::2])
             arrivals = Arrivals(landed, escaped, 0, self.window.marks, self.window.shift)
             via.spread(self._leavers(np.ascontiguousarray(numbers)), arrivals)
             return landed
 
-        return leaving.linear(spread, lambda slope: gather(via, slope))
+        landed = leaving.linear(spread, lambda slope: gather(via, slope))
+        self._journeys.append((leaving, landed, stages))
+        return landed
 
 
 def _through(counts: Floats, shares: Floats) -> Floats:

@@ -11,11 +11,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from invasim.agents.monitoring.patrol import Patrol
+from invasim.agents.monitoring.projecting import points_of
 from invasim.agents.strategies import parts_of
 from invasim.agents.timetable import Timetable
 from invasim.arrays import Floats, Integers, in_parts
 from invasim.engine.window import runs_at_once
 from invasim.errors import InputError, RunError, located
+from invasim.estimation.occupancy import OccupancyModel
 from invasim.experiments.ensemble.tallies import Tally
 from invasim.experiments.outcomes import Tracker
 from invasim.experiments.recorders.recorder import Batch, Recorder
@@ -38,8 +41,18 @@ def runs_in_a_batch(scenario: Scenario) -> int:
     engine = choose_engine(scenario.run.engine, scenario.behaviour, ensemble=True)
     most = _RUNS_IN_A_BATCH_OF_AGENTS if engine in ("agents", "hybrid") else _RUNS_IN_A_BATCH
     world = scenario.world
-    by_cells = runs_at_once(len(world.landscape), len(world.life_cycle.names))
+    by_cells = runs_at_once(
+        len(world.landscape), len(world.life_cycle.names) * _projections(scenario)
+    )
     return max(1, min(most, by_cells, _RECORDS_IN_A_BATCH // world.calendar.steps))
+
+
+def _projections(scenario: Scenario) -> int:
+    """The most copies of each run that a patrol which learns keeps."""
+    lineages = (line for one in scenario.alternatives.values() for line in one.strategy.lineages())
+    learning = (line for line in lineages if isinstance(line[-1], Patrol) and line[-1].learns)
+    models = map(scenario.monitoring.model_for, learning)
+    return max((points_of(one) for one in models if not isinstance(one, OccupancyModel)), default=1)
 
 
 def model_of(scenario: Scenario, alternative: str, runs: Integers) -> "InvasionModel":

@@ -71,28 +71,37 @@ class MonitoringRecorder(Recorder):
             ("km_travelled", ""): (patrol.metres / 1000, nothing),
         }
         if learner := patrol.learner:
-            believed, true = states_of(learner.states[..., 1:]), states_of(model.population.counts)
-            pairs["state", ""] = believed.mean(axis=1), true.mean(axis=1)
+            counts, has_states = model.population.counts, learner.model.has_states
+            true = states_of(counts) if has_states else counts.sum(axis=2)
+            quantity = "state" if has_states else "abundance"
+            pairs[quantity, ""] = learner.scores.mean(axis=1), true.mean(axis=1)
             values, sets = model.blueprint.world.parameters.values, model.now.scope.sets
-            for name, means in zip(learner.model.prior.names, learner.belief.values.T, strict=True):
+            for name, means in zip(learner.model.prior.names, learner.values.T, strict=True):
                 pairs["parameter", name] = means, values[name][sets]
         for key, (own, true) in pairs.items():
             years[key].append(np.array([own, true, np.abs(true)]))
 
 
+def _believed(sheet: Sheet) -> str:
+    return (
+        "abundance" if "abundance" in {*sheet.results.tables["monitoring"]["quantity"]} else "state"
+    )
+
+
 def monitoring_table(sheet: Sheet) -> Table:
     tables, lines = dict(iter(sheet.results.tables["monitoring"].groupby("alternative"))), []
+    believed = _believed(sheet)
     for row in (row for row in sheet.rows if row.name in tables):
         own = tables[row.name]
         means = own.groupby("quantity")["mean"].mean()
         last = own[own["year"] == own["year"].max()].set_index("quantity")["relative_bias"]
-        bias = "" if np.isnan(last.get("state", np.nan)) else f"{last['state']:+.0%}"
+        bias = "" if np.isnan(last.get(believed, np.nan)) else f"{last[believed]:+.0%}"
         visited, travelled = f"{means['visited']:.0%}", figure(means["km_travelled"], 3)
         lines.append(Line.of(row.number, row.name, visited, travelled, bias))
     titles = "", "alternative", "sites visited in a year", "km a year", "bias at the end"
     caption = (
-        "The bias is how far the believed mean state of the sites is above the true one, over all "
-        "runs. The file monitoring.csv has every year, and every parameter."
+        f"The bias is how far the believed mean {believed} of the sites is above the true one, "
+        "over all runs. The file monitoring.csv has every year, and every parameter."
     )
     return Table(list(map(Cell, titles)), lines, caption, range(2, 5))
 
@@ -105,7 +114,7 @@ def biases(sheet: Sheet, rows: Sequence[Row]) -> "Plate | None":
     from invasim.reporting.plate import WIDTH, Plate, ticks
 
     table = sheet.results.tables["monitoring"]
-    learners = set(table.loc[table["quantity"] == "state", "alternative"])
+    learners = set(table.loc[table["quantity"] == (believed := _believed(sheet)), "alternative"])
     shown = list(zip((row for row in rows if row.name in learners), LINE_STYLES, strict=False))
     if not shown:
         return None
@@ -113,11 +122,14 @@ def biases(sheet: Sheet, rows: Sequence[Row]) -> "Plate | None":
     of_state, of_rates = plate.panels(2, 2, gaps=(0.8, 0))
     for row, (colour, dashes) in shown:
         own = table[table["alternative"] == row.name]
-        state, rates = (own[own["quantity"] == name] for name in ("state", "parameter"))
+        state, rates = (own[own["quantity"] == name] for name in (believed, "parameter"))
         sizes = rates["relative_bias"].abs().groupby(rates["year"]).mean()
         of_state.plot(state["year"], state["relative_bias"], color=colour, linestyle=dashes)
         of_rates.plot(sizes.index, sizes, color=colour, linestyle=dashes)
-    titles = "Relative bias of the sites' mean state", "Mean size of the parameters' relative bias"
+    titles = (
+        f"Relative bias of the sites' mean {believed}",
+        "Mean size of the parameters' relative bias",
+    )
     for axes, title in zip((of_state, of_rates), titles, strict=True):
         axes.axhline(0, color=INK, linewidth=0.6)
         axes.set_title(title, loc="left", y=1, pad=4)

@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from invasim.agents.monitoring.patrol import Patrol
+from invasim.agents.monitoring.projecting import points_of
 from invasim.agents.programme import require_fitting_survey
 from invasim.arrays import Floats, Integers
 from invasim.engine.individuals import require_agents
 from invasim.errors import InputError, Names, as_names, located, unknown
+from invasim.estimation.occupancy import MAX_CELLS, MAX_STATES
 from invasim.experiments.analysis import analyses
 from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
 from invasim.experiments.outcomes import Measure
@@ -292,10 +295,21 @@ def _assemble(
 
 
 def _require_sound_patrol(alternative: Alternative, scenario: Scenario) -> None:
-    if any(patrol.learns for patrol in alternative.patrols):
-        if len(list(alternative.strategy.lineages())) > 1 or scenario.roster:
-            raise InputError("a manager that learns cannot allow for other `actions`, or [owners].")
-        _ = scenario.monitoring.model  # building it checks that the rules suit
+    if len(alternative.patrols) > 1 and any(patrol.learns for patrol in alternative.patrols):
+        raise InputError(
+            "a manager has one set of beliefs, so a patrol that learns must be its only one. Give "
+            "the other's survey as its `volunteers`."
+        )
+    for lineage in alternative.strategy.lineages():
+        if isinstance(patrol := lineage[-1], Patrol) and patrol.learns:
+            model = scenario.monitoring.model_for(lineage)  # building it checks that the rules suit
+            if (
+                len(model.landscape) * len(model.states[1:]) * points_of(model)
+                > MAX_CELLS * MAX_STATES
+            ):
+                raise InputError(
+                    f"sites x stages x beliefs.points may be at most {MAX_CELLS * MAX_STATES:,}."
+                )
 
 
 def _require_room_for_agents(file: ScenarioFile, world: World) -> None:

@@ -178,11 +178,13 @@ class Follower:
     def __init__(self, methods: Mapping[str, Method], schedule: Schedule, efforts: Efforts) -> None:
         self._methods, self._efforts = methods, efforts
         self._crew = Crew(methods, schedule)
-        self.altered = self._crew.altered
 
     def act(self, population: Population, step: Step) -> None:
         for _ in self._crew.work(self._tasks(step), population, step):
             pass
+
+    def altered(self, rule: str, rate: Written, values: Rates) -> Rates:
+        return self._crew.altered(rule, rate, values)
 
     def hazard(self, stanza: str, population: Population, step: Step) -> Rates | float:
         return self._crew.hazard(self._tasks(step), stanza, step)

@@ -100,13 +100,17 @@ def test_one_plan_serves_rival_models_by_their_mean():
     assert "parameter_set" not in results.tables["effort_1_plan"]
 
 
-def test_a_rule_that_cannot_be_differentiated_is_named():
+def test_a_rule_that_cannot_be_differentiated_is_tried_site_by_site_or_named(monkeypatch):
     class Sorting(invasim.Rule):
         def apply(self, population, step):
             population.thin(np.cumsum(population.total(), axis=1) / 1000)
 
     tables = strip(treatment("horizon"), methods=SPRAY, rules=[MANAGEMENT, {"rule": "sorting"}])
-    with pytest.raises(invasim.InputError, match=r"sorting.*cumsum.*search"):
+    plan, _ = planned(tables)
+    assert plan.cost > 0
+    assert plan.replayed == pytest.approx(plan.objective)
+    monkeypatch.setattr("invasim.analyses.plan.solvers.treatment.MOST_DIFFERENCES", 2)
+    with pytest.raises(invasim.InputError, match=r"sorting.*cumsum.*`within`.*search"):
         planned(tables)
 
 

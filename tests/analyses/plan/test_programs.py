@@ -190,7 +190,6 @@ def test_envelopes_hold_their_share_in_every_model():
         ({"methods.traps": {"quota": 1}}, "a `cost`"),
         ({"methods.traps.diminishing": 1}, "`diminishing` returns.*horizon"),
         ({"objectives.damage": {"measure": "occupied"}}, 'measure "abundance" or "damage".*search'),
-        ({"owners.farmer": {"type": "hobbyist", "territory": "id == 1"}}, "owners.*search"),
         ({"plans.plan.method": "trap"}, 'method "trap".*traps'),
         ({"plans.plan.delay": 2}, "no year of the run"),
         (

@@ -1,6 +1,7 @@
 """What an optimiser comes back with."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -46,6 +47,10 @@ class Answer:
     figures: dict[str, Any] = field(default_factory=dict)
     """Further columns of plans.csv."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    score: Callable[[Any], float] | None = None
+    """Its objective in other models, such as those in which landowners do otherwise."""
+    is_comparable: bool = True
+    """Whether the simulator's figure on the expected engine should match its own."""
 
 
 class Deadline:

@@ -190,7 +190,7 @@ class _Builder:
                 )
             mix = mix * population.matrix.toarray().reshape(mix.shape)
             mix = mix / np.maximum(mix.sum(axis=2, keepdims=True), _TRACE)
-        return method.quota_for(1.0, step.evaluate) * mix
+        return step.within_reach(method.quota_for(1.0, step.evaluate) * mix)
 
     def _cut(self, catch: Rates | float, season: int, step: Step) -> None:
         population, (_, sites, stages) = self._population, self._population.axes.shape

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from invasim.agents.owners.work import Work
 from invasim.agents.timetable import ANY
+from invasim.analyses.plan.solvers.habits import Habits, habits_under
 from invasim.arrays import BySite, Floats, Integers, Rates
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
@@ -19,11 +21,8 @@ from invasim.experiments.measures import Linear
 from invasim.experiments.scenario.loading import Scenario
 from invasim.rules.context.scope import Scope, Written
 from invasim.rules.context.step import Actor, Memory, Step
-from invasim.rules.control.crew import Campaign, Crew, Task
+from invasim.rules.control.crew import Efforts, Follower
 from invasim.rules.rule import management_turn
-
-Efforts: TypeAlias = Callable[[int], Mapping[str, Any]]
-"""For a step, each method's effort as [run or 1, site or 1]."""
 
 MAX_CASES = 200
 _MAX_CELLS = 50_000_000
@@ -53,6 +52,8 @@ class Models:
     """Whether chance set the start, so that each run is a case whose lasting luck is known."""
     moment: Moment
     kept: Memory = field(default_factory=Memory)
+    habits: Habits | None = None
+    """What any landowners are taken to do."""
 
     @classmethod
     def at_start(cls, scenario: Scenario, sets: Integers, replicates: Integers) -> "Models":
@@ -67,8 +68,13 @@ class Models:
         step = Step(scope, streams, population.window)
         scenario.initial.populate(population, scenario.schedule, step, scenario.run.seed)
         weights = scenario.world.parameters.weights[sets]
+        start = weights / weights.sum(), population.counts, False, Moment(0)
         return cls(
-            scenario, sets, replicates, weights / weights.sum(), population.counts, False, Moment(0)
+            scenario,
+            sets,
+            replicates,
+            *start,
+            habits=habits_under(scenario, None, sets, replicates),
         )
 
     def __len__(self) -> int:
@@ -97,6 +103,10 @@ class Models:
         streams = self.streams if self.has_own_plan else None
         return Scope(self.scenario.world, self.sets, streams, foreseen=True)
 
+    @property
+    def open_share(self) -> Floats | float:
+        return self.habits.open_share if self.habits else 1.0
+
     def by_site(self, rate: Written, step: int) -> BySite:
         return np.broadcast_to(self.scope.evaluate(rate, step)[..., 0], self.counts.shape[:2])
 
@@ -104,7 +114,8 @@ class Models:
         """They may be repeated."""
         weights = self.weights[runs] / self.weights[runs].sum()
         own = {name: getattr(self, name)[runs] for name in ("sets", "replicates", "counts")}
-        return replace(self, weights=weights, **own)
+        habits = self.habits and self.habits._replace(runs=self.habits.runs[runs])
+        return replace(self, weights=weights, habits=habits, **own)
 
     def played(
         self, efforts: Efforts, until: Moment, measures: Sequence[Linear] = ()
@@ -115,9 +126,9 @@ class Models:
         totals = np.zeros((len(measures), len(self)))
 
         def count(number: int, weights: Rates) -> None:
-            totals[number] += population.weighted(weights).sum(axis=(1, 2))
+            totals[number] += measures[number].tallied(population, weights).sum(axis=(1, 2))
 
-        kept = self.play(population, _Follower(self.scenario, efforts), until, measures, count)
+        kept = self.play(population, self._follower(efforts), until, measures, count)
         return replace(self, counts=population.counts, moment=until, kept=kept), totals
 
     def slopes(
@@ -130,9 +141,9 @@ class Models:
         population = TracedPopulation(self.scope.axes, self.streams, tape.track(self.counts))
 
         def count(number: int, weights: Rates) -> None:
-            terms.append(population.weighted(weights).sum(axis=1))
+            terms.append(measure.tallied(population, weights).sum(axis=1))
 
-        follower = _Follower(self.scenario, lambda step: efforts(step, tracked))
+        follower = self._follower(lambda step: efforts(step, tracked))
         self.play(population, follower, until, [measure], count)
         total: Any = sum(terms, tape.track(np.zeros((len(self), 1))))
         return total.values[:, 0], tape.slopes(total, tracked)
@@ -151,6 +162,9 @@ class Models:
         step.kept = self.kept.branch()
         schedule = self.scenario.schedule
         labels = [rule.label for rule in schedule]
+        if (habits := self.habits) and (roster := self.scenario.roster):
+            owners = Work(roster, self.scenario.methods, schedule, habits.in_step(0))
+            step.managers, step.open_share = [actor, owners], habits.open_share
 
         def observe(label: str | None) -> None:
             for number, measure in enumerate(measures):
@@ -158,6 +172,8 @@ class Models:
                     count(number, weights)
 
         for step.index in range(self.moment.step, until.step + 1):
+            if habits:
+                owners.actions = habits.in_step(step.index)
             first = self.moment.rule if step.index == self.moment.step else 0
             for place in range(first, until.rule if step.index == until.step else len(labels)):
                 schedule.apply(population, step, slice(place, place + 1), observe)
@@ -165,6 +181,9 @@ class Models:
             if step.index < until.step:
                 observe(None)
         return step.kept
+
+    def _follower(self, efforts: Efforts) -> Follower:
+        return Follower(self.scenario.methods, self.scenario.schedule, efforts)
 
 
 def cases(scenario: Scenario) -> Models:
@@ -196,27 +215,3 @@ def mean_model(models: Models) -> Models:
 class _CalmStep(Step):
     def uniform(self, *, by_site: bool = True) -> Rates:
         return np.full((len(self.scope.sets), len(self.sites) if by_site else 1, 1), 0.5)
-
-
-class _Follower:
-    """A manager who puts in the given effort, and keeps no books."""
-
-    def __init__(self, scenario: Scenario, efforts: Efforts) -> None:
-        self._methods, self._efforts = scenario.methods, efforts
-        self._crew = Crew(scenario.methods, scenario.schedule)
-        self.altered = self._crew.altered
-
-    def act(self, population: Population, step: Step) -> None:
-        for _ in self._crew.work(self._tasks(step), population, step):
-            pass
-
-    def hazard(self, stanza: str, population: Population, step: Step) -> Rates | float:
-        return self._crew.hazard(self._tasks(step), stanza, step)
-
-    def _tasks(self, step: Step) -> list[Task]:
-        everywhere = np.ones(step.scope.axes.shape[:2])
-        return [
-            Task(0, name, Campaign(method, effort * everywhere, step))
-            for name, effort in self._efforts(step.index).items()
-            if step.is_in((method := self._methods[name]).months)
-        ]

@@ -9,12 +9,13 @@ import pandas as pd
 
 from invasim.agents.timetable import ANY, COLUMNS
 from invasim.analyses.plan.optimisers import Fieldwork
-from invasim.analyses.plan.solvers.models import Efforts, Models, Moment
+from invasim.analyses.plan.solvers.models import Models, Moment
 from invasim.arrays import BySite, Flags, Floats
 from invasim.errors import InputError, series_of
 from invasim.experiments.measures import Abundance, Cost, Linear
 from invasim.experiments.outcomes import MEASURES, Measure, ObjectiveName
 from invasim.experiments.scenario.loading import Scenario
+from invasim.rules.control.crew import Efforts
 from invasim.rules.control.methods import Method, MethodName
 from invasim.settings.calendar import Years
 
@@ -50,12 +51,18 @@ class Terms:
     def most(self, step: int) -> BySite:
         by_site, most = self.models.by_site, self.settings.most
         is_open = by_site(self.settings.within, step) * by_site(self.method.access, step) != 0
-        is_open = is_open & self.can_open(step // self.models.steps_per_year)[:, None]
+        is_open = (
+            is_open
+            & (self.models.open_share != 0)
+            & self.can_open(step // self.models.steps_per_year)[:, None]
+        )
         return np.where(is_open, np.inf if most is None else by_site(most, step), 0)
 
     def price(self, steps: Sequence[int]) -> BySite:
         prices = (self.method.price(self.models.scope, s) * self._worth(s) for s in steps)
-        return np.broadcast_to(sum(prices, np.zeros((1, 1))), self.models.counts.shape[:2])
+        return np.broadcast_to(
+            sum(prices, np.zeros((1, 1))) * self.models.open_share, self.models.counts.shape[:2]
+        )
 
     def overhead(self, steps: Sequence[int]) -> Floats:
         share = self.method.share_of_season(self.models.scenario.world.calendar)

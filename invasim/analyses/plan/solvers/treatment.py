@@ -2,23 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from invasim.agents.priority import part_way
-from invasim.analyses.plan.optimisers import Budgeted, Myopic
+from invasim.analyses.plan.optimisers import Myopic
+from invasim.analyses.plan.solvers.aims import STAND_IN, Invaded, aim_of
 from invasim.analyses.plan.solvers.answers import Answer, Deadline, Status
 from invasim.analyses.plan.solvers.models import Models, Moment
-from invasim.analyses.plan.solvers.terms import Terms, at_end_of, counted_until, linear_measure
+from invasim.analyses.plan.solvers.terms import Terms, at_end_of, counted_until
 from invasim.arrays import Flags, Floats, exceeds, in_parts
+from invasim.engine.symbolic.tape import NoSlopeError
+from invasim.engine.window import runs_at_once
 from invasim.errors import InputError
 from invasim.experiments.measures import Linear
+from invasim.rules.control.methods import MethodName
 
 CELLS_ON_A_TAPE = 10_000_000
 """Runs x sites x stages x steps, at about 100 bytes each."""
+
+MOST_DIFFERENCES = 5000
 
 _STEPS = (1, 0.5, 0.2, 0.05)
 _MOST_SWEEPS = 40
@@ -28,9 +34,13 @@ _WORTH_ANOTHER = 1e-4
 
 @dataclass(frozen=True)
 class Treatment:
-    """Several plans at once, each for `size` of the models. Efforts are [plan, season, site]."""
+    """Several plans at once, each for `size` of the models. Efforts are [plan, season, place].
 
-    settings: Budgeted
+    The places are the sites, for each of the `methods` in turn.
+    """
+
+    settings: Myopic
+    methods: Sequence[MethodName]
     models: Models
     size: int
     seasons: Sequence[int]
@@ -38,22 +48,24 @@ class Treatment:
     end: Moment
 
     @cached_property
-    def terms(self) -> Terms:
-        return Terms(self.models, self.settings, self.settings.method)
+    def terms(self) -> list[Terms]:
+        return [Terms(self.models, self.settings, method) for method in self.methods]
 
     @property
     def plans(self) -> int:
         return len(self.models) // self.size
 
     def nothing(self) -> Floats:
-        return np.zeros((self.plans, len(self.seasons), self.models.counts.shape[1]))
+        return np.zeros(
+            (self.plans, len(self.seasons), len(self.methods) * self.models.counts.shape[1])
+        )
 
     def of(self, plans: Sequence[int] | np.ndarray) -> "Treatment":
         runs = np.add.outer(np.multiply(plans, self.size), np.arange(self.size)).ravel()
         return replace(self, models=self.models.some(runs))
 
     def after(self, efforts: Floats, until: Moment) -> tuple[Models, Floats]:
-        work = self.terms.yearly(self.seasons, self._by_run(efforts))
+        work = partial(self._work, efforts=self._by_run(efforts))
         models, (totals,) = self.models.played(work, until, [self.measure])
         return models, self._mean(totals)
 
@@ -61,11 +73,19 @@ class Treatment:
         return self.after(efforts, self.end)[1]
 
     def slopes(self, efforts: Floats) -> Floats:
-        def work(step: int, tracked: Sequence[Any]) -> Any:
-            return self.terms.yearly(self.seasons, tracked)(step)
-
-        _, slopes = self.models.slopes(work, self._by_run(efforts), self.end, self.measure)
+        try:
+            _, slopes = self.models.slopes(
+                self._work, self._by_run(efforts), self.end, self.measure
+            )
+        except NoSlopeError as error:
+            return self._differences(efforts, error)
         return np.stack([self._mean(slope) for slope in slopes], axis=1)
+
+    def rows(self, efforts: Floats) -> pd.DataFrame:
+        """Of a timetable, from one plan's."""
+        parts = list(zip(self.terms, np.split(efforts, len(self.methods), axis=1), strict=True))
+        used = [(terms, own) for terms, own in parts if own.any()] or parts[:1]
+        return pd.concat(terms.rows(self.seasons, own) for terms, own in used)
 
     def bought(self, gains: Floats) -> Floats:
         """The effort that gains most, at these gains for each unit: a fractional knapsack."""
@@ -88,13 +108,39 @@ class Treatment:
 
     @cached_property
     def _markets(self) -> list[tuple[Floats, Floats, Floats]]:
-        terms, markets = self.terms, []
+        (first, *others), markets = self.terms, []
         for year in self.seasons:
-            steps = terms.steps_of(year)
-            most, funds = terms.most(steps[0]), terms.funds(year)
+            most = np.hstack([terms.most(terms.steps_of(year)[0]) for terms in self.terms])
+            prices = np.hstack([terms.price(terms.steps_of(year)) for terms in self.terms])
+            overheads = sum(terms.overhead(terms.steps_of(year)) for terms in others)
+            funds = np.maximum(first.funds(year) - overheads, 0)
             least = (self._grouped(values).min(axis=1) for values in (most, funds))
-            markets.append((self._grouped(terms.price(steps)).max(axis=1), *least))
+            markets.append((self._grouped(prices).max(axis=1), *least))
         return markets
+
+    def _work(self, step: int, efforts: Sequence[Any]) -> dict[str, Any]:
+        if (year := step // self.models.steps_per_year) not in self.seasons:
+            return {}
+        own, size = efforts[self.seasons.index(year)], self.models.counts.shape[1]
+        if len(self.methods) == 1:
+            return {str(self.methods[0]): own}
+        return {str(name): own[:, n * size : (n + 1) * size] for n, name in enumerate(self.methods)}
+
+    def _differences(self, efforts: Floats, error: NoSlopeError) -> Floats:
+        """For rules that the tape cannot follow: a run for each effort, moved to its far limit."""
+        most, slopes = np.stack([most for _, most, _ in self._markets], axis=1), self.nothing()
+        if len(choices := np.argwhere(most > 0)) > MOST_DIFFERENCES:
+            raise NoSlopeError(
+                f"{error} It can try each site and season in turn instead, but these make "
+                f"{len(choices):,}, and the limit is {MOST_DIFFERENCES:,}. Narrow `within`."
+            )
+        values, far = self.value(efforts), np.where(efforts < most / 2, most, 0)
+        for some in in_parts(choices, runs_at_once(self.size, self.models.counts[0].size)):
+            plans, seasons, places = at = tuple(some.T)
+            tried = efforts[plans]
+            tried[np.arange(len(some)), seasons, places] = far[at]
+            slopes[at] = (self.of(plans).value(tried) - values[plans]) / (far - efforts)[at]
+        return slopes
 
     def _by_run(self, efforts: Floats) -> list[Floats]:
         return list(np.repeat(efforts.swapaxes(0, 1), self.size, axis=1))
@@ -109,12 +155,32 @@ class Treatment:
 
 
 def solve_treatment(settings: Myopic, models: Models, deadline: Deadline) -> Answer:
-    scenario, size = models.scenario, 1 if models.has_own_plan else len(models)
-    measure = linear_measure(scenario, settings.objective)
-    end = counted_until(scenario, measure, settings.delay * models.steps_per_year)
-    seasons = Terms(models, settings, settings.method).seasons_before(end)
-    whole = Treatment(settings, models, size, seasons, measure, end)
-    whole.terms.require_price()
+    """Several methods are also tried each alone, which saves the others' fixed costs."""
+    methods, measure = settings.methods or [settings.method], aim_of(settings.objective, models)
+    choices = [methods, *([one] for one in methods if len(methods) > 1)]
+    answers = [
+        _solved(settings, own, measure, models, deadline.share(len(choices) - number))
+        for number, own in enumerate(choices)
+    ]
+    best = min(reversed(answers), key=lambda answer: answer.objective)
+    if isinstance(measure, Invaded):
+        best = replace(
+            best, status="approximate", notes=[*best.notes, STAND_IN], is_comparable=False
+        )
+    return (
+        replace(best, status="time limit") if "time limit" in (a.status for a in answers) else best
+    )
+
+
+def _solved(
+    settings: Myopic, methods: list[MethodName], measure: Linear, models: Models, deadline: Deadline
+) -> Answer:
+    size = 1 if models.has_own_plan else len(models)
+    end = counted_until(models.scenario, measure, settings.delay * models.steps_per_year)
+    seasons = max((Terms(models, settings, one).seasons_before(end) for one in methods), key=len)
+    whole = Treatment(settings, methods, models, size, seasons, measure, end)
+    for terms in whole.terms:
+        terms.require_price()
     is_horizon = settings.sees_the_end
     at_once = plans_on_a_tape(size * models.counts[0].size, end.step)
     parts = in_parts(np.arange(whole.plans), at_once)
@@ -124,11 +190,17 @@ def solve_treatment(settings: Myopic, models: Models, deadline: Deadline) -> Ans
         found.append(_horizon(part, time) if is_horizon else _rolling(part, 1, time))
     efforts = np.concatenate(found)
     status: Status = "local optimum" if is_horizon else "optimal"
-    rows = [whole.of([plan]).terms.rows(seasons, own) for plan, own in enumerate(efforts)]
-    objective = whole.value(efforts) @ models.weights.reshape(-1, size).sum(axis=1)
-    answer = Answer("time limit" if deadline.has_passed else status, objective)
-    return replace(
-        answer, rows=pd.concat(rows), notes=[whole.terms.why_idle(seasons)] * (not efforts.any())
+
+    def score(models: Models) -> float:
+        weights = models.weights.reshape(-1, size).sum(axis=1)
+        return float(replace(whole, models=models).value(efforts) @ weights)
+
+    return Answer(
+        "time limit" if deadline.has_passed else status,
+        score(models),
+        rows=pd.concat(whole.of([plan]).rows(own) for plan, own in enumerate(efforts)),
+        notes=[whole.terms[0].why_idle(seasons)] * (not efforts.any()),
+        score=score,
     )
 
 
@@ -152,7 +224,7 @@ def _rolling(problem: Treatment, years_ahead: int, deadline: Deadline) -> Floats
         measure = (
             at_end_of(end.step // steps - 1, problem.measure) if is_cut_short else problem.measure
         )
-        own = Treatment(problem.settings, models, problem.size, [year], measure, end)
+        own = replace(problem, models=models, seasons=[year], measure=measure, end=end)
         improved, _ = _improved(own, own.first_purchase(), deadline)
         efforts[:, season] = improved[:, 0]
     return efforts
