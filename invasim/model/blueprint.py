@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveInt, model_validator
 
 from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.monitoring.patrol import Patrol
@@ -21,7 +21,7 @@ from invasim.rules.control.methods import Method
 from invasim.rules.control.surveys import Survey
 from invasim.rules.rule import Schedule
 from invasim.rules.start import Initial
-from invasim.settings.base import Settings
+from invasim.settings.base import Settings, refuse_keys
 from invasim.settings.rates import Expression
 
 Engine: TypeAlias = Literal["auto", "agents", "hybrid", "counts", "expected"]
@@ -40,11 +40,14 @@ class RunSettings(Settings):
     agents_at: int | None = Field(default=None, ge=0)
     agent_limit: int = Field(default=200_000, ge=1)
     record: list[str] = Field(default_factory=list)
+    track: list[PositiveInt] = Field(default=[1], min_length=1)
 
     @model_validator(mode="after")
     def _thresholds_in_order(self) -> Self:
         if self.lower_threshold > self.counts_above:
             raise InputError(f"`agents_at` may not be above `counts_above`, {self.counts_above}.")
+        if "tracks" not in self.record:
+            refuse_keys(self, {"track"}, 'applies only with record = ["tracks"]')
         return self
 
     @property

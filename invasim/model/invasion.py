@@ -37,16 +37,27 @@ from invasim.engine.window import Axes
 from invasim.errors import InputError, located, unknown
 from invasim.landscapes.shapes import Shapes
 from invasim.model.blueprint import Blueprint, Engine, choose_engine
+from invasim.model.collecting import Collector, Reporter
 from invasim.rules.context.scope import Scope
 from invasim.rules.context.step import Step
 
 
 class InvasionModel(mesa.Model):
-    """One alternative of a scenario, for one run or for a batch.
+    """One alternative of a scenario as a Mesa model, for one run or for a batch.
 
-    `parameter_set` and `replicate` count from 1. Give a list for either to make a batch. The
-    `datacollector` then records an array with a value for each run, in place of a number. Any other
-    keyword fixes the scenario's parameter of that name, so that `mesa.batch_run` can sweep it.
+    Args:
+        scenario: from `load_scenario`.
+        alternative: its name. By default, the first.
+        parameter_set, replicate: they count from 1. Give a list for either to make a batch. The
+            `datacollector` then records an array with a value for each run, in place of a number.
+        engine: "agents", "hybrid", "counts" or "expected", in place of the scenario's.
+        seed: in place of the scenario's.
+        agent_reporters: as in Mesa, an attribute's name or a function for each column. They are
+            asked of each invader that is an agent, for `datacollector.get_agent_vars_dataframe()`.
+        parameters: any other keyword fixes the scenario's parameter of that name, so that
+            `mesa.batch_run` can sweep it.
+
+    Example::
 
         invasim.InvasionModel(invasim.load_scenario("methow"), "none", replicate=2).run_model()
     """
@@ -60,6 +71,7 @@ class InvasionModel(mesa.Model):
         replicate: ArrayLike = 1,
         engine: Engine | None = None,
         seed: int | None = None,
+        agent_reporters: Mapping[str, Reporter] | None = None,
         **parameters: float | str,
     ) -> None:
         if not isinstance(scenario, Blueprint):
@@ -107,9 +119,12 @@ class InvasionModel(mesa.Model):
             self._set_up_own_agents()
 
         self._reports = self._report()
-        self.datacollector = mesa.DataCollector(
-            {name: partial(_reported, name) for name in self._reports}
-        )
+        if agent_reporters and not isinstance(self.population, HybridPopulation):
+            raise InputError(
+                f'the {self.engine} engine has no individuals to report. Give engine="agents".'
+            )
+        totals = {name: partial(_reported, name) for name in self._reports}
+        self.datacollector: mesa.DataCollector = Collector(totals, agent_reporters or {})
         self._first_collector = self.datacollector
         self._collected: tuple[Any, int] = None, 0  # with its rows, or -1 for never again
         self._keeper: Callable[[int, Mapping[str, Any]], None] | None = None

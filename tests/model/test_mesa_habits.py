@@ -9,7 +9,16 @@ import pytest
 import shapely
 
 import invasim
-from tests.support import ENGINES, document, finished, grid, invasion, owned, single_stage
+from tests.support import (
+    ENGINES,
+    document,
+    finished,
+    grid,
+    invasion,
+    marked_up,
+    owned,
+    single_stage,
+)
 
 SURVIVAL = {"rule": "survival", "probability": "alive"}
 
@@ -159,3 +168,47 @@ def test_a_strategy_that_decides_each_step_follows_the_invasion_within_a_year():
     yearly, by_step = (finished(tables, name) for name in ("year", "step"))
     assert (yearly.population.total().sum(), by_step.population.total().sum()) == (100, 10)
     assert yearly.manager.spent == by_step.manager.spent == 4
+
+
+def test_agent_reporters_give_a_table_of_individuals():
+    scenario = invasim.load_scenario("individuals", overrides={"time.years": 2})
+    reporters = {"site": "site", "shy": lambda one: 1 - one.boldness}
+    model = invasim.InvasionModel(scenario, agent_reporters=reporters)
+    model.run_model()
+    table = model.datacollector.get_agent_vars_dataframe()
+    assert table.groupby("Step").size().tolist() == model.datacollector.model_vars["abundance"]
+    assert (table["site"].dtype.kind, table["shy"].between(0, 1).all()) == ("i", True)
+    with pytest.raises(invasim.InputError, match="no individuals"):
+        invasim.InvasionModel(
+            invasim.load_scenario(invasion()), engine="counts", agent_reporters=reporters
+        )
+
+
+@pytest.mark.parametrize("invader", [None, {"class": "TrapShy", "aggregate": False}])
+def test_an_ensemble_tracks_the_runs_that_are_chosen(invader):
+    tables = invasion(run={"engine": "agents", "replicates": 10})
+    tables["species"] |= {"invader": invader}
+    keys = {"run.record": ["tracks"], "run.track": [2, 9]}
+    results = invasim.run(invasim.load_scenario(tables, overrides=keys), out="out")
+    tracks = invasim.load_results("out").tables["tracks"]
+    assert ("boldness" in tracks, tracks.shape[1]) == (bool(invader), 9 + bool(invader))
+    last = tracks[tracks["step"] == 24].groupby(["alternative", "replicate"]).size()
+    assert last.tolist() == results.runs.query("replicate in (2, 9)")["abundance"].tolist()
+    assert tracks.groupby(["alternative", "replicate", "individual"])["site"].nunique().max() > 1
+    pd.testing.assert_frame_equal(results.runs, invasim.run(tables).runs)
+    for changes, message in [
+        ({"run.track": [11]}, "the last is 10"),
+        ({"run.record": []}, "only with"),
+    ]:
+        with pytest.raises(invasim.InputError, match=message):
+            invasim.load_scenario(tables, overrides=keys | changes)
+
+
+def test_scenarios_and_results_show_themselves_in_a_notebook_and_text_stays_text():
+    scenario = invasim.load_scenario(marked_up())
+    results, swept = invasim.run(scenario), invasim.sweep(scenario, {"brood": [1, 2]})
+    pages = [one._repr_html_() for one in (scenario, results, swept)]
+    assert all("&lt;img" in page and "<img" not in page for page in pages)
+    assert "a river of 5 sites" in pages[0]
+    assert f">{results.summary['mean'][0]:.3g}" in pages[1]
+    assert "parameters.brood" in pages[2]

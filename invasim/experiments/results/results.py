@@ -41,6 +41,11 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results of {self.record['name']!r}: {len(self.run_table):,} runs>"
 
+    def _repr_html_(self) -> str:
+        from invasim.experiments.display import results_html  # which imports this
+
+        return results_html(self)
+
     @cached_property
     def runs(self) -> pd.DataFrame:
         """Read into memory when it is first asked for."""

@@ -63,6 +63,11 @@ class Scenario(Blueprint):
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.alternatives)} alternatives>"
 
+    def _repr_html_(self) -> str:
+        from invasim.experiments.display import scenario_html  # which imports this
+
+        return scenario_html(self)
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
