@@ -2,6 +2,7 @@
 
     python3 launch.py run     any invasim command
     python3 launch.py test    the tests; further arguments go to pytest
+    python3 launch.py docs    the manual as a site, in the folder `site`
 
 The first call builds `.venv` from the versions pinned in `requirements.txt`.
 """
@@ -58,6 +59,9 @@ def main(arguments: list[str]) -> int:
     install()
     if arguments[:1] == ["test"]:
         return subprocess.call([str(PYTHON), "-m", "pytest", *arguments[1:]], cwd=ROOT)
+    if arguments == ["docs"]:  # any warning, such as of a broken link, is a failure
+        options = ["--fail-on-warning", "--fresh-env", "--quiet", "--conf-dir", "docs", ".", "site"]
+        return subprocess.call([str(PYTHON), "-m", "sphinx", *options], cwd=ROOT)
     return subprocess.call([str(PYTHON), "-m", "invasim", *arguments])
 
 

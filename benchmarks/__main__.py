@@ -20,6 +20,7 @@ NAMES = (
     "calibration",
     "coverage",
     "game",
+    "own_agents",
     "viewer",
 )
 

@@ -7,7 +7,15 @@ from typing import SupportsInt, TypeAlias
 
 
 class InputError(ValueError):
-    """Something that the user gave cannot be used. The message names the cause and the fix."""
+    """Something that the user gave cannot be used. The message names the cause and the fix.
+
+    Example::
+
+        try:
+            invasim.load_scenario("methoww")
+        except invasim.InputError as error:
+            print(error)
+    """
 
 
 class RunError(InputError):

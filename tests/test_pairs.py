@@ -82,6 +82,7 @@ REFUSED = {
     ("patrol", "learning patrol"): "one set of beliefs",
     ("own invader", "expected engine"): "would drop the behaviour",
     ("tracks", "expected engine"): "no individuals to track",
+    ("tournament", "sweep"): "unknown alternative",
     ("own invader", "horizon"): "cannot foresee how individuals behave",
     ("own invader", "myopic"): "cannot foresee how individuals behave",
 }
@@ -133,20 +134,19 @@ def scenario_with(parts):
 def results_of(parts):
     scenario = scenario_with(parts)
     names = ["act", *scenario.plans, *["joint optimum"] * ("game" in parts)]
-    if "tournament" in parts:
-        return invasim.tournament(scenario, ["tit_for_tat", "always_defect"], progress=False)
+    if parts == ("tournament", "sweep"):
+        names = ["tit_for_tat v always_defect"]
+    elif "tournament" in parts:
+        rules = ["tit_for_tat", "always_defect"]
+        return invasim.tournament(scenario, rules, alternative=names[-1], progress=False)
     if "sweep" in parts:
         return invasim.sweep(scenario, {"growth": [0.4, 0.6]}, only=names, progress=False)
-    if "game" in parts and not scenario.plans:
-        return invasim.game(scenario, progress=False)
+    if "game" in parts:
+        return invasim.game(scenario, names[-2], progress=False)
     return invasim.run(scenario, only=names, progress=False)
 
 
-PAIRS = [
-    pair
-    for pair in combinations([*SETTINGS, *COMMANDS], 2)
-    if "tournament" not in pair or pair[0] in SETTINGS  # it is a run of pairings, and no setting
-]
+PAIRS = list(combinations([*SETTINGS, *COMMANDS], 2))
 
 
 @pytest.mark.parametrize("pair", PAIRS, ids=" + ".join)

@@ -35,6 +35,12 @@ class Invader(Individual, GeoAgent):
 
     A subclass may override `set_traits`, `adjust` and `step`. A scenario names it in
     `species.invader`.
+
+    Example::
+
+        class Wary(invasim.Invader):
+            def set_traits(self, parent):
+                self.boldness = parent.boldness if parent else self.random.random()
     """
 
     model: Host
@@ -107,12 +113,12 @@ class Invader(Individual, GeoAgent):
         return self._register.rngs[self.cell.replicate]
 
     def evaluate(self, expression: str) -> float:
-        """A parameter, a layer or any expression, here and now."""
+        """A parameter, a layer or any `expression`, here and now."""
         now = self.model.now
         return float(np.broadcast_to(now.map_wide(expression), now.scope.axes.shape)[self.cell])
 
     def reproduce(self, stage: str | None = None) -> "Invader":
-        """Have one offspring at this site, in the first stage unless another is named."""
+        """Have one offspring at this site, in the first stage unless another `stage` is named."""
         born = self.cell._replace(stage=self._world.life_cycle.index(stage) if stage else 0)
         return type(self)(self.model, self._population, born, self)
 

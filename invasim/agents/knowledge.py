@@ -20,7 +20,14 @@ from invasim.rules.rule import Schedule, management_turn
 
 @dataclass(frozen=True)
 class Knowledge:
-    """A batch's true state, or what a survey found. Its arrays are [replicate, site]."""
+    """What a strategy or a target is given: a batch's true state, or what a survey found.
+
+    Its arrays are [replicate, site]. Several methods that are used together are named as "a+b".
+
+    Example::
+
+        lambda knowledge: knowledge.abundance("trapping") / knowledge.price("trapping")
+    """
 
     _population: Population
     _step: Step
@@ -59,17 +66,17 @@ class Knowledge:
         return replace(self, _threshold=self.evaluate(above))
 
     def abundance(self, method: MethodName | str) -> BySite:
-        """The number at each site of the stages that a method works on."""
+        """The number at each site of the stages that a `method` works on."""
         present = self._population.total(self._stages(method))[..., 0]
         return present if self._threshold is None else present * (present > self._threshold)
 
     def forecast(self, method: MethodName | str) -> BySite:
-        """The same as it is expected to be in a year, if nothing is done."""
+        """The `abundance` for a `method` as it is expected to be in a year, if nothing is done."""
         counts = next_year(self._population.counts, self._schedule, self._step)
         return sum((counts[..., stage] for stage in self._stages(method)), np.zeros(1))
 
     def price(self, method: MethodName | str) -> BySite:
-        """The cost of working each site with a method for the season."""
+        """The cost of working each site with a `method` for the season."""
         first, *others = named = self._named(method)
         if not others:
             return first.yearly_price(self._step)
@@ -81,11 +88,12 @@ class Knowledge:
         return reduce(np.add, (self.evaluate(one.fixed_cost) for one in self._named(method)))
 
     def access(self, method: MethodName | str) -> BySite:
-        """Whether a method can be used at each site."""
+        """Whether a `method` can be used at each site."""
         zones = (self.evaluate(one.access) != 0 for one in self._named(method))
         return reduce(np.logical_or, zones) * self._step.open_share != 0
 
     def evaluate(self, expression: Written) -> BySite:
+        """A parameter, a layer or any `expression`, now."""
         return self._step.by_site(expression)
 
     def uniform(self) -> BySite:

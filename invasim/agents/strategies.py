@@ -30,7 +30,15 @@ class Strategy(Settings):
     """A way of choosing a season's work, `every` so many years after a `delay`.
 
     A subclass `AboveThreshold` is used as `strategy = "above_threshold"` in an alternative, with
-    its attributes as further keys.
+    its attributes as further keys. It plans for a whole batch of runs at once.
+
+    Example::
+
+        class AboveThreshold(invasim.Strategy):
+            threshold: float
+
+            def decide(self, knowledge):
+                return {"trapping": knowledge.abundance("trapping") > self.threshold}
     """
 
     every: int = Field(default=1, ge=1)
@@ -53,7 +61,9 @@ class Strategy(Settings):
 
     @abstractmethod
     def decide(self, knowledge: Knowledge) -> Plan:
-        """Called as a season opens, or in each of its steps, for all replicates at once."""
+        """From its `knowledge` as a season opens: each method's effort at each [replicate,
+        site].
+        """
 
     def check(self, landscape: Landscape, methods: Mapping[str, Method]) -> None:
         """Before any run: raise `InputError` if this cannot work."""

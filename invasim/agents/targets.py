@@ -18,10 +18,17 @@ NEVER = -np.inf
 
 
 def target(function: Target) -> Target:
-    """Make `function(knowledge, method)` a target that a scenario can name.
+    """Make a function a target that a scenario can name.
 
-    It returns a score for each [replicate, site]. The highest are worked first, and those that
-    score NaN or minus infinity never.
+    Args:
+        function: it takes `Knowledge` and a method's name, and returns a score for each [replicate,
+            site]. The highest are worked first, and those that score NaN or minus infinity never.
+
+    Example::
+
+        @invasim.target
+        def best_value(knowledge, method):
+            return knowledge.abundance(method) / knowledge.price(method)
     """
     TARGETS.add(function.__name__, function)
     return function

@@ -37,10 +37,14 @@ class Parents(NamedTuple):
 
 
 class Population(ABC):
-    """The invaders of a batch of replicates.
+    """What a rule acts on: the invaders of a batch of replicates.
 
-    A rate is a number, a list by stage, or an array that fits [replicate, site, stage]. Subclasses
-    implement each primitive on the window alone.
+    A rate is a number, a list by stage, or an array that fits [replicate, site, stage]. Stages are
+    positions, which `step.stages(name)` gives.
+
+    Example::
+
+        lambda population, step: population.thin(step.evaluate("0.1 * depth"))
     """
 
     dtype: ClassVar[type[np.generic]]
@@ -74,13 +78,13 @@ class Population(ABC):
         return np.einsum("rs->r", self._escaped)
 
     def total(self, stages: Sequence[int] | None = None) -> Rates:
-        """[replicate, site, 1]: the number of the given stages, or of all, at each site."""
+        """[replicate, site, 1]: the number of the given `stages`, or of all, at each site."""
         if stages is None:
             return self.window.offer(self._sum_stages(self._present(), _EACH_AS_ONE))
         return self.window.offer(self._total(self._stage_positions(stages)))
 
     def weighted(self, weights: ArrayLike) -> Rates:
-        """[replicate, site, 1]: the individuals at each site, each counting for its weight."""
+        """[replicate, site, 1]: the individuals at each site, each counting for its `weights`."""
         checked = self._rates(weights, FINITE, "the weight")
         return self.window.offer(self._sum_stages(self._present(), checked))
 
@@ -107,7 +111,7 @@ class Population(ABC):
         return np.floor(np.asarray(number, dtype=np.float64))
 
     def thin(self, probability: ArrayLike) -> Counts:
-        """Take each individual with this probability. Returns those taken."""
+        """Take each individual with this `probability`. Returns those taken."""
         chance = self._rates(probability, PROBABILITY, "the probability")
         return self.window.offer(self._thin(chance))
 
@@ -126,7 +130,7 @@ class Population(ABC):
         return self.take(quota, stages, at_random=True)
 
     def kill(self, probability: ArrayLike) -> None:
-        """Like `thin`, and quicker where those taken are of no further use."""
+        """Like `thin` with this `probability`, and quicker where those taken are of no use."""
         self._kill(self._rates(probability, PROBABILITY, "the probability"))
 
     def thin_stage(self, stage: int, probability: ArrayLike) -> None:
@@ -143,7 +147,7 @@ class Population(ABC):
     def take(
         self, number: ArrayLike, stages: Sequence[int] | None = None, *, at_random: bool = False
     ) -> Counts:
-        """Take up to `number` a site, from `stages` in their order or at random. Returns them.
+        """Take up to `number` a site, from `stages` in their order or `at_random`. Returns them.
 
         Where there is chance, a fraction is the probability of one more.
         """
@@ -153,12 +157,15 @@ class Population(ABC):
     def cap(
         self, capacity: ArrayLike, stages: Sequence[int] | None = None, *, at_random: bool = False
     ) -> None:
-        """Like `take` for all of the `stages` above a site's capacity, which is rounded down."""
+        """Take all of the `stages` above a site's `capacity`, in their order or `at_random`.
+
+        The capacity is rounded down.
+        """
         room = self._by_site(self.whole(capacity), "the capacity")
         self._cap(room, self._stage_positions(stages), at_random)
 
     def transition(self, matrix: ArrayLike) -> None:
-        """Change each individual's stage, by [from, to] or [replicate, site, from, to].
+        """Change each individual's stage, by a `matrix` [from, to] or [replicate, site, from, to].
 
         What a row lacks of 1 is the chance of dying.
         """
@@ -182,7 +189,14 @@ class Population(ABC):
         via: Dispersal | None = None,
         parents: Parents | None = None,
     ) -> None:
-        """Give each individual Poisson offspring of stage `into`, at home or dispersed `via`."""
+        """Give each individual Poisson offspring.
+
+        Args:
+            mean: the number that each has on average.
+            into: their stage.
+            via: the `Links` by which they disperse. Without any, they stay at home.
+            parents: from `parents()`, in place of those who are alive now.
+        """
         means = self._rates(mean, NON_NEGATIVE, "the mean number of offspring")
         stage = self._one_stage(into)
         if parents is not None and not np.array_equal(parents.sites, self.window.sites):
@@ -192,12 +206,12 @@ class Population(ABC):
         self.window.refresh()
 
     def move(self, probability: ArrayLike, via: Dispersal) -> None:
-        """Have each individual leave with this probability. All sites move at once."""
+        """Have each leave with this `probability`, `via` some `Links`. All sites move at once."""
         self._move(self._rates(probability, PROBABILITY, "the probability"), self._fitting(via))
         self.window.refresh()
 
     def add(self, number: ArrayLike, *, poisson: bool = False) -> None:
-        """Add individuals: a Poisson number with this mean, or just this many.
+        """Add a `number` of individuals or, with `poisson`, a Poisson number with that mean.
 
         Where there is chance, a fraction is the probability of one more.
         """

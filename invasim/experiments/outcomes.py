@@ -29,7 +29,12 @@ Goal = Literal["minimise", "maximise"]
 
 @dataclass
 class Outcome:
-    """A batch of runs as it stands: at the end, or at each step for a measure that observes."""
+    """What a measure is given: a batch of runs at the end, or at each step if it observes.
+
+    Example::
+
+        lambda outcome: outcome.abundance("adults").max(axis=1)
+    """
 
     _population: Population
     _step: Step
@@ -68,7 +73,7 @@ class Outcome:
         return self._step.index + 1 == time.steps_done(self._step.scope.world.calendar)
 
     def abundance(self, stages: Selection = ALL_STAGES, weights: Written = 1) -> BySite:
-        """[replicate, site], with each individual counting for its stage's weight."""
+        """[replicate, site]: those of the `stages`, each counting for its stage's `weights`."""
         if stages is ALL_STAGES and weights == 1:
             return self._population.total()[..., 0]
         return self._population.weighted(self._step.evaluate(weights, stages))[..., 0]
@@ -78,7 +83,7 @@ class Outcome:
         return states_of(self._population.counts)
 
     def removed(self, stages: Selection = ALL_STAGES) -> BySite:
-        """[replicate, site]: all that managers took."""
+        """[replicate, site]: all of the `stages` that managers took."""
         removed = self._step.window.shown(self._removed)
         return removed.take(self._step.stages(stages), axis=2).sum(axis=2)
 
@@ -91,11 +96,11 @@ class Outcome:
         return sum_in_order(values if name is None else values[:, chosen])
 
     def escaped(self, stages: Selection = ALL_STAGES) -> ByRun:
-        """[replicate]: all that left the map."""
+        """[replicate]: all of the `stages` that left the map."""
         return self._population.escaped.take(self._step.stages(stages), axis=1).sum(axis=1)
 
     def evaluate(self, expression: Written) -> BySite:
-        """[replicate, site]"""
+        """[replicate, site]: a parameter, a layer or any `expression`."""
         return self._step.by_site(expression)
 
 
@@ -104,6 +109,12 @@ class Measure(Settings):
 
     A subclass `LengthInvaded` is used as `measure = "length_invaded"` in an objective, with its
     attributes as further keys.
+
+    Example::
+
+        class LengthInvaded(invasim.Measure):
+            def value(self, outcome):
+                return ((outcome.abundance() > 0) * outcome.evaluate("length")).sum(axis=1)
     """
 
     unit: ClassVar[Literal["number", "share", "cost"]] = "number"
@@ -137,12 +148,14 @@ class Measure(Settings):
         return type(self).observe is not Measure.observe
 
     def observe(self, outcome: Outcome) -> ByRun | None:
-        """A number for each run, to be kept in `outcome.history`."""
+        """A number for each run, from its `outcome` after each step. It is kept in the
+        `history`.
+        """
         return None
 
     @abstractmethod
     def value(self, outcome: Outcome) -> ByRun:
-        """Called at the end."""
+        """A number for each run, from its `outcome` at the end."""
 
 
 class Tracker:

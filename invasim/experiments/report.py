@@ -105,10 +105,14 @@ def html_of(report: Report) -> str:
 
 
 def figures(results: Results, *, only: Iterable[str] | str | None = None) -> dict[str, "Plate"]:
-    """The figures of the report of some `results`, as matplotlib objects by name.
+    """The figures of a report, as matplotlib objects by name. One that would be empty is left out.
 
-    Trajectories and maps show `only` these alternatives, or else up to 12 of the leading ones. A
-    figure that would be empty is left out.
+    Args:
+        results: those of any command.
+        only: the alternatives that trajectories and maps show. By default, up to 12 of the leading
+            ones.
+
+    Example::
 
         invasim.figures(results)["abundance"].savefig("abundance.png")
     """

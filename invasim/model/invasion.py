@@ -220,7 +220,7 @@ class InvasionModel(mesa.Model):
         return float(self.manager.work_now(method, by_site, self.population, self.now)[0])
 
     def watch(self, watcher: Callable[[], None], after: str | None = None) -> None:
-        """Have a function called at the end of each step, or just after the named rule."""
+        """Have a `watcher` called at the end of each step, or just `after` the named rule."""
         self._watchers.setdefault(after, []).append(watcher)
 
     def report_to(self, keeper: Callable[[int, Mapping[str, Any]], None]) -> None:

@@ -21,6 +21,15 @@ class Rule(Settings):
     """Something that happens to the population in each step of the given `months`.
 
     A subclass `WinterKill` is used as `rule = "winter_kill"`, with its attributes as further keys.
+    In Python, an instance can stand among the `rules`.
+
+    Example::
+
+        class WinterKill(invasim.Rule):
+            loss: invasim.Probability
+
+            def apply(self, population, step):
+                population.thin(step.evaluate(self.loss))
     """
 
     kind: ClassVar[str]
@@ -42,10 +51,10 @@ class Rule(Settings):
 
     @abstractmethod
     def apply(self, population: Population, step: Step) -> None:
-        """State the rates, and hand them to the population's primitives."""
+        """State this `step`'s rates, and hand them to the `population`."""
 
     def check(self, step: Step) -> Iterable[str]:
-        """Before any run: raise `InputError` if this cannot work, and return any warnings."""
+        """In a trial `step`: raise `InputError` if this cannot work, and return any warnings."""
         return ()
 
 

@@ -29,7 +29,13 @@ PROBABILITY = Bounds(0, 1, "a probability must be from 0 to 1")
 
 @dataclass(frozen=True)
 class Expression(Value):
-    """A number, or arithmetic over parameters, layers, `id`, `area` and `length`."""
+    """A key that takes a number, or arithmetic over parameters, layers, `id`, `area` and `length`.
+
+    Example::
+
+        class Mine(invasim.Rule):
+            shift: invasim.Expression
+    """
 
     bounds: ClassVar[Bounds] = FINITE
     by_site: ClassVar[bool] = True
@@ -52,13 +58,25 @@ class Expression(Value):
 
 
 class NonNegative(Expression):
-    """An expression that is never below 0."""
+    """An expression that is never below 0.
+
+    Example::
+
+        class Mine(invasim.Rule):
+            number: invasim.NonNegative
+    """
 
     bounds = NON_NEGATIVE
 
 
 class Probability(Expression):
-    """An expression from 0 to 1."""
+    """An expression from 0 to 1.
+
+    Example::
+
+        class Mine(invasim.Rule):
+            chance: invasim.Probability
+    """
 
     bounds = PROBABILITY
 
@@ -105,7 +123,14 @@ Kind = TypeVar("Kind", bound=Expression)
 
 
 class PerStage(Value, Generic[Kind]):
-    """One rate for all stages, a list in stage order, or a table by stage or group."""
+    """A key that takes one rate for all stages, a list in stage order, or a table by stage or
+    group.
+
+    Example::
+
+        class Mine(invasim.Rule):
+            loss: invasim.PerStage[invasim.Probability]
+    """
 
     def __init__(self, kind: type[Kind], written: Any) -> None:
         self.shared = not isinstance(written, dict | list)

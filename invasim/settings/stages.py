@@ -10,7 +10,13 @@ from invasim.settings.base import Value
 
 @dataclass(frozen=True)
 class Stages(Value):
-    """A stage, a group, or a list of them. `Stages()` means all."""
+    """A key that takes a stage, a group, or a list of them. `Stages()` means all.
+
+    Example::
+
+        class Mine(invasim.Rule):
+            stages: invasim.Stages = invasim.Stages()
+    """
 
     names: tuple[str, ...] = ()
 

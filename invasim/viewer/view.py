@@ -31,8 +31,16 @@ def view(
 ) -> Any:
     """In a notebook, return the viewer as a widget. Anywhere else, serve it until Ctrl-C.
 
-    It opens on an `alternative`, and offers all or `only` some. A `basemap` is fetched from
-    OpenStreetMap, which then learns what place you are looking at.
+    Args:
+        scenario: a `Scenario`, or anything that `load_scenario` takes.
+        alternative: the one to open on.
+        only: the names of those to offer. By default, all.
+        port: on 127.0.0.1.
+        open_browser: whether to open the page.
+        basemap: whether to fetch one from OpenStreetMap, which then learns what place you are
+            looking at.
+
+    Example::
 
         invasim.view("methow", "edges-100000")
     """
@@ -72,7 +80,14 @@ def animate(
 ) -> Path:
     """Save the run that the viewer opens on as a GIF, and return its path.
 
-    By default that is the scenario's own name, in this folder. `force` lets it replace a file.
+    Args:
+        scenario: a `Scenario`, or anything that `load_scenario` takes.
+        alternative: its name, or a plan's.
+        out: the file. By default it has the scenario's name, in this folder.
+        force: whether it may replace a file.
+        progress: whether to show a progress bar.
+
+    Example::
 
         invasim.animate("methow", "edges-100000", out="edges.gif")
     """

@@ -5,7 +5,6 @@ import re
 
 import pytest
 
-import invasim
 from invasim.agents.targets import TARGETS
 from invasim.analyses.plan.optimisers import OPTIMISERS
 from invasim.experiments.measures import MEASURES
@@ -88,11 +87,6 @@ def test_each_tables_keys_are_on_its_own_page(table, places, invoke):
     keys = (schema.get("additionalProperties") or schema)["properties"]
     assert keys
     assert {*keys} - quoted_in(*places) == set()
-
-
-def test_every_public_name_is_documented():
-    assert all(f"`{name}`" in PAGES[ROOT / "docs/reference/results.md"] for name in invasim.__all__)
-    assert all(getattr(invasim, name).__doc__ for name in invasim.__all__)
 
 
 def test_the_architecture_names_only_files_and_folders_that_there_are():

@@ -13,7 +13,14 @@ from invasim.settings.base import Registry
 
 @dataclass(frozen=True)
 class Accounts:
-    """How some landowners have fared. Each is [replicate, owner], and money is discounted."""
+    """What a `payoff` function is given: how some landowners have fared.
+
+    Each amount is [replicate, owner], and money is discounted.
+
+    Example::
+
+        lambda accounts: accounts.revenue - accounts.cost
+    """
 
     population: Floats
     """On the whole map."""
@@ -38,7 +45,18 @@ MANAGER = "manager"
 
 
 def payoff(function: Payoff) -> Payoff:
-    """Make `function(accounts)` a `type` that a landowner can have. More is better."""
+    """Make a function a `type` that a landowner can have.
+
+    Args:
+        function: it takes `Accounts`, and returns a number for each [replicate, owner]. More is
+            better.
+
+    Example::
+
+        @invasim.payoff
+        def rancher(accounts):
+            return -accounts.cost - 5 * accounts.own_population
+    """
     PAYOFFS.add(function.__name__, function)
     return function
 

@@ -77,8 +77,13 @@ def calibrate(
 ) -> Calibration:
     """Fit a scenario's parameters to its observations, and score its forecasts of held-out years.
 
-    `method` is "year_ahead" or "abc", in place of the scenario's choice. `rivals` are other
-    scenarios of the same records, to score in the same table. The other arguments are as for `run`.
+    Args:
+        scenario: a `Scenario`, or anything that `load_scenario` takes.
+        method: "year_ahead" or "abc", in place of the scenario's choice.
+        rivals: other scenarios of the same records, to score in the same table.
+        out, force, workers, scheduler, patience, progress: as for `run`.
+
+    Example::
 
         invasim.calibrate("snail", out="results/fit").tables["scores"]
     """

@@ -27,9 +27,14 @@ _SCORES = (
 
 
 def print_calibration(calibration: Calibration) -> None:
-    """Print the `calibration` that `calibrate` gave: its parameters, its scores and its verdict.
+    """Print a fit's parameters, its scores and its verdict.
 
-    invasim.print_calibration(invasim.calibrate("snail"))
+    Args:
+        calibration: what `calibrate` gave.
+
+    Example::
+
+        invasim.print_calibration(invasim.calibrate("snail"))
     """
     tables = calibration.tables
     blocks: list[Block] = [Bullets([_basis(calibration)]), _parameters(tables["parameters"])]

@@ -40,9 +40,16 @@ def check(
     out: Location | None = None,
     force: bool = False,
 ) -> Inspection:
-    """Validate a scenario. With `out`, also write its sites, its links and a map.
+    """Validate a scenario, and say what was read and repaired.
 
-    print(invasim.check("methow"))
+    Args:
+        scenario: a `Scenario`, or anything that `load_scenario` takes.
+        out: a folder in which to write its sites, its links and a map.
+        force: whether that may replace other files.
+
+    Example::
+
+        print(invasim.check("methow"))
     """
     scenario = as_scenario(scenario)
     world, landscape = scenario.world, scenario.world.landscape

@@ -28,9 +28,12 @@ def objective_of(record: RunRecord, measure: str) -> str | None:
 
 
 def eradication_table(results: Results) -> pd.DataFrame:
-    """One row for each alternative. docs/reference/eradication.md lists the columns.
+    """One row for each alternative. "Eradication with gears" lists the columns.
 
-    The scenario needs an objective with the measure "eradicated".
+    Args:
+        results: those of a run that has an objective with the measure "eradicated".
+
+    Example::
 
         invasim.eradication_table(invasim.run("bass"))
     """

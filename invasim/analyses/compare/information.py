@@ -41,6 +41,11 @@ def value_of_information(results: Results) -> pd.DataFrame:
     before choosing. Noise inflates it. `confirmed` is the gain on runs that the choice had not
     seen, which errs low, and is blank if there are none.
 
+    Args:
+        results: those of a run or a sweep.
+
+    Example::
+
         invasim.value_of_information(invasim.run("methow"))
     """
     if len(results.alternatives) < 2:

@@ -222,7 +222,12 @@ def _table(
 def print_consequences(results: Results) -> None:
     """Print the consequence table, by the mean and by the worst run.
 
-    invasim.print_consequences(invasim.run("methow"))
+    Args:
+        results: those of a run.
+
+    Example::
+
+        invasim.print_consequences(invasim.run("methow"))
     """
     sheet, out = Sheet(results), console()
     out.print(Text(results.record["name"], "bold"))

@@ -26,11 +26,22 @@ def run(
     patience: float = PATIENCE,
     progress: bool = True,
 ) -> Results:
-    """Run every alternative, or `only` those named, and save the results if `out` is given.
+    """Run the alternatives of a scenario, and compare them.
 
-    A plan that is named is found first. With a `precision`, runs are added until it is reached, or
-    `max_runs` of each alternative. `workers` is the most cores to use, and `scheduler` is a Dask
-    cluster's address. `force` lets the results replace another run's.
+    Args:
+        scenario: a `Scenario`, or anything that `load_scenario` takes.
+        only: the names of some. A plan or an outcome of the game that is named is found first.
+        precision: runs are added until each mean is within this share of itself, or within a margin
+            that is given by objective.
+        max_runs: the most of each alternative that a `precision` may lead to.
+        out: a folder for the results and their report. Without one, nothing is written.
+        force: whether they may replace another run's.
+        workers: the most cores to use.
+        scheduler: a Dask cluster's address.
+        patience: the seconds to wait for a cluster that has no workers.
+        progress: whether to show a progress bar.
+
+    Example::
 
         invasim.run("methow", only=["none", "edges-100000"], out="results/edges")
     """

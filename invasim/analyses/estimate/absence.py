@@ -25,10 +25,16 @@ def proof_of_absence(
     confidence: float = 0.95,
     individuals: float = 1,
 ) -> Absence:
-    """The chance that it is gone if this `effort` finds nothing, and the effort for a `confidence`.
+    """The chance that it is gone if a search finds nothing, and the effort needed to be sure.
 
-    One unit finds each individual with the chance `detection`. Beforehand, the chance was `prior`
-    that it is there, and if so there are at least so many `individuals`.
+    Args:
+        detection: the chance that one unit of effort finds each individual.
+        effort: that of the search.
+        prior: the chance, beforehand, that it is there.
+        confidence: how sure to be.
+        individuals: the fewest that there are, if there are any.
+
+    Example::
 
         gone, needed = invasim.proof_of_absence(0.1, effort=20)
     """

@@ -45,8 +45,14 @@ def estimate_occupancy(
 ) -> Estimates:
     """From a table of visits: the rates, each site's state, and next season's order.
 
-    The `scenario` gives the map, the changes of state, the surveys and the priors. `confidence` is
-    for the proof of absence.
+    Args:
+        visits: a file or a DataFrame.
+        scenario: it gives the map, the changes of state, the surveys and the priors.
+        priority: for that order: "linear", "epicenter" or "high_invasion".
+        confidence: for the proof of absence.
+        out, force: as for `run`.
+
+    Example::
 
         invasim.estimate_occupancy("visits.csv").tables["sites"]
     """
@@ -97,7 +103,13 @@ def estimate_removal(
 ) -> Estimates:
     """From a table of catch and effort: abundance and catchability, where there is depletion.
 
-    The other arguments name its columns. Each combination of those `by` is a closed population.
+    Args:
+        catches: a file or a DataFrame.
+        catch, effort, time, gear: the names of its columns, if they are not the usual ones.
+        by: columns, each combination of which is a closed population.
+        out, force: as for `run`.
+
+    Example::
 
         invasim.estimate_removal("catches.csv", by="lake")
     """

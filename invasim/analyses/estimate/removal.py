@@ -206,7 +206,11 @@ class Catchability(NamedTuple):
 def catchability(abundances: Sequence[float], catch_rates: Sequence[float]) -> Catchability:
     """Solve catch rate = catchability x abundance^(1 - hyperstability), from two observations.
 
-    A catch rate is the catch for one unit of effort, which must be a small share of the abundance.
+    Args:
+        abundances: the two numbers present.
+        catch_rates: the catch at each for one unit of effort, which must be a small share of it.
+
+    Example::
 
         invasim.catchability([1000, 100], [20, 4])
     """

@@ -40,9 +40,14 @@ MOST_GROUPS = 12
 
 
 def print_estimates(estimates: Estimates) -> None:
-    """Print the `estimates` that `estimate_occupancy` or `estimate_removal` gave.
+    """Print what an estimator found.
 
-    invasim.print_estimates(invasim.estimate_removal("catches.csv"))
+    Args:
+        estimates: what `estimate_occupancy` or `estimate_removal` gave.
+
+    Example::
+
+        invasim.print_estimates(invasim.estimate_removal("catches.csv"))
     """
     blocks = [Bullets(estimates.record["notes"]), *estimate_blocks(estimates)]
     print_blocks(blocks, estimate_findings(estimates), estimates.record["name"])

@@ -16,7 +16,7 @@ from invasim.analyses.game.solving import Solved, is_firm, solve
 from invasim.arrays import Floats, Integers
 from invasim.engine.threads import using_threads
 from invasim.errors import InputError, listing, located
-from invasim.experiments.analysis import NothingFoundError
+from invasim.experiments.analysis import NothingFoundError, with_offered
 from invasim.experiments.ensemble.dispatch import Progress, Resources
 from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.results.monte_carlo_error import Sampling
@@ -47,13 +47,20 @@ def game(
     workers: int | None = None,
     progress: bool = True,
 ) -> Results:
-    """Solve the landowners' game under one alternative, by default the first.
+    """Solve the landowners' game.
 
     The results are a run of its chief outcomes, with the game itself among their `tables`.
 
+    Args:
+        scenario: a `Scenario`, or anything that `load_scenario` takes.
+        alternative: the one that the manager follows, or a plan. By default, the first.
+        out, force, workers, progress: as for `run`.
+
+    Example::
+
         invasim.game("neighbours").tables["solutions"]
     """
-    scenario = as_scenario(scenario)
+    scenario = with_offered(as_scenario(scenario), alternative, workers, progress=progress)
     record = describe_game(scenario, alternative)
 
     def work(resources: Resources) -> Results:

@@ -28,9 +28,14 @@ def chapter(page: Page) -> Chapter:
 
 
 def print_game(results: Results) -> None:
-    """Print the payoffs in the `results` of a game, and what they come to.
+    """Print a game's payoffs, and what they come to.
 
-    invasim.print_game(invasim.game("neighbours"))
+    Args:
+        results: those of `game`.
+
+    Example::
+
+        invasim.print_game(invasim.game("neighbours"))
     """
     if not GAME.is_in(results.record):
         raise InputError("these are the results of a run. A game's come from invasim.game().")

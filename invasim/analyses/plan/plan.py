@@ -45,9 +45,15 @@ def plan(
     workers: int | None = None,
     progress: bool = True,
 ) -> Results:
-    """Find every plan of a scenario, or `only` those named, and run them beside its alternatives.
+    """Find a scenario's plans, and run them beside its alternatives. They are in `tables["plans"]`.
 
-    That run uses chance unless `engine` is "expected". The plans are in `tables["plans"]`.
+    Args:
+        scenario: a `Scenario`, or anything that `load_scenario` takes.
+        only: the names of some plans or alternatives. By default, all.
+        engine: for that run, which uses chance unless this is "expected".
+        out, force, workers, progress: as for `run`.
+
+    Example::
 
         invasim.plan("sericea", only="horizon")
     """

@@ -55,9 +55,14 @@ def chapter(page: Page) -> Chapter:
 
 
 def print_plans(results: Results) -> None:
-    """Print the plans in the `results` of `plan`, and how each fares in the simulator.
+    """Print the plans, and how each fares in the simulator.
 
-    invasim.print_plans(invasim.plan("island"))
+    Args:
+        results: those of `plan`.
+
+    Example::
+
+        invasim.print_plans(invasim.plan("island"))
     """
     if not PLANS.is_in(results.record):
         raise InputError("these are the results of a run. Plans come from invasim.plan().")

@@ -32,7 +32,12 @@ def rank(
 ) -> Ranking:
     """Rank each group's alternatives by a weighted sum of their scores on the objectives.
 
-    `scores` is "scaled" or "utility". Either argument defaults to the scenario's `[ranking]`.
+    Args:
+        results: those of a run.
+        weights: by objective. By default, those of the scenario's `[ranking]`.
+        scores: "scaled" or "utility", with the same default.
+
+    Example::
 
         invasim.rank(results, {"suppression": 2, "containment": 1}).table
     """

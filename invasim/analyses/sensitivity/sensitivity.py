@@ -42,9 +42,17 @@ def sensitivity(
     workers: int | None = None,
     progress: bool = True,
 ) -> Results:
-    """Run a scenario, and again with each parameter in turn changed `by` a share, or by several.
+    """Run a scenario, and again with each parameter in turn changed.
 
     The results are the first run's, with the changes in `tables["ranks"]`.
+
+    Args:
+        scenario: a `Scenario`, or anything that `load_scenario` takes.
+        by: the share by which to change each, or several.
+        parameters: the names of those to change. By default, all.
+        only, out, force, workers, progress: as for `run`.
+
+    Example::
 
         invasim.sensitivity("methow", by=[-0.1, 0.1])
     """

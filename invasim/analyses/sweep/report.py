@@ -60,9 +60,14 @@ def chapter(page: Page) -> Chapter:
 
 
 def print_sweep(results: Results) -> None:
-    """Print the means in the `results` of a sweep, and what they come to.
+    """Print a sweep's means, and what they come to.
 
-    invasim.print_sweep(invasim.sweep("methow", {"capture": [0.03, 0.06]}))
+    Args:
+        results: those of `sweep`.
+
+    Example::
+
+        invasim.print_sweep(invasim.sweep("methow", {"capture": [0.03, 0.06]}))
     """
     if not SWEEP.is_in(record := results.record):
         raise InputError("these are the results of a run. A sweep's come from invasim.sweep().")

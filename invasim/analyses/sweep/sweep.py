@@ -56,8 +56,17 @@ def sweep(
 ) -> Results:
     """Run a scenario at each point of a design. The results have a column for each key.
 
-    `vary`, `design` and `samples` take the place of those in its `[sweep]` table. The other
-    arguments are those of `run`.
+    Args:
+        scenario: a `Scenario`, or anything that `load_scenario` takes.
+        vary: for each parameter or dotted key: a list of values, a range or a distribution. This
+            and the next two take the place of those in its `[sweep]` table.
+        design: "grid", "latin_hypercube", "sobol" or "morris".
+        samples: the values of each range in a grid, or the size of another design.
+        only: the names of some alternatives. A plan or an outcome of the game is found at each
+            point.
+        precision, max_runs, out, force, workers, scheduler, patience, progress: as for `run`.
+
+    Example::
 
         invasim.sweep("methow", {"capture": [0.03, 0.06]})
     """

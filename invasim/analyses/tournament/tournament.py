@@ -14,6 +14,7 @@ from invasim.agents.owners.settings import BUILT_IN_RULES, LANDOWNERS, RECIPROCA
 from invasim.analyses.tournament.analysis import TOURNAMENT, TournamentFacts
 from invasim.arrays import ByRun, exceeds
 from invasim.errors import InputError, as_names, first_repeated, listing, located, unknown
+from invasim.experiments.analysis import with_offered
 from invasim.experiments.ensemble.dispatch import Resources
 from invasim.experiments.ensemble.running import run_ensemble
 from invasim.experiments.outcomes import Goal, Measure, Outcome
@@ -52,14 +53,14 @@ def tournament(
         scenario: one with two players or more, or anything that `load_scenario` takes.
         rules: names or `Landowner` subclasses. By default: "always_cooperate", "always_defect",
             those for repeated play, and any class that the scenario uses.
-        alternative: the one that the manager follows. By default, the first.
+        alternative: the one that the manager follows, or a plan. By default, the first.
         out, force, workers, progress: as for `run`.
 
     Example::
 
         invasim.tournament("neighbours", ["tit_for_tat", "always_defect"]).tables["standings"]
     """
-    scenario = as_scenario(scenario)
+    scenario = with_offered(as_scenario(scenario), alternative, workers, progress=progress)
     with located(scenario.label):
         if (roster := scenario.roster) is None or len(roster.players) < 2:
             raise InputError(

@@ -92,8 +92,17 @@ def tail_sums(shares: Floats, bounds: ArrayLike) -> Floats:
 class Links(Routed):
     """Links between sites, with the share of a site's leavers that takes each link.
 
-    Sites are positions on the map, and the destination -1 is off it. `shares` is [link] or
-    [replicate, link]. Each site's shares add up to 1, and a site with no link keeps its own.
+    Each site's shares add up to 1, and a site with no link keeps its own.
+
+    Args:
+        sites: how many there are on the map.
+        sources, destinations: each link's ends, as positions on the map. The destination -1 is off
+            it.
+        shares: [link], or [replicate, link].
+
+    Example::
+
+        invasim.Links(3, sources=[0, 0, 1], destinations=[1, 2, -1], shares=[0.5, 0.5, 1])
     """
 
     def __init__(

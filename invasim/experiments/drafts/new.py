@@ -35,11 +35,17 @@ def new(
 ) -> Path:
     """Write a commented scenario, and return its path.
 
-    It is from a `source`, which is an example or a PVAInvadR file, or else from a `landscape`, with
-    any `records` of the invader. If those span three years or more, it is ready to calibrate.
-    `layer`, `crs`, `x` and `y` say how to read that map. By default
-    the file has the source's name, in this folder. `force` lets it replace one. A file or a layer
-    that it could not use is named on the terminal.
+    A file or a layer that it could not use is named on the terminal.
+
+    Args:
+        source: an example's name or a PVAInvadR file.
+        landscape: in place of that, a map's file.
+        records: a file of finds. If they span three years or more, it is ready to calibrate.
+        layer, crs, x, y: how to read the map.
+        out: the file. By default it has the source's name, in this folder.
+        force: whether it may replace a file.
+
+    Example::
 
         invasim.new(landscape="river.shp", records="finds.csv")
     """

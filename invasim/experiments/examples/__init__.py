@@ -11,7 +11,12 @@ def example_files() -> dict[str, Path]:
 
 
 def examples() -> dict[str, str]:
-    """Each bundled example's name and description."""
+    """Each bundled example's name and description.
+
+    Example::
+
+        list(invasim.examples())
+    """
     return {
         name: tomllib.loads(path.read_text(encoding="utf-8"))["description"]
         for name, path in example_files().items()

@@ -30,6 +30,11 @@ def consequence_table(results: Results) -> pd.DataFrame:
     objective and better on one. `pareto_on_worst` and `dominated_on_worst_by` do the same for the
     worst run. Rivals are the alternatives of the same `group`, or all if cost is an objective.
 
+    Args:
+        results: those of a run.
+
+    Example::
+
         invasim.consequence_table(invasim.run("methow"))
     """
     results.require_no_sweep()
@@ -78,8 +83,13 @@ def _values(results: Results, objective: ObjectiveRecord, statistic: str) -> Flo
 def paired_differences(results: Results) -> pd.DataFrame:
     """How far each alternative's mean is from the best of its rivals', and from no action's.
 
-    The columns are `objective`, `alternative`, `versus`, `difference`, the ends `low` and `high`
-    of its 95% confidence interval, and whether that interval is `clear` of 0.
+    The columns are `objective`, `alternative`, `versus`, `difference`, the ends `low` and `high` of
+    its 95% confidence interval, and whether that interval is `clear` of 0.
+
+    Args:
+        results: those of a run.
+
+    Example::
 
         invasim.paired_differences(results).query("clear")
     """

@@ -25,7 +25,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """What `run` returns. docs/reference/results.md lists the columns."""
+    """What `run`, `sweep`, `plan` and `game` return. "Commands and results" lists the columns.
+
+    Its tables are `summary`, `runs`, `timeseries`, `maps`, `parameter_sets`, and any others in
+    `tables`. Its `record` is what run.json holds.
+
+    Example::
+
+        invasim.run("neighbours").summary
+    """
 
     summary: pd.DataFrame
     run_table: RunTable
@@ -75,6 +83,8 @@ class Results:
         It needs record = ["years"] in `[run]`. Year 0 is the start. `site` has only the sites that
         were ever invaded: `map_of_year` gives them all.
 
+        Example::
+
             results.by_year["mean_abundance"].sum("site").to_pandas()
         """
         import xarray  # a slow import
@@ -94,7 +104,9 @@ class Results:
     def map_of_year(self, alternative: str, year: int) -> pd.DataFrame:
         """Every site at the end of a `year` of an `alternative`, laid out like `maps`.
 
-        results.map_of_year("none", 3).plot("probability_invaded")
+        Example::
+
+            results.map_of_year("none", 3).plot("probability_invaded")
         """
         rows = self._rows_by_year()
         if alternative not in self.alternatives:
@@ -112,6 +124,8 @@ class Results:
         """A grid's map of a `quantity` as [row, column], with NaN where there is no site.
 
         It is of the `alternative` at the end, or at the end of a `year` if those were recorded.
+
+        Example::
 
             results.raster("none", "probability_invaded", year=3)
         """

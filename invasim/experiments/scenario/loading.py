@@ -46,7 +46,12 @@ DEFAULT_RUNS = 200
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario(Blueprint):
-    """A checked scenario with its data, ready to run. `load_scenario` makes one."""
+    """A checked scenario with its data, ready to run. `load_scenario` makes one.
+
+    Example::
+
+        list(invasim.load_scenario("methow").alternatives)
+    """
 
     name: str
     label: str
@@ -76,9 +81,14 @@ class Scenario(Blueprint):
             return self.analysis_settings[name]
 
     def changed(self, overrides: Mapping[str, Any]) -> "Scenario":
-        """A copy with other values for some dotted keys. Its map is read again only if need be.
+        """A copy with some changes. Its map is read again only if need be.
 
-        invasim.load_scenario("methow").changed({"time.years": 3})
+        Args:
+            overrides: new values or objects, by dotted keys.
+
+        Example::
+
+            invasim.load_scenario("methow").changed({"time.years": 3})
         """
         hashes, objects = {**self.inputs.hashes}, {**self.inputs.objects}
         inputs = replace(self.inputs, hashes=hashes, objects=objects, notes=[*self.notes])
@@ -139,10 +149,16 @@ def load_scenario(
     overrides: Mapping[str, Any] | None = None,
     plugins: Iterable[Location] = (),
 ) -> Scenario:
-    """Read and check a scenario file, a bundled example, or a dict laid out like a file.
+    """Read and check a scenario.
 
-    `data` is the folder of its input files. `overrides` maps dotted keys to new values. `plugins`
-    are Python files to run first, which define rules, strategies, targets, measures or invaders.
+    Args:
+        source: a file, a bundled example's name, or a dict laid out like a file. A dict may hold
+            DataFrames, graphs, arrays, classes and instances in place of names.
+        data: the folder of its input files. By default, the file's own.
+        overrides: new values or objects, by dotted keys.
+        plugins: Python files to run first, which define your own classes and functions.
+
+    Example::
 
         invasim.load_scenario("methow", overrides={"time.years": 3})
     """

@@ -57,9 +57,14 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 
 def load_results(folder: Location) -> Results:
-    """Read back a folder of results.
+    """Read back what a command or `save_results` wrote.
 
-    invasim.load_results("results/methow").summary
+    Args:
+        folder: the one that holds its run.json.
+
+    Example::
+
+        invasim.load_results("results/methow").summary
     """
     folder = Path(folder)
     if not (folder / RECORD).is_file():

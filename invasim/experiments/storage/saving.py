@@ -46,9 +46,16 @@ class FreeFolder:
 
 
 def save_results(results: Results, out: Location, *, force: bool = False) -> None:
-    """Write what a command writes. Another run's results are replaced only with `force`.
+    """Write what a command writes.
 
-    invasim.save_results(results, "results/methow")
+    Args:
+        results: those of any command.
+        out: the folder.
+        force: whether they may replace another run's.
+
+    Example::
+
+        invasim.save_results(results, "results/methow")
     """
     folder = _folder(out, results.record, force)
     if not force and not folder.in_the_way() and _holds_other_values(folder.path, results):

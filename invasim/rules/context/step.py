@@ -72,7 +72,12 @@ class Actor(Protocol):
 
 @dataclass
 class Step:
-    """One step of a batch of runs. `index` counts from 0."""
+    """What a rule is told of one step of a batch of runs. Its `index` counts from 0.
+
+    Example::
+
+        lambda population, step: population.thin(step.uniform() * step.evaluate("loss"))
+    """
 
     scope: Scope
     streams: Streams
@@ -120,7 +125,7 @@ class Step:
         return self.window.sites if self.window.focused else np.arange(self.window.size)
 
     def stages(self, selection: Selection = ALL_STAGES) -> tuple[int, ...]:
-        """The positions of a stage or a group on the stage axis."""
+        """The positions on the stage axis of a `selection`, which is a stage or a group."""
         return self.scope.world.life_cycle.indices(selection)
 
     def first_of(self, selection: Selection | None) -> int:
@@ -132,7 +137,7 @@ class Step:
         return np.eye(1, len(self.stages()), stage)[0]
 
     def evaluate(self, rate: Written, stages: Selection = ALL_STAGES) -> Rates:
-        """A rate's values now, ready for a primitive. They are 0 outside the given stages."""
+        """The values of a `rate` now, ready for a primitive. They are 0 outside the `stages`."""
         return self.window.shown(self.map_wide(rate, stages))
 
     def by_site(self, rate: Written) -> BySite:
@@ -161,7 +166,10 @@ class Step:
             self.open_share = share
 
     def derive(self, build: Callable[..., Derived], *rates: Written) -> Derived:
-        """`build(landscape, *values)` over the whole map, kept while the values stay the same."""
+        """`build` is called with the landscape and the values of the `rates`, over the whole map.
+
+        What it returns is kept for as long as those stay the same.
+        """
         values = [self.map_wide(rate) for rate in rates]
         key = self.kept.key(build), rates
         return once(self.scope, key, values, lambda: build(self.landscape, *values))
@@ -175,12 +183,12 @@ class Step:
         )
 
     def uniform(self, *, by_site: bool = True) -> Rates:
-        """[replicate, site or 1, 1]: fresh draws from 0 to 1, from this rule's own stream."""
+        """[replicate, site, 1]: fresh draws from 0 to 1, or one for all sites if not `by_site`."""
         self.has_drawn = True
         return self.streams.uniforms(self.sites if by_site else np.zeros(1, np.int64))[..., None]
 
     def normal(self, *, by_site: bool = True) -> Rates:
-        """Like `uniform`, but standard normal."""
+        """Like `uniform`, with or without `by_site`, but standard normal."""
         return ndtri(self.uniform(by_site=by_site))
 
 

@@ -23,10 +23,17 @@ NEGLIGIBLE = 1e-6
 
 
 def kernel(function: Shape) -> Shape:
-    """Make `function(distance)` a kernel shape that a scenario can name.
+    """Make a function a kernel shape that a scenario can name.
 
-    It returns the share that travel beyond `distance`, which is in multiples of the rule's `scale`.
-    It may also take `shape`, and `along_line`, which is true on a river.
+    Args:
+        function: it returns the share that travel beyond a `distance`, which is in multiples of the
+            rule's `scale`. It may also take `shape`, and `along_line`, which is true on a river.
+
+    Example::
+
+        @invasim.kernel
+        def pareto(distance, shape):
+            return (1 + distance) ** -shape
     """
     KERNELS.add(function.__name__.lower(), function)
     return function
