@@ -10,8 +10,7 @@ import pytest
 
 import invasim
 from invasim.viewer.live.backdrop import Backdrop
-from invasim.viewer.live.dials import first_choices
-from invasim.viewer.live.run import LiveRun
+from invasim.viewer.live.run import LiveRun, first_choices
 from invasim.viewer.live.snapshot import Snapshot
 from tests.support import ENGINES, document, finished, grid, invasion, owned
 
@@ -292,3 +291,16 @@ def test_other_slips_are_explained():
         invasim.InvasionModel(scenario, replicate=[1, 2])
     with pytest.raises(invasim.InputError, match=r'unknown key "place". Did you mean "places"'):
         invasim.load_scenario(invasion(alternatives=[{"name": "a", "manager": Warden, "place": 1}]))
+
+
+class Told(invasim.Landowner):
+    def decide(self):
+        self.harvest_rate = self.evaluate("zeal")
+
+
+def test_a_parameter_that_only_a_class_reads_can_be_swept_and_moved():
+    tables = owned(all={"territory": 1, "rule": Told}) | {"parameters": {"zeal": 0.5}}
+    swept = invasim.sweep(tables, {"zeal": [0, 0.9]})
+    assert swept.summary["mean"].tolist() == pytest.approx([400, 4])
+    tables["alternatives"].append({"name": "idle", "owners": {"all": {"action": 0}}})
+    assert set(invasim.sensitivity(tables).tables["ranks"]["parameter"]) >= {"zeal"}

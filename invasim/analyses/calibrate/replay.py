@@ -240,7 +240,9 @@ def _past(treatments: pd.DataFrame | None, design: Design) -> Alternative:
 
 
 def has_own_code(scenario: Scenario) -> bool:
-    return bool(scenario.behaviour) or not all(is_built_in(type(one)) for one in scenario.schedule)
+    kinds = scenario.roster.kinds if scenario.roster else []
+    has_agents = scenario.behaviour or any(kind.settings.own_class for kind in kinds)
+    return bool(has_agents) or not all(is_built_in(type(one)) for one in scenario.schedule)
 
 
 def despite_failures(work: Callable[[Integers], Floats], runs: int, width: int) -> Answer:

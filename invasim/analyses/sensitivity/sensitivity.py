@@ -105,7 +105,10 @@ def describe_sensitivity(
 
 def movable(scenario: Scenario, wanted: Sequence[str] | None) -> list[str]:
     """The wanted parameters, or else all the numbers and distributions that the rules use."""
-    world, used = scenario.world, names_used(validate(scenario.document))
+    world, used = (
+        scenario.world,
+        names_used(validate(scenario.document)) | scenario.open_to_own_code,
+    )
     drawn = [name for name, values in world.parameters.values.items() if values.dtype.kind in "if"]
     defined = {name: one for name, one in world.definitions.items() if name != "area"}
     for name in wanted or ():

@@ -113,6 +113,7 @@ def _require_few_enough(points: int) -> None:
 def spreads_of(scenario: Scenario, settings: SweepSettings) -> dict[str, Spread]:
     """By dotted keys. With none given, any design but a grid takes every distribution."""
     used, priors = names_used(validate(scenario.document)), scenario.world.parameters.distributions
+    used |= scenario.open_to_own_code
     given = settings.vary
     if not given and settings.design != "grid":
         given = dict.fromkeys(name for name in priors if name in used)
@@ -163,7 +164,7 @@ def idle_keys(scenario: Scenario, keys: Iterable[str], names: Collection[str]) -
     used = names_used(
         file.model_copy(update=others | {"alternatives": entries, "methods": methods})
     )
-    idle = {}
+    used, idle = used | scenario.open_to_own_code, {}
     for key in keys:
         table, entry, *_ = [*with_dots(key).split("."), ""]
         if table in others:

@@ -26,7 +26,7 @@ from invasim.experiments.scenario.alternatives import read_alternative, read_tim
 from invasim.experiments.scenario.documents import Document, overridden, plain, read_document
 from invasim.experiments.scenario.objects import as_data, changes_as_data
 from invasim.experiments.scenario.observations import ObservationSettings
-from invasim.experiments.scenario.plugins import run_plugin
+from invasim.experiments.scenario.plugins import own_entries, run_plugin
 from invasim.experiments.scenario.preflight import first_step, names_used, preflight, read_owners
 from invasim.experiments.scenario.schema import ScenarioFile, require_one_turn, validate, validated
 from invasim.experiments.scenario.worlds import read_world
@@ -106,6 +106,12 @@ class Scenario(Blueprint):
     def offered(self) -> list[str]:
         """The names, such as those of plans, that can stand where an alternative's could."""
         return [name for analysis in analyses() for name in analysis.offers(self)]
+
+    @property
+    def open_to_own_code(self) -> set[str]:
+        """The parameters that a user's class may evaluate, though no key shows that it does."""
+        names = {*self.world.parameters.values, *self.world.definitions} - {"area"}
+        return names if self.has_own_agents or own_entries(self.document) else set()
 
     @property
     def notes(self) -> list[str]:

@@ -102,7 +102,10 @@ def _of_alternative(keys: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iter
 
 def _of_parameters(scenario: Scenario, parameter_set: int) -> Iterator[Dial]:
     file, drawn = validate(scenario.document), scenario.world.parameters.values
-    written, used = scenario.document.get("parameters", {}), names_used(file)
+    written, used = (
+        scenario.document.get("parameters", {}),
+        names_used(file) | scenario.open_to_own_code,
+    )
     tables: list[Settings] = [*file.rules, *file.methods.values()]
     rates = rates_in(tables)
     chances = {e.text for rate in rates for e in expressions_in(rate) if isinstance(e, Probability)}

@@ -399,3 +399,17 @@ def test_padded_ids_keep_their_zeros_in_a_saved_risk():
         invasim.load_results("out").tables["risk"]["site"].tolist()
         == results.tables["risk"]["site"].tolist()
     )
+
+
+def test_a_parameter_that_only_a_landowners_class_reads_is_fitted():
+    class Weeder(invasim.Landowner):
+        def decide(self):
+            self.harvest_rate = self.evaluate("zeal")
+
+    tables = lakes(
+        parameters=PRIORS | {"zeal": {"distribution": "uniform", "min": 0, "max": 0.5}},
+        owners={"all": {"territory": "id > 5", "type": "hobbyist", "rule": Weeder}},
+        rules=[{"rule": "management"}, JUMP, ONE],
+        calibration={"hold_out_from": 2015, "particles": 50, "simulations": 200},
+    )
+    assert calibrated(tables).record["parameters"] == ["jumps", "decay", "zeal"]
