@@ -11,6 +11,8 @@ import shapely
 
 import invasim
 from invasim.agents.invader import INVADERS
+from invasim.agents.manager import MANAGERS
+from invasim.agents.owners.settings import LANDOWNERS
 from invasim.agents.targets import TARGETS
 from invasim.experiments.measures import MEASURES
 from invasim.rules.dispersal.shapes import KERNELS
@@ -52,12 +54,13 @@ PRINTED = {
     "results": r"a river of 720 sites.*100 runs of each alternative.*\[93168\.6",
     "sweeps": r"6 points x 20 runs x 9 alternatives.*abundance-100000 +0\.02 +0\.2 +484 ",
 }
+REGISTRIES = INVADERS, LANDOWNERS, MANAGERS, RULES, KERNELS, TARGETS, MEASURES
 FOR_PLACEMENT = "tegu", {"time.years": 7, "parameters.quadrature": 1, "plans": []}
 
 
 @pages_with("python", but=CLUSTERS)
 def test_the_python_on_a_page_runs_and_prints(page, capsys, monkeypatch):
-    for registry in (INVADERS, RULES, KERNELS, TARGETS, MEASURES):  # other tests use these names
+    for registry in REGISTRIES:  # other tests use these names
         monkeypatch.setattr(registry, "_entries", dict(registry._entries))
     exec("\n".join(text for _, text in blocks(page, "python")), {"__name__": "page"})
     assert re.search(PRINTED[page.stem], capsys.readouterr().out, re.S)

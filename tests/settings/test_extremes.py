@@ -102,8 +102,8 @@ SWEPT = {
 @pytest.mark.parametrize(
     ("key", "only"),
     [
-        ("plans.0.budget", None),
-        ("money", None),
+        ("plans.0.budget", "none"),
+        ("money", "none"),
         ("methods.burn.cost", None),
         ("ranking.weights.abundance", None),
         ("alternatives.x.budget", "none"),

@@ -3,6 +3,7 @@
 from invasim.analyses.tournament.analysis import TOURNAMENT
 from invasim.errors import InputError
 from invasim.experiments.report import Page
+from invasim.experiments.results.monte_carlo_error import basis_of
 from invasim.experiments.results.results import Results
 from invasim.reporting.document import Block, Cell, Chapter, Finding, Line, Section, Table
 from invasim.reporting.terminal import print_blocks
@@ -35,12 +36,15 @@ def _findings(results: Results) -> list[Finding]:
     )
     verb = "pays" if len(first) == 1 else "tie, and pay"
     details = [f"The mean payoff is {in_prose(first['payoff'].iloc[0])}, over all the opponents."]
-    if len(close := rest[~rest["clearly_behind"]]):
+    if basis_of(results.record) == "one run":
+        details.append("One run cannot show how much of this is chance. Run more replicates.")
+    elif len(close := rest[~rest["clearly_behind"]]):
         details.append(f"Within the noise of that: {quoted(close['rule'])}. Add runs to tell.")
     alike = pairings[pairings["rule"] == pairings["against"]].set_index("rule")["payoff"]
     best = alike[alike >= alike.max() - 1e-9 * abs(alike.max())]
     details.append(
-        f"If all follow one rule, the best is {quoted(best.index)}, at {in_prose(best.iloc[0])}."
+        f"If all follow one rule, the payoff is highest under {quoted(best.index)}, at "
+        f"{in_prose(best.iloc[0])}."
     )
     details.append("The ranking depends on which rules take part.")
     return [Finding(f"Against this field, {quoted(first['rule'])} {verb} best.", details)]

@@ -1,5 +1,6 @@
 """A round robin among landowners' rules, in which each pairing is one alternative."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
@@ -31,6 +32,8 @@ MAX_RULES = 20
 
 _ALWAYS = ("always_cooperate", "always_defect")
 _USUAL = (*_ALWAYS, *RECIPROCAL, "imitation", "learning")
+_CERTAIN = {*_ALWAYS, *RECIPROCAL}
+_RUNS_OF_CHANCE = 30
 _SIDES = ("payoff_to_side_1", "payoff_to_side_2")
 
 
@@ -72,6 +75,9 @@ def tournament(
             _entrants(rules, scenario),
             _sides(roster),
         )
+    if scenario.run.replicates is None and scenario.runs < _RUNS_OF_CHANCE and {*names} - _CERTAIN:
+        # The expected engine runs once, but these rules may draw lots.
+        scenario = scenario.with_run(replicates=math.ceil(_RUNS_OF_CHANCE / scenario.runs))
     pairings = [_pairing(base, roster, pair, sides) for pair in product(names, repeat=2)]
     members = [[roster.names[owner] for owner in side] for side in sides]
     measures = {name: _SidePayoff(owners=own) for name, own in zip(_SIDES, members, strict=True)}
