@@ -1,6 +1,5 @@
 """The agent that plans and carries out control."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ from invasim.agents.monitoring.learner import Monitoring
 from invasim.agents.operations import Operations
 from invasim.agents.orders import MANAGERS, Orders, OwnManager
 from invasim.agents.own_agents import effort_by_site, named, present, require_funds, searched
+from invasim.agents.own_keys import set_keys
 from invasim.agents.programme import Programme
 from invasim.agents.strategies import Strategy
 from invasim.arrays import Floats
@@ -36,6 +36,9 @@ class Manager(Operations, GeoAgent):
             def decide(self):
                 self.work("trapping", self.abundance() > self.threshold)
     """
+
+    budget: float | str | None = None
+    """For each year. The alternative's key sets it, and so may your class."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -109,9 +112,14 @@ class Manager(Operations, GeoAgent):
         return self._by_site(found)[effort > 0]
 
     def price(self, method: str) -> pd.Series:
-        """By site id: an effort of 1 with a `method`, if ordered now, but for any fixed cost."""
+        """By site id: an effort of 1 with a `method`, if ordered now, without its `fixed_cost`."""
         named("method", method, self.methods)
-        return self._by_site(self._own_orders().price(method))
+        return self._by_site(self._own_orders().prices(method)[0])
+
+    def fixed_cost(self, method: str) -> float:
+        """What using a `method` at all would cost, if ordered now."""
+        named("method", method, self.methods)
+        return self._own_orders().prices(method)[1]
 
     def work(self, method: str, effort: Any = 1, sites: Any = None) -> None:
         """Use a `method`, at all sites or at those with the ids in `sites`.
@@ -127,8 +135,7 @@ class Manager(Operations, GeoAgent):
     def _programme(self, lineage: tuple[Strategy, ...], step: Step) -> Programme:
         if not isinstance(settings := lineage[-1], OwnManager):
             return super()._programme(lineage, step)
-        for name, value in (settings.model_extra or {}).items():
-            setattr(self, name, copy.deepcopy(value))
+        set_keys(self, settings, settings.budget)
         self._orders = Orders(lineage, self.methods, self.monitoring, step, self)
         return self._orders
 

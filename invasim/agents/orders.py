@@ -3,21 +3,20 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-import numpy as np
 from pydantic import ConfigDict, model_validator
 
 from invasim.agents.knowledge import Knowledge
 from invasim.agents.monitoring.learner import Monitoring
-from invasim.agents.own_agents import take_turns
+from invasim.agents.own_agents import budget_of, take_turns
+from invasim.agents.own_keys import require_keys_suit
 from invasim.agents.programme import Programme
 from invasim.agents.strategies import Plan, Strategy
 from invasim.arrays import Floats
 from invasim.engine.population import Population
-from invasim.errors import unknown
 from invasim.rules.context.step import Step
 from invasim.rules.control.methods import Method
 from invasim.rules.rule import Schedule
-from invasim.settings.base import Registry, is_built_in, refuse_keys
+from invasim.settings.base import EntryName, Registry, refuse_keys
 from invasim.settings.rates import Total
 
 MANAGERS: Registry[type[Any]] = Registry("manager")
@@ -28,22 +27,13 @@ class OwnManager(Strategy):
 
     model_config = ConfigDict(extra="allow")
 
-    manager: str
+    manager: EntryName
     budget: Total | None = None
 
     @model_validator(mode="after")
     def _keys_suit(self) -> Self:
         refuse_keys(self, {"survey", "decides", "stop_when_empty"}, "is for your class to see to")
-        own = [
-            name
-            for kind in MANAGERS.get(self.manager).__mro__
-            if hasattr(kind, "work") and not is_built_in(kind)
-            for name in (*vars(kind), *getattr(kind, "__annotations__", ()))
-            if not name.startswith("_") and not callable(getattr(kind, name, None))
-        ]
-        for key in self.model_extra or ():
-            if key not in own:
-                raise unknown("key", key, ["manager", "budget", "every", "delay", *own])
+        require_keys_suit(self, MANAGERS.get(self.manager), ["manager", "budget", "every", "delay"])
         return self
 
     @property
@@ -97,18 +87,16 @@ class Orders(Programme):
     def pay(self, cost: float) -> None:
         self._owed, self._spent = self._owed + cost, self._spent + cost
 
-    def price(self, method: str) -> Floats:
+    def prices(self, method: str) -> tuple[Floats, float]:
+        """Of a unit of effort by site, and the fixed cost, while an order made now would stand."""
         now, later = self._spans()
         steps = range(now.start, later.stop) if self.taking == "decide" else now
-        return (
-            self._methods[method].prices_in(steps, self._step.scope.forecast)[0][0]
-            * self._step.open_share
-        )
+        units, fixed = self._methods[method].prices_in(steps, self._step.scope.forecast)
+        return units[0] * self._step.open_share, fixed.item()
 
     @property
     def budget(self) -> float:
-        budget = self.settings.budget
-        return np.inf if budget is None else self._step.map_wide(budget).item()
+        return budget_of(self._agent, self._step)
 
     @property
     def funds(self) -> float:
@@ -124,7 +112,7 @@ class Orders(Programme):
 
     def _cost(self, orders: Mapping[str, Floats], steps: range) -> float:
         total = 0.0
-        for name, effort in orders.items() if self.settings.budget else ():
+        for name, effort in orders.items() if self._agent.budget is not None else ():
             units, fixed = self._methods[name].prices_in(steps, self._step.scope.forecast)
             total += (effort * self._step.open_share) @ units[0] + effort.any() * fixed.item()
         return total

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from invasim.agents.own_keys import is_a_key
 from invasim.arrays import Floats, Integers
 from invasim.engine.population import Population
 from invasim.errors import InputError, unknown
@@ -32,6 +33,11 @@ def take_turns(agents: Iterable[Any], method: str, step: Step, *, is_ours: bool 
     except InputError as error:
         raise type(error)(f"{type(agent).__name__}.{method}: {error}") from error
     except Exception as error:
+        if isinstance(error, AttributeError) and error.obj is agent and is_a_key(agent, error.name):
+            raise InputError(
+                f"{type(agent).__name__}.{method}: `{error.name}` has no value. Give it as a key, "
+                "or give it a default in the class."
+            ) from error
         error.add_note(f"In {type(agent).__name__}.{method}, in step {step.index + 1}.")
         raise
 
@@ -86,11 +92,17 @@ def effort_by_site(effort: Any, sites: Any, landscape: Landscape) -> Floats:
     return np.bincount(places, values, len(landscape)).astype(np.float64)
 
 
+def budget_of(agent: Any, step: Step) -> float:
+    if (budget := agent.budget) is None:
+        return math.inf
+    return amount(step.map_wide(budget).item() if isinstance(budget, str) else budget, "budget")
+
+
 def require_funds(funds: float, budget: float, what: str) -> None:
     if funds < -1e-9 * budget:
         raise InputError(
             f"{what} would take this year's spending to {budget - funds:,.6g}, and the budget is "
-            f"{budget:,.6g}. Compare its price with self.funds first."
+            f"{budget:,.6g}. Compare its price, with any fixed cost, to self.funds first."
         )
 
 

@@ -16,7 +16,7 @@ from invasim.landscapes.landscape import Landscape
 from invasim.landscapes.river import River
 from invasim.rules.control.methods import Method, MethodName
 from invasim.rules.control.surveys import SiteCount
-from invasim.settings.base import refuse_keys
+from invasim.settings.base import EntryName, refuse_keys
 from invasim.settings.rates import Expression, NonNegative, Total, Zone
 from invasim.settings.units import Distance
 
@@ -26,7 +26,7 @@ _PENNY_ROUNDING = 1 + 1e-12  # so that three sites at 0.1 fit a budget of 0.3
 class Ranked(Strategy, base=True):
     """It uses its `methods` together, at the sites that its target puts first."""
 
-    target: str
+    target: EntryName
     sites: SiteCount = None
     budget: Total | None = None
     budget_covers_survey: bool = False
@@ -126,7 +126,7 @@ class Gears(Ranked):
     """
 
     gears: list[MethodName]
-    target: str = "everywhere"
+    target: EntryName = "everywhere"
     shared_effort: NonNegative | None = None
     stop_when_empty: Stopping = "map"
 

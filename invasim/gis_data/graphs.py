@@ -8,10 +8,11 @@ import numpy as np
 import shapely
 
 from invasim.errors import InputError, listing
-from invasim.gis_data.crs import NOWHERE, parse_crs
+from invasim.gis_data.crs import ELLIPSOID, NOWHERE, parse_crs
 from invasim.gis_data.objects import NODE
 
 _USUAL_LENGTH = 1000.0
+_NORTHING = 1 / (1 - ELLIPSOID.es)  # for a metre of ground, on the diagram's projection
 _STUB = 0.5  # of the line that leads into it, for an outlet that has only a point
 
 
@@ -83,6 +84,9 @@ def _line(graph: nx.DiGraph, node: Any, places: dict[Any, Any], notes: list[str]
 def _laid_out(graph: nx.DiGraph, notes: list[str]) -> dict[Any, Any]:
     """A diagram in which each line has its node's `length`, and branches fan out upstream."""
     lengths = dict(graph.nodes(data="length"))
+    for node, _, own in graph.edges(data=True):  # a node is the reach that leads down from it
+        if lengths[node] is None:
+            lengths[node] = own.pop("length", None)
     if blank := [node for node, length in lengths.items() if length is None]:
         notes.append(f"Took 1 km as the `length` of the nodes {listing(blank)}.")
     notes.append("The graph has no coordinates, so its maps are diagrams.")
@@ -98,9 +102,8 @@ def _laid_out(graph: nx.DiGraph, notes: list[str]) -> dict[Any, Any]:
     fans, lines = dict.fromkeys(outlets, (0.0, np.pi)), {}
     for node in reversed(list(nx.topological_sort(graph))):
         low, high = fans[node]
-        start = ends[node] + lengths[node] * np.array(
-            [np.cos((low + high) / 2), np.sin((low + high) / 2)]
-        )
+        way = np.array([np.cos((low + high) / 2), np.sin((low + high) / 2) * _NORTHING])
+        start = ends[node] + lengths[node] * way
         lines[node] = shapely.LineString([start, ends[node]])
         edges = np.linspace(low, high, graph.in_degree(node) + 1)
         for place, above in enumerate(graph.predecessors(node)):

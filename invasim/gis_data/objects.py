@@ -27,6 +27,8 @@ IN_MEMORY = "memory:"
 ARRAY = ".npy"
 NODE = "graph_node"
 """The column of the sites' ids, in a map that was made from a graph."""
+INDEX = "frame_index"
+"""The same, in one that was a DataFrame. They apply unless the user names an `id`."""
 TIMES = "INVASIM_TIMES"
 """The tag of a held raster that has its bands' dates."""
 
@@ -58,6 +60,12 @@ def held_table(table: pd.DataFrame) -> Held:
             "a DataFrame needs at least one row, and a name of its own for each column."
         )
     return Held(table.copy(), ".gpkg" if _is_map(table) else ".csv")
+
+
+def with_index_as_ids(table: pd.DataFrame) -> pd.DataFrame:
+    """So that a Series that was taken from it lines up with its sites."""
+    is_usable = table.index.nlevels == 1 and table.index.is_unique
+    return table.dropna(how="all").assign(**{INDEX: lambda own: own.index}) if is_usable else table
 
 
 def held_array(values: NDArray[Any]) -> Held:
@@ -200,6 +208,12 @@ def _crs_of(grid: Any) -> Any:
 
 
 def _dates(axis: Any) -> dict[str, str]:
+    if axis.dtype.kind in "iu":
+        name, numbers = str(axis.name).lower(), axis.to_numpy().tolist()
+        if name == "year" and min(numbers) > 1000:
+            return {TIMES: json.dumps(["standard", [[year, 1, 1] for year in numbers]])}
+        if name == "month" and sorted(numbers) == list(range(1, 13)):
+            return {TIMES: json.dumps(["standard", [[1, month, 1] for month in numbers]])}
     if not hasattr(axis, "dt") or axis.dtype.kind == "m":
         return {}
     dates = np.transpose([axis.dt.year, axis.dt.month, axis.dt.day]).tolist()

@@ -10,6 +10,7 @@ from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, listing
 from invasim.gis_data.crs import NOWHERE
 from invasim.gis_data.files import Inputs
+from invasim.gis_data.objects import INDEX
 from invasim.gis_data.projection import in_metres, true_areas
 from invasim.gis_data.sources import FeatureSource
 from invasim.gis_data.tables import read_ids
@@ -91,7 +92,8 @@ class PatchSettings(LandscapeSettings, FeatureSource):
             )
         drawn = drawn.without_copies(inputs.notes) if kinds <= _POLYGONS else drawn
         table = drawn.attributes
-        ids = read_ids(table, self.id) if self.id else np.arange(1, len(table.frame) + 1)
+        column = self.id or (INDEX if INDEX in table.columns else None)
+        ids = read_ids(table, column) if column else np.arange(1, len(table.frame) + 1)
         order = np.argsort(ids, kind="stable")
         features = in_metres(drawn.rows(order), inputs.notes)
         shapes = shapely.make_valid(features.geometries)

@@ -21,7 +21,7 @@ from invasim.rules.control.methods import Method
 from invasim.rules.control.surveys import Survey
 from invasim.rules.rule import Schedule
 from invasim.rules.start import Initial
-from invasim.settings.base import Settings, refuse_keys
+from invasim.settings.base import EntryName, Settings, refuse_keys
 from invasim.settings.rates import Expression
 
 Engine: TypeAlias = Literal["auto", "agents", "hybrid", "counts", "expected"]
@@ -58,7 +58,7 @@ class RunSettings(Settings):
 class Behaviour(Settings):
     """The `species.invader` table: a user's `Invader` subclass, and whether it may be counted."""
 
-    name: str = Field(alias="class")
+    name: EntryName = Field(alias="class")
     aggregate: bool
 
 

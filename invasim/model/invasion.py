@@ -21,6 +21,7 @@ from invasim.agents.own_agents import (
     searched,
     take_turns,
 )
+from invasim.agents.own_keys import set_keys
 from invasim.agents.owners.community import Community
 from invasim.agents.owners.landowner import Landowner
 from invasim.agents.owners.roster import Roster
@@ -78,6 +79,8 @@ class InvasionModel(mesa.Model):
             raise InputError(
                 "InvasionModel takes a loaded scenario: use invasim.load_scenario(...)."
             )
+        if isinstance(parameters.get("model_reporters"), Mapping):
+            raise InputError("for `model_reporters`, give the model a `datacollector` of your own.")
         scenario = scenario.with_parameters(parameters) if parameters else scenario
         seed = scenario.run.seed if seed is None else int(seed)
         self.step = self._step_and_collect  # type: ignore[method-assign]
@@ -88,9 +91,11 @@ class InvasionModel(mesa.Model):
         self._is_batch = np.ndim(parameter_set) > 0 or np.ndim(replicate) > 0
         if engine is not None and engine not in get_args(Engine):
             raise unknown("engine", engine, get_args(Engine))
-        self.engine = choose_engine(
-            engine or scenario.run.engine, scenario.behaviour, ensemble=self._is_batch
-        )
+        asked = engine or scenario.run.engine
+        asked = (
+            "agents" if asked == "auto" and agent_reporters else asked
+        )  # or some would be missed
+        self.engine = choose_engine(asked, scenario.behaviour, ensemble=self._is_batch)
         self.blueprint = scenario
         self.alternative = scenario.alternative(alternative)
         self.landscape = scenario.world.landscape
@@ -310,7 +315,9 @@ class InvasionModel(mesa.Model):
             zip(roster.names, self.community.conduct, strict=True)
         ):
             kind = conduct.own_class or Landowner
-            self.landowners[name] = kind(self, self.community, place, self._turns)
+            self.landowners[name] = agent = kind(self, self.community, place, self._turns)
+            if conduct.own_class:
+                set_keys(agent, conduct, roster.settings[place].budget)
         if self._turns:
             self._turns.agents = list(self.landowners.values())
 

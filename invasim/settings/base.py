@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar, cast
 
-from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, model_validator
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, WrapValidator, model_validator
 from pydantic_core import CoreSchema, core_schema
 
 from invasim.errors import InputError, unknown
@@ -18,7 +18,13 @@ KeyPath = tuple[str | int, ...]
 class Settings(BaseModel):
     """A table of keys. Its annotated attributes are the keys that it accepts."""
 
-    model_config = ConfigDict(frozen=True, strict=True, validate_default=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True,
+        strict=True,
+        validate_default=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -72,7 +78,25 @@ class Name(Value):
         return self.name
 
 
-class Instance(str):
+class Given(str):
+    """The name of a class or a function that was given in Python. It keeps to that very one."""
+
+    entry: Any
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+
+EntryName = Annotated[
+    str, WrapValidator(lambda name, check: name if isinstance(name, Given) else check(name))
+]
+"""That of something in a `Registry`."""
+
+NOT_SAVED = "not_saved"
+"""The key that lists what an instance had that a scenario cannot hold."""
+
+
+class Instance(Given):
     """The name of a kind of rule or the like, where a user gave one that was made in Python.
 
     The scenario shows that one's `keys` beside it, so they can be stored, set and swept.
@@ -80,9 +104,6 @@ class Instance(str):
 
     made: Settings
     keys: dict[str, Any]
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
 
     def with_keys(self, table: Mapping[str, Any]) -> Settings:
         """The very one that was given, unless some key has been changed."""
@@ -95,11 +116,16 @@ class Instance(str):
             if name in kind.model_fields
         }
         kept = {key: own[key] for key in self.keys if table.get(key) == self.keys[key]}
-        other = kind.model_validate({**table, **kept})
-        for name, value in {**vars(self.made), **(self.made.__pydantic_private__ or {})}.items():
-            if name.startswith("_"):
-                setattr(other, name, value)
+        other = kind.__new__(kind)
+        BaseModel.__init__(other, **{**table, **kept})  # its own may take other arguments
+        for name, value in private_attributes(self.made).items():
+            setattr(other, name, value)
         return other
+
+
+def private_attributes(made: Settings) -> dict[str, Any]:
+    attributes = {**vars(made), **(made.__pydantic_private__ or {})}
+    return {name: value for name, value in attributes.items() if name.startswith("_")}
 
 
 class Registry(Generic[Entry]):
@@ -113,11 +139,21 @@ class Registry(Generic[Entry]):
             self._extensible[kind] = self
         self._hint = "Your own are loaded with --plugin FILE." if extensible else ""
         self._entries: dict[str, Entry] = {}
+        self._replaced: list[tuple[str, Entry]] = []
 
     @classmethod
     def snapshot(cls) -> dict[str, dict[str, Any]]:
         """The entries of every registry that a user can add to."""
         return {kind: dict(one._entries) for kind, one in cls._extensible.items()}
+
+    @classmethod
+    def place_of(cls, entry: object) -> tuple[str, str] | None:
+        """Its kind and its name, even if another has since taken that."""
+        for kind, one in cls._extensible.items():
+            for name, own in (*one._entries.items(), *one._replaced):
+                if own is entry:
+                    return kind, name
+        return None
 
     @classmethod
     def restore(cls, snapshot: Mapping[str, dict[str, Any]]) -> None:
@@ -127,12 +163,15 @@ class Registry(Generic[Entry]):
     def add(self, name: str, entry: Entry) -> None:
         # A user's own comes first, so that a later release's new built-ins break nothing.
         if name not in self._entries or not is_built_in(entry):
+            self._replaced += [(name, self._entries[name])] if name in self._entries else []
             self._entries[name] = entry
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
 
     def get(self, name: object) -> Entry:
+        if isinstance(name, Given) and name in self._entries:
+            return cast(Entry, name.entry)
         if not isinstance(name, str) or name not in self._entries:
             raise unknown(self.kind, name, self._entries, self._hint)
         return self._entries[name]
@@ -159,9 +198,14 @@ def of_kind(table: Any, key: str, registry: Registry[Any]) -> Any:
         for near in get_close_matches(key, table if isinstance(table, Mapping) else [], n=1):
             raise unknown("key", near, [key])
         raise InputError(f'this must be a table with the key "{key}".')
-    settings = {name: value for name, value in table.items() if name != key}
+    settings = {name: value for name, value in table.items() if name not in (key, NOT_SAVED)}
     if isinstance(name := table[key], Instance) and name in registry:
         return name.with_keys(settings)
+    if NOT_SAVED in table:
+        raise InputError(
+            f"this was made in Python, and its {table[NOT_SAVED]} could not be saved. Give the "
+            "instance again, in `overrides`."
+        )
     return registry.get(name).model_validate(settings)
 
 

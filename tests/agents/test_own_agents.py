@@ -3,6 +3,7 @@
 import copy
 import pickle
 
+import cloudpickle
 import mesa
 import numpy as np
 import pandas as pd
@@ -304,3 +305,152 @@ def test_a_parameter_that_only_a_class_reads_can_be_swept_and_moved():
     assert swept.summary["mean"].tolist() == pytest.approx([400, 4])
     tables["alternatives"].append({"name": "idle", "owners": {"all": {"action": 0}}})
     assert set(invasim.sensitivity(tables).tables["ranks"]["parameter"]) >= {"zeal"}
+
+
+def pair(first, second, **tables):
+    """Two neighbours, in monthly steps, with a net for the summer."""
+    keys = {"payoff": "-cost"}
+    return owned(
+        a=keys | {"territory": "id < 3"} | first, b=keys | {"territory": "id > 2"} | second
+    ) | {
+        "time": {"step": "month", "years": 3},
+        "methods": {"net": NET["net"] | {"months": ["jun", "jul"]}},
+        **tables,
+    }
+
+
+@pytest.mark.parametrize(
+    ("months", "mean", "is_trusted"),
+    [((6, 7), 1, True), (range(1, 13), 1, True), ((7, 12), 0.5, True), ((12,), 0, False)],
+)
+def test_an_owner_who_works_by_the_step_is_judged_by_its_season(months, mean, is_trusted):
+    class Seasonal(invasim.Landowner):
+        def step(self):
+            self.work("net", self.evaluate("month") in months)
+
+    tables = pair({"rule": "tit_for_tat", "actions": [0, {"method": "net"}]}, {"rule": Seasonal})
+    efforts = invasim.run(tables).tables["owners"]["effort_net"]
+    assert efforts.tolist() == pytest.approx([1 if is_trusted else 1 / 3, mean])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "rate"),
+    [
+        ({"actions": [0, 0.5]}, {"actions": [0, {"method": "net"}]}, 0.5),
+        ({"actions": [0, 0.8]}, {"actions": [0, 0.3]}, 0.8),
+        ({"actions": [0, 0.5]}, {"rule": "fixed", "action": {"method": "net"}}, 0.5),
+        ({"actions": [0, 0.8]}, {"rule": "fixed", "action": 0.1, "actions": [0, 0.1, 0.8]}, 0),
+        (
+            {"action": 0.1, "retaliation": 0.8},
+            {"rule": "fixed", "action": 0.7, "actions": [0, 0.7]},
+            0.8,
+        ),
+    ],
+)
+def test_unlike_neighbours_who_do_their_part_do_not_feud(first, second, rate):
+    model = finished(pair({"rule": "tit_for_tat"} | first, {"rule": "grim_trigger"} | second))
+    assert model.landowners["a"].harvest_rate == rate
+
+
+def test_a_scenario_keeps_the_class_that_it_was_given():
+    def made(rate):
+        class Same(invasim.Landowner):
+            def decide(self):
+                self.harvest_rate = rate
+
+        class Boss(invasim.Manager):
+            def decide(self):
+                self.work("net", 10 * rate)
+
+        return Same, Boss
+
+    (first, boss), (second, _) = made(0.1), made(0.9)
+    alternatives = [{"name": "boss", "manager": boss}]
+    scenario = invasim.load_scenario(
+        pair({"rule": first}, {"rule": second}, alternatives=alternatives)
+    )
+    made(0.5)
+    results = invasim.run(
+        pickle.loads(
+            cloudpickle.dumps(
+                scenario.changed({"time.years": 1, "objectives.abundance.measure": "cost"})
+            )
+        )
+    )
+    assert results.tables["owners"]["harvest_rate"].tolist() == pytest.approx([0.1, 0.9])
+    assert results.summary["mean"].item() == 4 * 2 * 2
+
+
+class Keen(invasim.Landowner):
+    zeal: invasim.Probability = 0.2
+    budget = 40
+
+    def decide(self):
+        self.harvest_rate = self.zeal
+        if self.price("net") <= self.funds:
+            self.work("net")
+
+
+def test_a_classs_attributes_are_keys_and_its_budget_allows_for_fixed_costs():
+    methods = {"net": NET["net"] | {"fixed_cost": 30}}
+    alternatives = [{"name": "none"}, {"name": "more", "owners": {"a": {"zeal": 0.9}}}]
+    tables = pair({"rule": Keen}, {"rule": Keen, "zeal": 0.4, "budget": 33})
+    tables |= {
+        "time": {"step": "year", "years": 1},
+        "methods": methods,
+        "alternatives": alternatives,
+    }
+    owners = invasim.run(tables).tables["owners"]
+    assert owners["harvest_rate"].tolist() == [0.2, 0.4, 0.9, 0.4]
+    assert owners["cost"].tolist() == [34, 0, 34, 0]
+
+
+class Counted(invasim.Manager):
+    crews: int
+    budget = 5
+
+    def decide(self):
+        self.work("net", self.crews)
+
+
+class AsInMesa(invasim.Landowner):
+    def __init__(self, model):
+        super().__init__(model)
+
+
+class Leaver(invasim.Landowner):
+    def decide(self):
+        self.remove()
+
+
+@pytest.mark.parametrize(
+    ("owner", "alternative", "message"),
+    [
+        ({"rule": Keen, "zeal": 7}, {}, "owners.a: zeal: .*0 to 1"),
+        ({"rule": Keen, "zeel": 1}, {}, 'owners.a: unknown key "zeel". Did you mean "zeal"'),
+        ({"rule": Keen}, {"owners": {"b": {"zeal": 1}}}, 'x: owners.b: unknown key "zeal"'),
+        ({}, {"manager": Counted, "crews": 2.5}, "crews: this must be a valid integer"),
+        ({}, {"manager": Counted}, "Counted.decide: `crews` has no value"),
+        ({}, {"manager": Counted, "crews": 1}, "spending to 16, and the budget is 5"),
+        ({"rule": AsInMesa}, {}, "each AsInMesa, so move .* to `setup`"),
+        ({"rule": Counted}, {}, "owners.a.rule: Counted is a manager"),
+        ({"rule": Leaver}, {}, "Leaver.decide: an owner cannot leave"),
+    ],
+)
+def test_a_class_that_does_not_suit_its_keys_is_refused(owner, alternative, message):
+    with pytest.raises(invasim.InputError, match=message):
+        invasim.run(pair(owner, {}, alternatives=[{"name": "x"} | alternative]))
+
+
+def test_agent_reporters_miss_no_one_in_dense_sites():
+    scenario = invasim.load_scenario(document(landscape=grid(1, 4)))
+    model = invasim.InvasionModel(scenario, agent_reporters={"site": "site"})
+    assert len(model.datacollector.get_agent_vars_dataframe()) == 400
+
+
+def test_gears_can_be_a_list_of_one_list():
+    gears = {name: {"catchability": 0.1} for name in ("net", "pot")}
+    alternatives = [{"name": "a", "gears": [["net", "pot"]]}, {"name": "b", "gears": "net+pot"}]
+    tables = pair({}, {}, methods=gears, alternatives=alternatives)
+    first, second = invasim.run(tables).summary["mean"]
+    assert first == second < 400

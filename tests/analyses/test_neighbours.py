@@ -159,3 +159,11 @@ def test_a_point_with_no_equilibrium_is_said():
         invasim.run(
             invasim.load_scenario(tables, overrides={"parameters.sign": -1}), only="equilibrium"
         )
+
+
+def test_what_owners_do_today_is_not_taken_for_cooperation_in_a_tournament(capsys):
+    rules = ["always_defect", "always_cooperate", "tit_for_tat"]
+    results = invasim.tournament(dilemma({}, {}, 5, action=0), rules)
+    assert results.tables["pairings"]["payoff"].tolist()[:3] == [5, 25, 9]
+    invasim.print_tournament(results)
+    assert "To cooperate is: harvest 100%. To defect is: no harvest." in capsys.readouterr().out

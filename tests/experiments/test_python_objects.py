@@ -232,3 +232,71 @@ def test_the_estimators_take_dataframes():
 def test_a_wrong_object_names_its_key(key, value, message):
     with pytest.raises(invasim.InputError, match=message):
         invasim.load_scenario(invasion(), overrides={key: value})
+
+
+@pytest.mark.parametrize("index", [[0, 1, 2], [3, 2, 1], pd.Index(["c", "a", "b"], name="lake")])
+def test_a_column_of_the_landscapes_frame_lines_up_with_its_sites(index):
+    points = geopandas.points_from_xy(ORIGIN[0] + np.arange(3) * 100, [ORIGIN[1]] * 3, crs=32611)
+    lakes = geopandas.GeoDataFrame({"q": [0, 20, 10]}, geometry=points).set_axis(index)
+    layers = {"some": {"file": lakes["q"][1:], "fill": 0}, "all": lakes["q"]}
+    scenario = document(landscape={"kind": "patches", "file": lakes}, layers=layers)
+    world = invasim.load_scenario(scenario).world
+    for name in layers:
+        assert (
+            dict(zip(world.landscape.ids, world.layers[name].values, strict=True))
+            == lakes["q"].to_dict()
+        )
+
+
+@pytest.mark.parametrize(
+    ("by", "axis", "expected"),
+    [
+        ("year", {"time": pd.to_datetime(["2022", "2020", "2021"])}, [2, 0]),
+        ("year", {"year": [2020, 2021, 2022]}, [1, 2]),
+        ("month", {"month": [*range(7, 13), *range(1, 7)]}, [6, 7]),
+    ],
+)
+def test_an_xarrays_bands_go_by_their_years_and_months(by, axis, expected):
+    (labels,) = axis.values()
+    bands = as_xarray(np.arange(len(labels))[:, None, None] + 0 * COVER, **axis)
+    tables = document(
+        time={"step": by, "years": 2, "first_year": 2021},
+        landscape={"kind": "raster", "file": as_xarray(COVER)},
+        layers={"v": {"file": bands, "by": by}},
+    )
+    world = invasim.load_scenario(tables).world
+    assert [world.layers["v"].at(world.calendar, step)[0] for step in (0, 1)] == expected
+
+
+class Hidden(invasim.Rule):
+    def __init__(self, loss=0):
+        super().__init__()
+        self._loss = loss
+
+    def apply(self, population, step):
+        population.thin(self._loss)
+
+
+class ByArray(invasim.Rule):
+    loss: np.ndarray
+
+    def apply(self, population, step):
+        population.thin(self.loss.reshape(1, -1, 1))
+
+
+@pytest.mark.parametrize("rule", [Hidden(0.5), ByArray(loss=np.array([0.25, 0.75]))], ids=str)
+def test_an_instance_that_cannot_be_saved_is_asked_for_again(rule):
+    tables = document(landscape=grid(1, 2), rules=[rule], run={"engine": "expected"})
+    results = invasim.run(invasim.load_scenario(tables).changed({"rules.0.name": "x"}), out="out")
+    assert results.summary["mean"].item() == 100
+    stored = invasim.load_results("out").record["scenario"]
+    with pytest.raises(invasim.InputError, match=r"its _?loss could not be saved"):
+        invasim.load_scenario(stored, data="out")
+    again = invasim.load_scenario(stored, data="out", overrides={"rules": [rule]})
+    assert invasim.run(again).summary["mean"].item() == 100
+
+
+def test_a_diagram_keeps_lengths_in_every_direction_and_takes_them_from_edges():
+    graph = nx.DiGraph([(n, 0, {"length": 100 * n}) for n in (1, 2, 3)])
+    scenario = invasim.load_scenario(document(landscape={"kind": "river", "file": graph}))
+    assert scenario.world.landscape.lengths == pytest.approx([1000, 100, 200, 300], rel=1e-6)

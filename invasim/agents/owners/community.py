@@ -40,6 +40,10 @@ class Community:
         opening = self._last_year.each(np.copy)
         self.harvest = Harvest(roster, incentives, manager, self._first_actions(), opening)
         self._summed_actions, self._years = np.zeros_like(self.actions), 0
+        self._in_the_year: Floats | None = None
+        """The actions as means over their seasons so far, if any were changed for a step."""
+        self._seasons: Floats | None = None
+        self._methods = manager.methods
         step.open_share = roster.open_share(self.conduct)
         self.year_gone = Ledger.blank(*self.actions.shape[:2])
         """The accounts of the last year alone, not discounted, if any owner goes by them."""
@@ -78,6 +82,8 @@ class Community:
         by_rule = {rule: owners for rule, owners in by_rule.items() if rule not in LANDOWNERS}
         chosen, ledger = self.actions.copy(), self.ledger
         self._close_year(ledger)
+        if self._in_the_year is not None:  # each is judged by its year, and not by its last step
+            self.actions[...], self._in_the_year = self._in_the_year.round(12) + 0.0, None
         responders = by_rule.get("best_response", [])
         for horizon in {self.conduct[owner].horizon for owner in responders}:
             self._respond([o for o in responders if self.conduct[o].horizon == horizon], chosen)
@@ -98,9 +104,24 @@ class Community:
         self._years += 1
 
     def change_for_a_step(self, actions: Floats, as_the_year_began: Floats) -> None:
-        steps = self._step.scope.world.calendar.steps_per_year
-        self._summed_actions += (actions - as_the_year_began) / steps
+        if self._seasons is None:
+            self._seasons = self._shares_of_seasons()
+        if self._in_the_year is None:
+            self._in_the_year = as_the_year_began.copy()
+        change = (actions - as_the_year_began) * self._seasons[self._step.of_year]
+        self._in_the_year += change
+        self._summed_actions += change
         self.actions[...] = actions
+
+    def _shares_of_seasons(self) -> Floats:
+        """[step of the year, owner, number]: its share of the steps in which that takes effect."""
+        calendar = self._step.scope.world.calendar
+        is_on = np.ones((calendar.steps_per_year, *self.actions.shape[1:]))
+        for index, own in enumerate(is_on):
+            own[:, EFFORTS:] = [calendar.is_in(index, one.months) for one in self._methods.values()]
+            for kind in self.roster.kinds:
+                own[kind.columns] *= calendar.is_in(index, kind.settings.months)
+        return is_on / np.maximum(is_on.sum(axis=0), 1)
 
     def _close_year(self, ledger: Ledger) -> None:
         if (year := self.harvest.this_year) is not None:

@@ -1,6 +1,8 @@
 """The agent for one landowner."""
 
+from collections.abc import Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import mesa
@@ -32,6 +34,9 @@ class Landowner(GeoAgent):
                 best = max(self.neighbours, key=lambda other: other.last_year.payoff)
                 self.harvest_rate = best.harvest_rate
     """
+
+    budget: float | str | None = None
+    """For each year's methods and surveys. The scenario's key sets it, and so may your class."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -102,10 +107,10 @@ class Landowner(GeoAgent):
         self._set(STOCK, amount(number, "stocking", _MOST_STOCKED))
 
     @property
-    def efforts(self) -> dict[str, Any]:
-        """What it puts in with each of the scenario's methods."""
+    def efforts(self) -> Mapping[str, Any]:
+        """What it puts in with each of the scenario's methods. `work` changes that."""
         methods = self._community.roster.methods
-        return {name: self._get(place) for place, name in enumerate(methods, EFFORTS)}
+        return MappingProxyType({name: self._get(n) for n, name in enumerate(methods, EFFORTS)})
 
     @property
     def harvested(self) -> Any:
@@ -149,9 +154,9 @@ class Landowner(GeoAgent):
         self._in_turns.require_own_turn(self)
         return self._in_turns.search(self._position, survey)
 
-    def price(self, method: str) -> float:
-        """What an effort of 1 with a `method` would cost if ordered now, but for any fixed cost."""
-        return self._in_turns.price(self._position, method)
+    def price(self, method: str, effort: float = 1) -> float:
+        """What an `effort` with a `method` would cost if ordered now, with any fixed cost."""
+        return self._in_turns.price(self._position, method, effort)
 
     def work(self, method: str, effort: float = 1) -> None:
         """Use a `method` all over its land, with an `effort` of 1 being the method as written.
@@ -163,6 +168,12 @@ class Landowner(GeoAgent):
             raise unknown("method", method, methods)
         self._set(EFFORTS + methods.index(method), amount(effort, f'the effort with "{method}"'))
         self._in_turns.require_funds(self._position, f'"{method}"')
+
+    def remove(self) -> None:
+        """Its land needs an owner, so it cannot leave in the course of a turn."""
+        if self._turns and self._turns.acting:
+            raise InputError("an owner cannot leave. To stop it, set its harvest_rate to 0.")
+        super().remove()
 
     @property
     def _in_turns(self) -> Turns:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from invasim.agents.owners.roster import Roster
+from invasim.agents.owners.roster import STOCK, Roster
 from invasim.agents.owners.settings import Action, Conduct
 from invasim.arrays import Floats, exceeds
 from invasim.rules.context.step import Step
@@ -16,7 +16,7 @@ def stances(roster: Roster, owner: int, conduct: Conduct) -> tuple[Action, Actio
     By default those are its hardest work, and the action that is least like that.
     """
     actions = roster.settings[owner].actions
-    cooperation = conduct.action or max(actions, key=lambda one: (-one.stock, *one.amounts))
+    cooperation = conduct.action or max(actions, key=_hardness)
     if conduct.retaliation:
         return cooperation, conduct.retaliation
     options = roster.options(owner)
@@ -24,20 +24,31 @@ def stances(roster: Roster, owner: int, conduct: Conduct) -> tuple[Action, Actio
     return cooperation, actions[gaps.sum(axis=1).argmax()]
 
 
+def _hardness(action: Action) -> tuple[Any, ...]:
+    return -action.stock, *action.amounts
+
+
 class Reciprocity:
     """Tit for tat and grim trigger.
 
     A neighbour has defected if what it did is more like this owner's retaliation than its
-    cooperation.
+    cooperation. But where cooperating is working, one who does all that it can, or who works by
+    other means, has not.
     """
 
     def __init__(self, roster: Roster, conduct: dict[int, Conduct], runs: int) -> None:
         self.owners = list(conduct)
-        pairs = [[*map(roster.numbers, stances(roster, *one))] for one in conduct.items()]
+        own = [stances(roster, *one) for one in conduct.items()]
+        pairs = [[*map(roster.numbers, pair)] for pair in own]
         self.cooperation, self._retaliation = np.array(pairs).swapaxes(0, 1)
         self._is_grim = np.array([one.rule == "grim_trigger" for one in conduct.values()])
         self._watcher, self._watched = roster.among_neighbours[self.owners].nonzero()
         self._is_angry = np.zeros((runs, len(conduct)), bool)
+        self._wants_work = np.array([max(pair[::-1], key=_hardness) is pair[0] for pair in own])
+        self._other_means = self.cooperation + self._retaliation == 0
+        self._other_means[:, STOCK] = False
+        hardest = [max(one.actions, key=_hardness, default=Action()) for one in roster.settings]
+        self._hardest = np.array([roster.numbers(action) for action in hardest])
 
     def choose(self, last_year: Floats) -> Floats:
         """[replicate, own owner, number], from everyone's actions."""
@@ -46,7 +57,10 @@ class Reciprocity:
             np.abs((last_year[:, self._watched] - stance[self._watcher]) / scale).sum(axis=2)
             for stance in (self.cooperation, self._retaliation)
         )
-        runs, pairs = np.nonzero(exceeds(from_cooperation, from_retaliation))
+        does_all = (last_year == self._hardest).all(axis=2) & np.delete(last_year, STOCK, 2).any(2)
+        does_other = (last_year[:, self._watched] * self._other_means[self._watcher]).any(axis=2)
+        is_excused = (does_all[:, self._watched] | does_other) & self._wants_work[self._watcher]
+        runs, pairs = np.nonzero(exceeds(from_cooperation, from_retaliation) & ~is_excused)
         self._is_angry &= self._is_grim
         self._is_angry[runs, self._watcher[pairs]] = True
         chosen: Any = np.where(self._is_angry[..., None], self._retaliation, self.cooperation)

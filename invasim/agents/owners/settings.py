@@ -2,14 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, PlainValidator, field_validator, model_validator
+from pydantic import ConfigDict, Field, PlainValidator, field_validator, model_validator
 
+from invasim.agents.own_keys import require_keys_suit
 from invasim.agents.owners.payoffs import PAYOFFS
 from invasim.arrays import Floats
 from invasim.errors import InputError, unknown
 from invasim.gis_data.sources import FeatureSource
 from invasim.rules.control.methods import MethodName
-from invasim.settings.base import Registry, Settings, is_built_in, refuse_keys
+from invasim.settings.base import EntryName, Registry, Settings, is_built_in, refuse_keys
 from invasim.settings.calendar import Months
 from invasim.settings.expressions import Formula
 from invasim.settings.rates import NonNegative, PerStage, Total, Zone
@@ -88,9 +89,11 @@ class Incentives(Settings):
 
 
 class Conduct(Settings):
-    """The keys that an alternative can change."""
+    """The keys that an alternative can change. Any others are those of a user's class."""
 
-    rule: str = "fixed"
+    model_config = ConfigDict(extra="allow")
+
+    rule: EntryName = "fixed"
     action: Action | None = None
     horizon: int | None = Field(default=None, ge=1)
     access: bool = True
@@ -111,9 +114,9 @@ class Conduct(Settings):
     def changed_by(self, other: "Conduct") -> "Conduct":
         """Naming an action and no rule fixes that action."""
         given = other.model_fields_set | ({"rule"} if other.action else set())
-        return Conduct(
-            **{k: getattr(other if k in given else self, k) for k in Conduct.model_fields}
-        )
+        keys = {k: getattr(other if k in given else self, k) for k in Conduct.model_fields}
+        kept = self.model_extra if keys["rule"] == self.rule else None
+        return Conduct(**keys, **{**(kept or {}), **(other.model_extra or {})})
 
 
 def _formula(written: Any) -> Formula:
@@ -128,7 +131,7 @@ class OwnerSettings(Conduct, FeatureSource):
     file: str | None = None
     id: str | None = None
 
-    type: str | None = None
+    type: EntryName | None = None
     payoff: Annotated[Formula, PlainValidator(_formula)] | None = None
     weights: list[Total] = Field(default=[Total.parse(1)] * 2, min_length=2)
     census: Literal["end", "before_harvest"] = "end"
@@ -165,6 +168,7 @@ class OwnerSettings(Conduct, FeatureSource):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
+        require_keys_suit(self, self.own_class, type(self).model_fields)
         if [self.territory, self.attribute, self.file].count(None) != 2:
             raise InputError(
                 "say whose land is whose with one of `territory`, `attribute` and `file`."

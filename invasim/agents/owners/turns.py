@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from invasim.agents.own_agents import named, present, require_funds, searched, take_turns
+from invasim.agents.own_agents import budget_of, named, present, require_funds, searched, take_turns
 from invasim.agents.owners.community import Community
 from invasim.agents.owners.ledger import Ledger
 from invasim.agents.owners.roster import EFFORTS
@@ -125,10 +125,11 @@ class Turns:
         self.require_funds(owner, f'the survey "{survey}"')
         return found[owner]
 
-    def price(self, owner: int, method: str) -> float:
-        """Of a unit of effort, for as long as an order made now would stand."""
+    def price(self, owner: int, method: str, effort: float) -> float:
+        """For as long as an order made now would stand."""
         named("method", method, self._methods)
-        return self._prices(method, later=False)[0][owner]
+        units, fixed = self._prices(method, later=False)
+        return effort * units[owner] + (effort > 0) * fixed[owner]
 
     def funds(self, owner: int) -> float:
         harvest = self._community.harvest
@@ -145,7 +146,7 @@ class Turns:
         return float(left)
 
     def require_funds(self, owner: int, what: str) -> None:
-        if self._community.roster.settings[owner].budget is not None:
+        if self.agents[owner].budget is not None:
             require_funds(self.funds(owner), self._budget(owner), what)
 
     def require_own_turn(self, agent: Any) -> None:
@@ -182,8 +183,7 @@ class Turns:
         return list(starmap(Account, zip(*(one[0].tolist() for one in columns), strict=True)))
 
     def _budget(self, owner: int) -> float:
-        budget = self._community.roster.settings[owner].budget
-        return np.inf if budget is None else self._step.map_wide(budget).item()
+        return budget_of(self.agents[owner], self._step)
 
     def _prices(self, method: str, *, later: bool) -> list[list[float]]:
         """By owner: a unit of effort and the fixed cost, for this order's steps or those after."""

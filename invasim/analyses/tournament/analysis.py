@@ -10,6 +10,8 @@ class TournamentFacts(TypedDict):
     under: str
     rules: list[str]
     sides: list[list[str]]
+    stances: list[list[str]]
+    """Each distinct pair of a player's cooperation and its defection."""
 
 
 class Tournament(Analysis[None, TournamentFacts]):

@@ -1,7 +1,7 @@
 """A tournament's section of the report."""
 
 from invasim.analyses.tournament.analysis import TOURNAMENT
-from invasim.errors import InputError
+from invasim.errors import InputError, listing
 from invasim.experiments.report import Page
 from invasim.experiments.results.monte_carlo_error import basis_of
 from invasim.experiments.results.results import Results
@@ -46,6 +46,9 @@ def _findings(results: Results) -> list[Finding]:
         f"If all follow one rule, the payoff is highest under {quoted(best.index)}, at "
         f"{in_prose(best.iloc[0])}."
     )
+    stances = zip(*TOURNAMENT.facts(results.record)["stances"], strict=True)
+    cooperation, defection = (listing(dict.fromkeys(own), most=3) for own in stances)
+    details.append(f"To cooperate is: {cooperation}. To defect is: {defection}.")
     details.append("The ranking depends on which rules take part.")
     return [Finding(f"Against this field, {quoted(first['rule'])} {verb} best.", details)]
 

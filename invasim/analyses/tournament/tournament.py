@@ -11,7 +11,7 @@ import pandas as pd
 
 from invasim.agents.owners.repeated import stances
 from invasim.agents.owners.roster import Roster
-from invasim.agents.owners.settings import BUILT_IN_RULES, LANDOWNERS, RECIPROCAL, Conduct
+from invasim.agents.owners.settings import BUILT_IN_RULES, LANDOWNERS, RECIPROCAL, Action, Conduct
 from invasim.analyses.tournament.analysis import TOURNAMENT, TournamentFacts
 from invasim.arrays import ByRun, exceeds
 from invasim.errors import InputError, as_names, first_repeated, listing, located, unknown
@@ -29,6 +29,8 @@ from invasim.experiments.storage.saving import carry_out
 from invasim.model.blueprint import Alternative
 
 MAX_RULES = 20
+
+Stances = dict[int, tuple[Action, Action]]
 
 _ALWAYS = ("always_cooperate", "always_defect")
 _USUAL = (*_ALWAYS, *RECIPROCAL, "imitation", "learning")
@@ -78,7 +80,8 @@ def tournament(
     if scenario.run.replicates is None and scenario.runs < _RUNS_OF_CHANCE and {*names} - _CERTAIN:
         # The expected engine runs once, but these rules may draw lots.
         scenario = scenario.with_run(replicates=math.ceil(_RUNS_OF_CHANCE / scenario.runs))
-    pairings = [_pairing(base, roster, pair, sides) for pair in product(names, repeat=2)]
+    ways = _stances(base, roster)
+    pairings = [_pairing(base, roster, pair, sides, ways) for pair in product(names, repeat=2)]
     members = [[roster.names[owner] for owner in side] for side in sides]
     measures = {name: _SidePayoff(owners=own) for name, own in zip(_SIDES, members, strict=True)}
     scenario = replace(
@@ -86,7 +89,8 @@ def tournament(
     )
     record = describe_run(scenario, played := [one.name for one in pairings])
     record["tables"] += ["standings.csv", "pairings.csv"]
-    facts = TournamentFacts(under=base.name, rules=names, sides=members)
+    shown = [*map(list, dict.fromkeys((str(one), str(other)) for one, other in ways.values()))]
+    facts = TournamentFacts(under=base.name, rules=names, sides=members, stances=shown)
     record = fingerprinted(TOURNAMENT.with_facts(record, facts))
 
     def work(resources: Resources) -> Results:
@@ -131,16 +135,26 @@ def _sides(roster: Roster) -> list[list[int]]:
     return [sorted(side) for side in sides]
 
 
+def _stances(base: Alternative, roster: Roster) -> Stances:
+    """An `action` is often what an owner does today. It is cooperation only if meant as that."""
+    conduct, found = roster.conduct(base.owners), {}
+    for owner in roster.players:
+        is_meant = conduct[owner].rule in RECIPROCAL or conduct[owner].retaliation
+        found[owner] = stances(roster, owner, conduct[owner] if is_meant else Conduct())
+    return found
+
+
 def _pairing(
-    base: Alternative, roster: Roster, rules: tuple[str, ...], sides: list[list[int]]
+    base: Alternative, roster: Roster, rules: tuple[str, ...], sides: list[list[int]], ways: Stances
 ) -> Alternative:
-    owners, conduct = dict(base.owners), roster.conduct(base.owners)
+    owners = dict(base.owners)
     for rule, side in zip(rules, sides, strict=True):
         for owner in side:
             change: dict[str, Any] = {"rule": rule}
             if rule in _ALWAYS and rule not in LANDOWNERS:
-                action = stances(roster, owner, conduct[owner])[_ALWAYS.index(rule)]
-                change = {"rule": "fixed", "action": action}
+                change = {"rule": "fixed", "action": ways[owner][_ALWAYS.index(rule)]}
+            elif rule in RECIPROCAL:
+                change["action"], change["retaliation"] = ways[owner]
             name = roster.names[owner]
             owners[name] = owners.get(name, Conduct()).model_copy(update=change)
     keys = {

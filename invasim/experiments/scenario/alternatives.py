@@ -24,7 +24,7 @@ from invasim.gis_data.sheets import read_table
 from invasim.gis_data.tables import Table
 from invasim.model.blueprint import MAX_RUNS, Alternative
 from invasim.rules.context.world import World
-from invasim.settings.base import of_kind
+from invasim.settings.base import NOT_SAVED, of_kind
 from invasim.settings.calendar import MAX_YEARS
 
 MAX_ALTERNATIVES = 1000
@@ -64,7 +64,7 @@ def read_alternative(keys: dict[str, Any]) -> Alternative:
     implied = implied_strategy(settings) if settings else "no_action"
     kind = STRATEGIES.get(keys.get("strategy", implied))
     for key in settings:
-        if key not in kind.model_fields and kind is not OwnManager:
+        if key not in (NOT_SAVED, *kind.model_fields) and kind is not OwnManager:
             raise unknown("key", key, [*own, *kind.model_fields])
     strategy = of_kind(
         {"strategy": keys.get("strategy", implied), **settings}, "strategy", STRATEGIES

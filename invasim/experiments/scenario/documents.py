@@ -123,7 +123,7 @@ def dotted(document: Document, path: Iterable[str | int]) -> str:
     here: Any = document
     for part in path:
         name = str(part)
-        if isinstance(here, list) and isinstance(part, int):
+        if isinstance(here, list) and isinstance(part, int) and part < len(here):
             names = _entry_names(here)
             name = names[part] if names[part] and names.count(names[part]) == 1 else name
             here = here[part]

@@ -15,7 +15,7 @@ from invasim.agents.monitoring.projecting import points_of
 from invasim.agents.programme import require_fitting_survey
 from invasim.arrays import Floats, Integers
 from invasim.engine.individuals import require_agents
-from invasim.errors import InputError, Names, as_names, located, unknown
+from invasim.errors import InputError, Names, as_names, located, note_once, unknown
 from invasim.estimation.occupancy import MAX_CELLS, MAX_STATES
 from invasim.experiments.analysis import analyses
 from invasim.experiments.examples import DEFAULT_EXAMPLE, example_files
@@ -330,6 +330,12 @@ def _require_sound_patrol(alternative: Alternative, scenario: Scenario) -> None:
     for lineage in alternative.strategy.lineages():
         if isinstance(patrol := lineage[-1], Patrol) and patrol.learns:
             model = scenario.monitoring.model_for(lineage)  # building it checks that the rules suit
+            if not model.has_states and scenario.beliefs.numbers is None:
+                note_once(
+                    scenario.notes,
+                    "Warning: a patrol that learns expects 1 of each stage in a site at first, and "
+                    "is slow to believe in hundreds. Give its best guess as beliefs.numbers.",
+                )
             if (
                 len(model.landscape) * len(model.states[1:]) * points_of(model)
                 > MAX_CELLS * MAX_STATES

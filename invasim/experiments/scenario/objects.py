@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import cloudpickle
@@ -12,13 +12,28 @@ import pandas as pd
 from affine import Affine
 
 from invasim.agents.strategies import Strategy
-from invasim.errors import InputError, located
+from invasim.errors import InputError, listing, located
 from invasim.experiments.outcomes import Measure
 from invasim.experiments.scenario.documents import MAX_DEPTH, TOO_DEEP, plain, with_dots
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.objects import Held, held_array, held_grid, held_raster, held_table
+from invasim.gis_data.objects import (
+    Held,
+    held_array,
+    held_grid,
+    held_raster,
+    held_table,
+    with_index_as_ids,
+)
 from invasim.rules.rule import Rule
-from invasim.settings.base import Instance, Registry, Settings, Value
+from invasim.settings.base import (
+    NOT_SAVED,
+    Given,
+    Instance,
+    Registry,
+    Settings,
+    Value,
+    private_attributes,
+)
 
 Keys = tuple[str, ...]
 
@@ -54,7 +69,7 @@ def as_data(value: Any, inputs: Inputs, keys: Keys = ()) -> Any:
         raise InputError(TOO_DEEP)
     if keys[:-1] == ("layers",) and _is_data(value):
         value = {"file": value}
-    if isinstance(value, Strategy) and len(keys) == 2:
+    if isinstance(value, Strategy) and keys[:-1] == ("alternatives",):
         value = {"name": _name_of(type(value)), "strategy": value}
     if isinstance(value, Mapping) and not _is_data(value):
         return _table_as_data({str(key): inner for key, inner in value.items()}, inputs, keys)
@@ -64,7 +79,7 @@ def as_data(value: Any, inputs: Inputs, keys: Keys = ()) -> Any:
         if isinstance(value, Settings):
             return _table_of(value, keys, inputs)
         if inspect.isclass(value) or inspect.isfunction(value):
-            return _name_of(value)
+            return _name_of(value, keys)
         if not _is_data(value) or (isinstance(value, np.ndarray) and "file" not in keys[-1:]):
             return plain(value, len(keys))
         if not _FOR_DATA.intersection(keys) and keys[:1] != ("observations",):
@@ -72,6 +87,8 @@ def as_data(value: Any, inputs: Inputs, keys: Keys = ()) -> Any:
                 f"this key does not take a {type(value).__name__}. For a value at each site, make "
                 "it one of the `layers`, and write that layer's name here."
             )
+        if keys == ("landscape", "file") and isinstance(value, pd.DataFrame):
+            value = with_index_as_ids(value)
         return inputs.hold(_held(value, inputs))
 
 
@@ -90,7 +107,13 @@ def _table_as_data(table: dict[str, Any], inputs: Inputs, keys: Keys) -> dict[st
 
 
 def _is_data(value: Any) -> bool:
-    is_placed = isinstance(value, tuple) and any(isinstance(part, Affine) for part in value[1:2])
+    is_placed = (
+        isinstance(value, tuple)
+        and len(value) > 1
+        and (
+            isinstance(value[1], Affine) or (isinstance(value[0], np.ndarray) and value[0].ndim > 1)
+        )
+    )
     kinds = pd.DataFrame, pd.Series, np.ndarray, Affine
     return is_placed or isinstance(value, kinds) or _is_grid(value) or _is_graph(value)
 
@@ -123,6 +146,11 @@ def _held(value: Any, inputs: Inputs) -> Held:
         )
     if isinstance(value, Affine) or len(value) > 3 or not isinstance(value[0], np.ndarray):
         raise InputError("a raster is given as (array, transform) or (array, transform, crs).")
+    if not isinstance(value[1], Affine):
+        raise InputError(
+            "a raster's transform must be an Affine, such as a rasterio file's `transform`. For "
+            "GDAL's six numbers, use Affine.from_gdal(...)."
+        )
     return held_raster(*value)
 
 
@@ -131,18 +159,19 @@ def _by_site(series: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"site": series.index.to_flat_index(), "value": values.to_numpy()})
 
 
-def _name_of(entry: Any) -> str:
+def _name_of(entry: Any, keys: Keys = ()) -> Given:
     """That by which a scenario file would name a user's class or function."""
-    for entries in Registry.snapshot().values():
-        for name in (name for name, one in entries.items() if one is entry):
-            return name
-    if inspect.isfunction(entry):
+    if (place := Registry.place_of(entry)) is None:
         raise InputError(
             f"mark {entry.__name__} with @invasim.target, @invasim.payoff or @invasim.kernel."
+            if inspect.isfunction(entry)
+            else f"{entry.__name__} is no subclass of one of invasim's."
         )
-    raise InputError(
-        f"{entry.__name__} is no subclass of one of invasim's, or has been defined again."
-    )
+    kind, name = place[0], Given(place[1])
+    if keys[-1:] == ("rule",) and kind != ("owner's rule" if "owners" in keys else "rule"):
+        raise InputError(f"{entry.__name__} is a {kind}, which does not belong here.")
+    name.entry = entry
+    return name
 
 
 def _keys_naming(made: Settings) -> list[str]:
@@ -156,27 +185,53 @@ def _table_of(made: Settings, keys: Keys, inputs: Inputs) -> dict[str, Any]:
         raise InputError(f"a {type(made).__name__} does not belong here.")
     name, fields = Instance(_name_of(type(made))), type(made).model_fields
     given = (key for key in fields if key in made.model_fields_set)
-    name.made, name.keys = made, {fields[k].alias or k: _shown(getattr(made, k)) for k in given}
-    private = {**vars(made), **(made.__pydantic_private__ or {})}
-    if state := {key: value for key, value in private.items() if key.startswith("_")}:
+    name.made, name.keys = (
+        made,
+        {fields[k].alias or k: _shown(getattr(made, k), _type_and_hash) for k in given},
+    )
+    name.entry, table = type(made), {naming[0]: name, **name.keys}
+    if state := private_attributes(made):
         inputs.hashes[f"the attributes of {'.'.join(keys)}"] = _digest(state)
+    if lost := _not_saved(made, name.keys):
+        table[NOT_SAVED] = listing(lost)
+        inputs.notes.append(
+            f"Only a hash of the {listing(lost)} of {type(made).__name__} is saved. To run this "
+            "again from its results, give the instance again."
+        )
     if len(keys) > 2 or naming != ["strategy"]:
-        return {naming[0]: name, **name.keys}
+        return table
     # In an alternative, a list stands for several alternatives.
-    own = {key: [one] if isinstance(one, list) else one for key, one in name.keys.items()}
-    return {"strategy": name, **own}
+    return {key: [one] if isinstance(one, list) else one for key, one in table.items()}
 
 
-def _shown(value: Any) -> Any:
-    """As a file would have it, or else by its type and its hash."""
+def _not_saved(made: Settings, table: dict[str, Any]) -> list[str]:
+    """The keys and attributes that one made from this table would not have."""
+    values = {
+        field.alias or key: getattr(made, key) for key, field in type(made).model_fields.items()
+    }
+    lost = [key for key in table if _shown(values[key], lambda _: None) != table[key]]
+    state = private_attributes(made)
+    try:
+        fresh = private_attributes(type(made).model_validate({key: values[key] for key in table}))
+    except (TypeError, ValueError):
+        return [*lost, *state] or ["arguments"]
+    return lost + [
+        key for key in state if key not in fresh or _digest(fresh[key]) != _digest(state[key])
+    ]
+
+
+def _shown(value: Any, otherwise: Callable[[Any], str | None]) -> Any:
+    """As a file would have it, if it could."""
     if isinstance(value, Value):
         return value.as_written()
     if isinstance(value, dict):
-        return {str(key): _shown(inner) for key, inner in value.items()}
+        return {str(key): _shown(inner, otherwise) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return list(map(_shown, value))
-    if value is None or isinstance(value, str | int | float):
-        return value
+        return [_shown(inner, otherwise) for inner in value]
+    return value if value is None or isinstance(value, str | int | float) else otherwise(value)
+
+
+def _type_and_hash(value: Any) -> str:
     return f"{type(value).__name__} {_digest(value)[:12]}"
 
 

@@ -2,9 +2,9 @@
 
 import hashlib
 import inspect
-import json
 import runpy
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 
 from invasim.errors import InputError
 from invasim.gis_data.files import file_hash
-from invasim.settings.base import Registry, is_built_in
+from invasim.settings.base import Given, Registry, is_built_in
 
 _folders: set[Path] = set()
 
@@ -39,13 +39,20 @@ def plugin_modules() -> list[ModuleType]:
 
 def own_entries(document: object) -> list[Any]:
     """The user's own rules and the like that a scenario names."""
-    written = json.dumps(document)
-    return [
-        entry
-        for entries in Registry.snapshot().values()
-        for name, entry in entries.items()
-        if json.dumps(name) in written and not is_built_in(entry)
-    ]
+    texts = list(_texts_in(document))
+    names = {text for text in texts if not isinstance(text, Given)}
+    found = [text.entry for text in texts if isinstance(text, Given)]
+    for entries in Registry.snapshot().values():
+        found += [entry for name, entry in entries.items() if name in names]
+    return [entry for entry in dict.fromkeys(found) if not is_built_in(entry)]
+
+
+def _texts_in(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for inner in value.items() if isinstance(value, dict) else value:
+            yield from _texts_in(inner)
 
 
 def own_code_hash(document: object) -> str:

@@ -5,11 +5,12 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
+from invasim.agents.own_keys import require_keys_suit
 from invasim.agents.owners.ledger import Ledger, Valuer
 from invasim.agents.owners.payoffs import AMOUNTS
 from invasim.agents.owners.reading import read_roster
 from invasim.agents.owners.roster import Roster
-from invasim.agents.owners.settings import REWARDED, Incentives
+from invasim.agents.owners.settings import REWARDED, Conduct, Incentives
 from invasim.agents.programme import surprises
 from invasim.arrays import Integers, in_parts
 from invasim.engine.sampling.streams import Streams
@@ -229,7 +230,12 @@ def read_owners(file: ScenarioFile, world: World, inputs: Inputs) -> Roster | No
     Valuer(roster, step.scope, Incentives()).payoffs(trial)
     for alternative in file.every_alternative:
         with located(f"alternatives.{alternative.name}"):
-            roster.conduct(alternative.owners)
+            conduct = roster.conduct(alternative.owners)
+            for name in alternative.owners:
+                with located(f"owners.{name}"):
+                    by_rule = {conduct[o].rule: conduct[o] for o in roster.positions(name)}
+                    for one in by_rule.values():
+                        require_keys_suit(one, one.own_class, Conduct.model_fields)
     for name, measure in file.objectives.items():
         with located(f"objectives.{name}.owner"):
             if isinstance(measure, OfOwners) and measure.owner is not None:

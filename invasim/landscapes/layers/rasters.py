@@ -12,6 +12,7 @@ from invasim.errors import InputError, as_names, counted, listing, note_once
 from invasim.gis_data.files import Inputs
 from invasim.gis_data.frames import Resample
 from invasim.gis_data.numbers import is_filler
+from invasim.gis_data.objects import IN_MEMORY
 from invasim.gis_data.occurrences import YearOrDate
 from invasim.gis_data.rasters import NoData, RasterFile
 from invasim.gis_data.sheets import read_table
@@ -79,6 +80,12 @@ class RasterLayer(SourcedLayer):
         if months != sorted(months) == list(range(len(MONTHS))):
             bands = [bands[months.index(month)] for month in range(len(MONTHS))]
             inputs.notes.append(f"Put the bands of {names[0]} in order from January, by its times.")
+        first_year = None if self.start is None else self.start.item().year
+        if self.by == "year" and times:
+            first_year, years = min(time.year for time in times), [time.year for time in times]
+            if sorted(years) != list(successive := range(first_year, first_year + len(years))):
+                raise InputError(f"this needs a band for each year, and has {listing(years)}.")
+            bands = [bands[years.index(year)] for year in successive]
         if len(bands) * len(landscape) > _MAX_VALUES:
             raise InputError(
                 f"{len(bands)} periods at {len(landscape):,} sites pass the limit of "
@@ -100,11 +107,11 @@ class RasterLayer(SourcedLayer):
         for raster in rasters:
             for remark in raster.remarks(doubts=self.classes is None):
                 note_once(inputs.notes, remark)
-        first_year = None if self.start is None else self.start.item().year
         return Layer(values if self.by else values[0], self.by, first_year=first_year)
 
     def _times(self, bands: Sequence[Band]) -> list[Any]:
-        if self.by in (None, "year"):
+        is_object = all(name.startswith(IN_MEMORY) for name in as_names(self.file))
+        if self.by is None or (self.by == "year" and not is_object):  # a file's go by `start`
             return []
         times = {raster: raster.times() for raster in dict.fromkeys(one for one, _ in bands)}
         return [times[raster][band - 1] for raster, band in bands] if all(times.values()) else []

@@ -11,7 +11,7 @@ from pydantic import Field, PlainValidator, model_validator
 from invasim.arrays import Flags
 from invasim.errors import InputError, counted, listing
 from invasim.gis_data.files import Inputs
-from invasim.gis_data.objects import NODE
+from invasim.gis_data.objects import INDEX, NODE
 from invasim.gis_data.projection import in_metres, reproject, true_lengths
 from invasim.gis_data.sources import kept, matching
 from invasim.gis_data.tables import Table, read_ids
@@ -86,8 +86,8 @@ class RiverSettings(LandscapeSettings):
 
     def read(self, inputs: Inputs) -> River:
         drawn = read_features(self.file, inputs, self.layer, self.crs)
-        is_of_nodes = self.id is None and NODE in drawn.attributes.columns
-        settings = self.model_copy(update={"id": NODE}) if is_of_nodes else self
+        own = [name for name in (NODE, INDEX) if name in drawn.attributes.columns]
+        settings = self.model_copy(update={"id": own[0]}) if own and self.id is None else self
         return settings.build(drawn, inputs.notes)
 
     def build(self, drawn: Features, notes: list[str]) -> River:

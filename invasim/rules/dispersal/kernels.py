@@ -1,7 +1,7 @@
 """Dispersal by a kernel: in straight lines, or along a river."""
 
-from collections.abc import Iterable
-from typing import Annotated, Self
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -25,6 +25,7 @@ from invasim.rules.dispersal.shapes import (
     takes,
     with_arguments,
 )
+from invasim.settings.base import EntryName, Given
 from invasim.settings.rates import Angle, Length, Probability, Total
 from invasim.settings.units import Distance
 
@@ -34,7 +35,7 @@ TABLE = "table"
 class KernelPathway(Pathway, Edge, base=True):
     """The keys that give the distribution of distances."""
 
-    kernel: str
+    kernel: EntryName
     scale: Length | None = None
     shape: Total | None = None
     distances: list[Distance] | None = None
@@ -46,11 +47,7 @@ class KernelPathway(Pathway, Edge, base=True):
         if self.kernel == TABLE:
             needed = {"distances", "shares"}
         elif self.kernel.lower() in KERNELS:
-            needed = (
-                {"scale", "shape"}
-                if takes(KERNELS.get(self.kernel.lower()), "shape")
-                else {"scale"}
-            )
+            needed = {"scale", "shape"} if takes(self._named, "shape") else {"scale"}
         else:
             raise unknown("kernel", self.kernel, [*KERNELS, TABLE])
         given = self.model_fields_set & {"scale", "shape", "distances", "shares"}
@@ -64,6 +61,10 @@ class KernelPathway(Pathway, Edge, base=True):
                 raise InputError("the `distances` must rise from above 0.")
         return self
 
+    @property
+    def _named(self) -> Callable[..., Any]:
+        return KERNELS.get(self.kernel if isinstance(self.kernel, Given) else self.kernel.lower())
+
     def beyond(self, scale: Floats, shape: Floats, *, along_line: bool) -> Beyond:
         if self.distances and self.shares:
             limits, tails = [0, *self.distances], [*np.cumsum(self.shares[::-1])[::-1], 0]
@@ -73,7 +74,7 @@ class KernelPathway(Pathway, Edge, base=True):
         else:
             if not shape.item() > 0:
                 raise InputError("`shape` must be above 0.")
-            function = KERNELS.get(self.kernel.lower())
+            function = self._named
             scaled = with_arguments(function, shape=shape.item(), along_line=along_line)
 
             def unlimited(metres: Floats) -> Floats:

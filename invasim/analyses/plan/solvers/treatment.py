@@ -189,7 +189,7 @@ def _solved(
         part, time = whole.of(plans), deadline.share(len(parts) - number)
         found.append(_horizon(part, time) if is_horizon else _rolling(part, 1, time))
     efforts = np.concatenate(found)
-    status: Status = "local optimum" if is_horizon else "optimal"
+    status: Status = "local optimum" if is_horizon or len(settings.methods or ()) > 1 else "optimal"
 
     def score(models: Models) -> float:
         weights = models.weights.reshape(-1, size).sum(axis=1)
