@@ -44,6 +44,8 @@ def take_turns(agents: Iterable[Any], method: str, step: Step, *, is_ours: bool 
 
 def amount(value: Any, what: str, most: float = math.inf) -> float:
     """One number that an agent gave."""
+    if type(value) is float and 0 <= value < most:  # the usual case, which many agents reach
+        return value
     if not isinstance(value, float | int | np.number | np.bool):
         kind = f"has the shape {np.shape(value)}" if np.ndim(value) else f"is {value!r}"
         raise InputError(f"{what} {kind}, and must be one number.")

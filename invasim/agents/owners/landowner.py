@@ -91,7 +91,7 @@ class Landowner(GeoAgent):
         """Its chance of taking each individual in a step of its season. Set it to change that."""
         if (turns := self._turns) is None or (acting := turns.acting) is None:
             return self._own(self._community.actions[..., HARVEST])
-        return (turns.chosen if acting is self else turns.shown)[self._position][HARVEST]
+        return (turns.chosen if acting is self else turns.shown)[HARVEST][self._position]
 
     @harvest_rate.setter
     def harvest_rate(self, rate: float) -> None:
@@ -130,11 +130,11 @@ class Landowner(GeoAgent):
         with the `population` and its `own_population`."""
         return self._in_turns.accounts()[self._position]
 
-    @property
+    @cached_property
     def last_year(self) -> Account:
         """The same for the last whole year alone, and not discounted."""
-        turns = self._turns or self._in_turns
-        return (turns.last_year or turns.read_last_year())[self._position]
+        self._in_turns.tell_of_last_year()  # as it does again each year
+        return self.last_year
 
     @property
     def funds(self) -> float:
@@ -190,12 +190,12 @@ class Landowner(GeoAgent):
     def _get(self, place: int) -> Any:
         if (turns := self._turns) is None or turns.acting is None:
             return self._own(self._community.actions[..., place])
-        return (turns.chosen if turns.acting is self else turns.shown)[self._position][place]
+        return (turns.chosen if turns.acting is self else turns.shown)[place][self._position]
 
     def _set(self, place: int, value: float) -> None:
         if (turns := self._turns) is None or turns.acting is None:
             self._community.actions[:, self._position, place] = value
         elif turns.acting is self:
-            turns.chosen[self._position][place] = value
+            turns.chosen[place][self._position] = value
         else:
             turns.require_own_turn(self)

@@ -4,7 +4,6 @@ They read and write plain lists, since NumPy is slow at one number at a time.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +47,7 @@ class Turns:
         self.acting: Any = None
         self.shown: list[list[float]] = []
         self.chosen: list[list[float]] = []
-        self.last_year: list[Account] | None = None
+        """Both are [number][owner]."""
         self._community, self._methods, self._surveys = community, methods, surveys
         self._population, self._step = population, step
         self._first_efforts = community.actions[0, :, EFFORTS:].copy()
@@ -67,7 +66,8 @@ class Turns:
             self._own = [owner for owner in self._community.choosers if conduct[owner].own_class]
             self._steppers = [one for o in self._own if (one := self.agents[o]).takes_steps]
         self._spent_before = self._community.harvest.spent_on_work[0].copy()
-        self.last_year, self._is_deciding = None, True
+        self._is_deciding = True
+        self.tell_of_last_year()
         chosen[0, self._own, EFFORTS:] = self._first_efforts[self._own]
         self._take("decide", [self.agents[owner] for owner in self._own], chosen)
         self._for_the_year = chosen.copy()
@@ -87,11 +87,13 @@ class Turns:
         return 0.0
 
     def accounts(self) -> list[Account]:
-        return self._once("accounts", lambda: self._accounts_in(self._community.ledger))
+        return self._once("accounts", lambda: list(self._accounts_in(self._community.ledger)))
 
-    def read_last_year(self) -> list[Account]:
-        self.last_year = self._accounts_in(self._community.year_gone)
-        return self.last_year
+    def tell_of_last_year(self) -> None:
+        """As an attribute, which neighbours read several times as fast as they would a property."""
+        accounts = self._accounts_in(self._community.year_gone)
+        for agent, account in zip(self.agents, accounts, strict=True):
+            agent.last_year = account
 
     def abundance(self, stages: str | None) -> list[float]:
         shares = self._community.roster.shares
@@ -135,7 +137,11 @@ class Turns:
         harvest = self._community.harvest
         left = self._budget(owner) - harvest.owed[0, owner]
         left -= harvest.spent_on_work[0, owner] - self._spent_before[owner]
-        now = self.chosen[owner] if self.acting else self._community.actions[0, owner]
+        now = (
+            [one[owner] for one in self.chosen]
+            if self.acting
+            else self._community.actions[0, owner]
+        )
         for later, actions in enumerate(
             [now, self._for_the_year[0, owner]][: 2 - self._is_deciding]
         ):
@@ -154,12 +160,12 @@ class Turns:
             raise InputError(f"{agent.name} can act only in its own `decide` or `step`.")
 
     def _take(self, method: str, agents: list[Any], chosen: Floats) -> None:
-        self.shown, self.chosen = self._community.actions[0].tolist(), chosen[0].tolist()
+        self.shown, self.chosen = self._community.actions[0].T.tolist(), chosen[0].T.tolist()
         try:
             take_turns(self._in_turn(agents), method, self._step)
         finally:
             self.acting, self._known = None, {}
-        chosen[0] = self.chosen
+        chosen[0].T[...] = self.chosen
 
     def _in_turn(self, agents: Iterable[Any]) -> Iterator[Any]:
         for self.acting in agents:
@@ -173,14 +179,14 @@ class Turns:
             self._known[key] = work()
         return self._known[key]
 
-    def _accounts_in(self, ledger: Ledger) -> list[Account]:
+    def _accounts_in(self, ledger: Ledger) -> Iterator[Account]:
         community = self._community
         own = {
             "payoff": community.valuer.of_a_year(ledger),
             "cost": ledger.cost(community.roster, community.incentives),
         }
         columns = [own[name] if name in own else getattr(ledger, name) for name in Account._fields]
-        return list(starmap(Account, zip(*(one[0].tolist() for one in columns), strict=True)))
+        return map(Account._make, zip(*(one[0].tolist() for one in columns), strict=True))
 
     def _budget(self, owner: int) -> float:
         return budget_of(self.agents[owner], self._step)
