@@ -14,7 +14,7 @@ import invasim
 from benchmarks.measuring import machine
 
 YEARS, ROUNDS = 100, 5
-SHAPES = ((10, 10), (25, 40), (50, 100))
+SHAPES = ((10, 10), (20, 25), (25, 40), (50, 100))
 
 
 class Copier(invasim.Landowner):
