@@ -19,7 +19,7 @@ from invasim.rules.dispersal.neighbours import Neighbourhood
 from invasim.rules.life_cycle import where_positive
 from invasim.rules.rule import LocalRule, Management
 from invasim.settings.base import Settings
-from invasim.settings.rates import Expression, Probability
+from invasim.settings.rates import Expression, Probability, rates_in
 from invasim.settings.stages import ALL_STAGES, Stages
 
 EMPTY = "empty"
@@ -109,6 +109,11 @@ class CellularAutomaton(LocalRule, Neighbourhood):
             vacant, unfilled = np.maximum(vacant + before - population.total(), 0), unfilled - share
 
     def check(self, step: Step) -> Iterable[str]:
+        if any("count" in step.scope.world.varies_with(rate) for rate in rates_in(self)):
+            raise InputError(
+                "count() would give only a site's own state, which `from` says. For its "
+                "neighbours, use `each`, `at_least` or `by_neighbours`."
+            )
         for change in self.changes:
             change.check([*step.scope.axes.stages, EMPTY], step)
         step.landscape.neighbours(np.zeros(1, np.int64), self.reach)

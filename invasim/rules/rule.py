@@ -4,15 +4,18 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
 from invasim.engine.population import Population
 from invasim.errors import InputError, located
+from invasim.rules.context.headcount import Headcount
 from invasim.rules.context.step import Step
 from invasim.settings.base import Name, Registry, Settings, snake_case
 from invasim.settings.calendar import Months
+from invasim.settings.rates import names_in, rates_in
 
 RULES: Registry[type["Rule"]] = Registry("rule")
 
@@ -81,6 +84,11 @@ class Schedule:
     def __iter__(self) -> Iterator[Rule]:
         return iter(self._rules)
 
+    @cached_property
+    def _names(self) -> list[frozenset[str]]:
+        """Those that each rule's rates read."""
+        return [frozenset().union(*map(names_in, rates_in(rule))) for rule in self._rules]
+
     def apply(
         self,
         population: Population,
@@ -88,12 +96,17 @@ class Schedule:
         part: slice = slice(None),
         after: Callable[[str], None] = lambda label: None,
     ) -> None:
-        for rule, occurrence in zip(self._rules[part], self._occurrences[part], strict=True):
+        rules = zip(self._rules[part], self._occurrences[part], self._names[part], strict=True)
+        for rule, occurrence, names in rules:
             if step.is_in(rule.months):
                 step.streams.enter(step.index, rule.label, occurrence)
                 where = f'the rule "{rule.label}" in step {step.index + 1}'
                 with located(where), population.window.focus(rule.local):
+                    step.headcount = Headcount(population, population.window)
+                    if step.scope.world.reads_counts(names):
+                        step.headcount.take()
                     step.kept.own(rule).apply(population, step)
+                step.headcount = None
                 after(rule.label)
 
 

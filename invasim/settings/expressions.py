@@ -4,11 +4,12 @@ import ast
 import math
 import re
 from collections.abc import Callable
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
 from invasim.arrays import Floats
@@ -58,16 +59,25 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 
 
 class Formula:
-    """A parsed expression: the `names` that it reads, and its value given theirs."""
+    """A parsed expression: the `names` that it reads, and its value given theirs.
 
-    def __init__(self, text: str) -> None:
+    A call of `count` is read like a name, which `counted_in` recognises.
+    """
+
+    def __init__(self, text: str, *, of_numbers: bool = False) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(f"an expression may have at most {MAX_LENGTH:,} characters.")
         self.text = text
         self.names: set[str] = set()
         self.sought: set[tuple[str, Any]] = set()
         """Each name that is tested for being equal to a literal, with that literal."""
+        self._operators = _OPERATORS | {ast.Div: _share} if of_numbers else _OPERATORS
         self._term = self._translate(_parse(text), depth=0)
+
+    @cached_property
+    def of_numbers(self) -> "Formula":
+        """The same, but that 0 / 0 is 0, as a share of an empty site should be."""
+        return Formula(self.text, of_numbers=True)
 
     def __reduce__(self) -> tuple[type["Formula"], tuple[str]]:
         return Formula, (self.text,)
@@ -94,9 +104,12 @@ class Formula:
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 return _numeric(_OPERATORS[type(op)], terms(operand))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                return _numeric(_OPERATORS[type(op)], terms(left, right))
+                return _numeric(self._operators[type(op)], terms(left, right))
             case ast.BoolOp(op=op, values=values):
                 return _numeric(_OPERATORS[type(op)], terms(*values))
+            case ast.Call(func=ast.Name(id="count"), args=arguments, keywords=[]):
+                self.names.add(call := _count_of(arguments))
+                return lambda lookup: lookup(call)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return _numeric(_function(name, len(arguments)), terms(*arguments))
             case ast.Compare(
@@ -115,7 +128,7 @@ class Formula:
                 return _numeric(_OPERATORS[ast.And], tests)
         raise InputError(
             f'"{self.text}" is not plain arithmetic. Use numbers, names, + - * / ^ %, comparisons, '
-            f"in [...], and, or, not, and the functions {', '.join(_FUNCTIONS)}."
+            f"in [...], and, or, not, and the functions {', '.join(_FUNCTIONS)}, count."
         )
 
     def _is_among(self, left: ast.expr, options: list[ast.expr], wanted: bool, depth: int) -> Term:
@@ -131,6 +144,22 @@ class Formula:
         return lambda lookup: (
             np.isin(ids := lookup("id"), keys if _is_text(ids) else numbers) == wanted
         )
+
+
+def counted_in(name: str) -> str | None:
+    """The stage or group, if one of a formula's `names` is a call of `count`."""
+    return ast.literal_eval(name[6:-1]) if name.startswith("count(") else None
+
+
+def _count_of(arguments: list[ast.expr]) -> str:
+    match arguments:
+        case [ast.Name(id=name)] | [ast.Constant(value=str() as name)]:
+            return f"count({name!r})"
+    raise InputError("count() takes one stage or group, as in count(adults) or count('age-1').")
+
+
+def _share(part: Any, whole: Any) -> Any:
+    return part / (whole + ((part == 0) & (whole == 0)))
 
 
 def _parse(text: str) -> ast.expr:
@@ -155,7 +184,7 @@ def _constant(value: str | float) -> NDArray[Any]:
 
 def _function(name: str, arguments: int) -> Callable[..., Any]:
     if name not in _FUNCTIONS:
-        raise unknown("function", name, _FUNCTIONS)
+        raise unknown("function", name, [*_FUNCTIONS, "count"])
     function, expected = _FUNCTIONS[name]
     if arguments != expected:
         raise InputError(f"{name}() takes {expected} argument(s), not {arguments}.")
@@ -163,12 +192,14 @@ def _function(name: str, arguments: int) -> Callable[..., Any]:
 
 
 def _is_text(values: NDArray[Any]) -> bool:
-    return values.dtype.kind == "U"
+    return isinstance(values, np.ndarray | np.generic) and values.dtype.kind == "U"
 
 
 def _as_numbers(values: NDArray[Any]) -> Floats:
     if _is_text(values):
         raise InputError(f'a number is needed, but this is text, such as "{values.flat[0]}".')
+    if isinstance(values, NDArrayOperatorsMixin):  # an optimiser's, which records its arithmetic
+        return values
     return np.asarray(values, dtype=np.float64)
 
 

@@ -28,6 +28,7 @@ MIXTURE = {
     "pathways": [{"rule": "neighbour_dispersal"}, {"rule": "gravity_dispersal", **GRAVITY}],
 }
 GROWTH = {"rate": 0.8, "capacity": "12 + id"}
+ALL = "(count(young) + count(adult))"  # which, unlike either alone, is certain at the start
 CHANGES = [
     {"from": "empty", "to": "young", "each": 0.3},
     {"from": "empty", "to": "adult", "chance": 0.2},
@@ -70,6 +71,9 @@ CASES = [
     ("diffusion", {"coefficient": 4e5, "flow": "500 + 50 * id"}, ["river"], True),
     ("particle_transport", {"v": -700, "source": "id == 2", "sink": 0.1}, GRIDS, False),
     ("particle_transport", {"flow": 900, "source": "id == 2", "sink": 0.1}, ["river"], False),
+    ("survival", {"probability": [f"exp(-0.1 * {ALL})", 0.8]}, ANYWHERE, False),
+    ("neighbour_dispersal", {"leave": f"{ALL} / ({ALL} + 4)"}, SPATIAL, True),
+    ("gravity_dispersal", {"attractiveness": f"1 + {ALL}", "decay": 1}, ["patches"], True),
 ]
 
 

@@ -22,7 +22,8 @@ from invasim.experiments.outcomes import ObjectiveName
 from invasim.experiments.scenario.documents import Document, dotted
 from invasim.experiments.scenario.schema import ScenarioFile
 from invasim.gis_data.files import Inputs
-from invasim.rules.context.scope import Scope
+from invasim.rules.context.headcount import Headcount
+from invasim.rules.context.scope import ONLY_IN_RULES, Scope
 from invasim.rules.context.step import Step
 from invasim.rules.context.world import World
 from invasim.rules.control.methods import MethodName, RateName
@@ -31,7 +32,7 @@ from invasim.rules.life_table.vitals import Young
 from invasim.rules.rule import RuleName, Schedule
 from invasim.settings.base import KeyPath, Settings, Value, values_in
 from invasim.settings.calendar import Months, Years
-from invasim.settings.expressions import Formula
+from invasim.settings.expressions import Formula, counted_in
 from invasim.settings.rates import (
     Expression,
     PerStage,
@@ -60,6 +61,7 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
     for key, _, value in values:
         with located(key):
             _check_reference(value, file, world)
+            _check_counts(value, key, world)
     for index, alternatives in enumerate(file.alternatives):
         with located(dotted(document, ("alternatives", index))):
             for alternative in alternatives:
@@ -75,7 +77,7 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
         step = first_step(world, some_sets)
         for key, table, value in values:
             with located(key):
-                _check_rate(value, table, step.scope)
+                _check_rate(value, table, step)
         with located("species.life_table"):
             if world.ages:
                 Young.of(step)
@@ -92,6 +94,7 @@ def preflight(file: ScenarioFile, document: Document, world: World) -> list[str]
     step = first_step(world, sets[:1])
     rounding = () if file.run.engine == "expected" else file.species.initial.warnings(step)
     warnings = [f"Warning: species.initial: {warning}" for warning in rounding]
+    step.headcount = Headcount(None, step.window).take()
     for index, rule in enumerate(file.rules):
         with located(key := dotted(document, ("rules", index))):
             step.index = world.calendar.season(rule.months)[0]
@@ -199,9 +202,19 @@ def _check_literals(rate: Rate, world: World) -> None:
                     raise unknown(f"{name},", literal, np.unique(words))
 
 
-def _check_rate(value: Value, table: Settings, scope: Scope) -> None:
+def _check_counts(value: Value, key: str, world: World) -> None:
+    if isinstance(value, Expression | PerStage):
+        for name in filter(None, map(counted_in, sorted(world.sources([value])))):
+            if not key.startswith(("rules.", "parameters.")):
+                raise InputError(ONLY_IN_RULES)
+            world.life_cycle.indices(name)
+
+
+def _check_rate(value: Value, table: Settings, trial: Step) -> None:
+    """One that reads counts is tried on an empty map."""
     if not isinstance(value, Expression | PerStage):
         return
+    scope, none = trial.scope, Headcount(None, trial.window)
     stages = getattr(table, "stages", None)
     if not (isinstance(stages, Stages) and isinstance(value, PerStage)):
         stages = ALL_STAGES
@@ -211,7 +224,11 @@ def _check_rate(value: Value, table: Settings, scope: Scope) -> None:
     season = calendar.season(getattr(table, "months", Months()))
     for year in range(calendar.years if "year" in causes else 1):
         for step in season if "month" in causes else season[:1]:
-            scope.evaluate(value, year * calendar.steps_per_year + step, stages)
+            index = year * calendar.steps_per_year + step
+            if "count" in causes:
+                none.evaluate(value, scope, index, stages)
+            else:
+                scope.evaluate(value, index, stages)
 
 
 def read_owners(file: ScenarioFile, world: World, inputs: Inputs) -> Roster | None:
@@ -245,6 +262,8 @@ def read_owners(file: ScenarioFile, world: World, inputs: Inputs) -> Roster | No
 
 def _require_known(formula: Formula | None, own: Sequence[str], world: World) -> None:
     for used in sorted(formula.names if formula else ()):
+        if world.reads_counts(frozenset([used])):
+            raise InputError(ONLY_IN_RULES)
         if used in own and used in world.names:
             raise InputError(
                 f'here "{used}" is the owner\'s own total. Rename the parameter or layer of that '

@@ -18,6 +18,11 @@ from invasim.settings.stages import ALL_STAGES, Selection
 Written: TypeAlias = Rate | str | float
 """A rate, or anything that could be written as one."""
 
+ONLY_IN_RULES = (
+    "count() is the number in a site as a rule begins, so only the rates of the [[rules]] can use "
+    "it, and only as they act."
+)
+
 _WITHIN_A_RUN = {"run", "noise"}  # causes that never change once a run has begun
 _parsed = lru_cache(maxsize=1024)(Expression.parse)
 
@@ -63,6 +68,8 @@ class Scope:
             return settled
         rate, calendar = as_rate(written), self.world.calendar
         causes = self.world.varies_with(rate)
+        if "count" in causes:
+            raise InputError(ONLY_IN_RULES)
         memory = self.remembered if "run" in causes else self.world.remembered
         key = (rate, stages, calendar.month(step) if "month" in causes else None)
         moment = step if "step" in causes else calendar.year(step) if "year" in causes else None
@@ -93,14 +100,14 @@ class Scope:
         return read_only(rates)
 
     def _checked(self, expression: Expression, step: int) -> Rates:
-        values = expression.formula(lambda name: self._lookup(name, step))
+        values = expression.formula(lambda name: self.value_of(name, step))
         values = values.reshape(1, 1, 1) if values.ndim == 0 else values
         self.axes.require(values, expression.bounds, f'"{expression.text}"')
         if not expression.by_site and values.shape[1] > 1:
             raise InputError(f'"{expression.text}" differs among sites, and one number is needed.')
         return values
 
-    def _lookup(self, name: str, step: int) -> NDArray[Any]:
+    def value_of(self, name: str, step: int) -> NDArray[Any]:
         world, calendar = self.world, self.world.calendar
         if name in world.definitions:
             return self.evaluate(world.definitions[name], step)

@@ -17,13 +17,16 @@ from invasim.engine.sampling.streams import Streams
 from invasim.engine.window import Window
 from invasim.landscapes.landscape import Landscape
 from invasim.rules.context.cache import Derived, once, per_run
+from invasim.rules.context.headcount import Headcount
 from invasim.rules.context.memory import RunMemory
-from invasim.rules.context.scope import Scope, Written
+from invasim.rules.context.scope import Scope, Written, as_rate
 from invasim.settings.base import Settings, is_built_in
 from invasim.settings.calendar import Months
 from invasim.settings.stages import ALL_STAGES, Selection
 
 Kind = TypeVar("Kind", bound=Settings)
+
+_WHOLE = np.ones((1, 1, 1))
 
 
 class Memory:
@@ -91,6 +94,8 @@ class Step:
     open_share: Floats | float = 1.0
     """[site]: how much of each is open to the manager, where landowners refuse access."""
     kept: Memory = field(default_factory=Memory)
+    headcount: Headcount | None = None
+    """While a rule acts."""
 
     @property
     def year(self) -> int:
@@ -138,14 +143,32 @@ class Step:
 
     def evaluate(self, rate: Written, stages: Selection = ALL_STAGES) -> Rates:
         """The values of a `rate` now, ready for a primitive. They are 0 outside the `stages`."""
-        return self.window.shown(self.map_wide(rate, stages))
+        if (headcount := self._headcount_for(rate)) is None:
+            return self.window.shown(self._uncounted(rate, stages))
+        values = headcount.evaluate(as_rate(rate), self.scope, self.index, stages)
+        left = self._altered(rate, _WHOLE)  # work only ever takes a share off a rate
+        return values if left is _WHOLE else values * self.window.shown(left)
 
     def by_site(self, rate: Written) -> BySite:
         """[replicate, site], in full, for a rate that is the same for all stages."""
         return np.broadcast_to(self.evaluate(rate)[..., 0], self.window.axes.shape[:2])
 
     def map_wide(self, rate: Written, stages: Selection = ALL_STAGES) -> Rates:
-        values = self.scope.evaluate(rate, self.index, stages)
+        if self._headcount_for(rate) is None:
+            return self._uncounted(rate, stages)
+        with self.window.focus(False):
+            return self.evaluate(rate, stages)
+
+    def _headcount_for(self, rate: Written) -> Headcount | None:
+        """A rule's keys are known beforehand, but its code may ask for any expression."""
+        if not (headcount := self.headcount) or not (headcount.is_taken or isinstance(rate, str)):
+            return None
+        return headcount if "count" in self.scope.world.varies_with(as_rate(rate)) else None
+
+    def _uncounted(self, rate: Written, stages: Selection) -> Rates:
+        return self._altered(rate, self.scope.evaluate(rate, self.index, stages))
+
+    def _altered(self, rate: Written, values: Rates) -> Rates:
         for manager in self.managers:
             values = manager.altered(self.streams.process, rate, values)
         return values

@@ -14,6 +14,7 @@ from invasim.rules.life_table.settings import Ages
 from invasim.settings.base import Settings, of_kind
 from invasim.settings.calendar import Calendar
 from invasim.settings.distributions import DISTRIBUTIONS, Distribution
+from invasim.settings.expressions import counted_in
 from invasim.settings.rates import Expression, Rate, names_in
 from invasim.settings.stages import LifeCycle
 
@@ -91,13 +92,21 @@ class World:
         return names
 
     def varies_with(self, rate: Rate) -> frozenset[str]:
-        """Some of "month", "year", "step", "run" and "noise"."""
+        """Some of "month", "year", "step", "run", "noise" and "count"."""
         key = ("varies with", rate)
         if key not in self.remembered:
             self.remembered[key] = frozenset().union(*map(self._causes, names_in(rate)))
         return self.remembered[key]
 
+    def reads_counts(self, names: frozenset[str]) -> bool:
+        """Whether any of them is a call of `count`, or is worked out from one."""
+        if (found := self.remembered.get(key := ("reads counts", names))) is None:
+            found = self.remembered[key] = any("count" in self._causes(name) for name in names)
+        return found
+
     def _causes(self, name: str) -> frozenset[str]:
+        if counted_in(name) is not None:
+            return frozenset(["count"])
         if name in self.definitions:
             return self.varies_with(self.definitions[name])
         if name in self.layers:

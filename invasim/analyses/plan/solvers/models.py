@@ -14,7 +14,7 @@ from invasim.arrays import BySite, Floats, Integers, Rates
 from invasim.engine.expected import ExpectedPopulation
 from invasim.engine.population import Population
 from invasim.engine.sampling.streams import Streams
-from invasim.engine.symbolic.tape import Tape
+from invasim.engine.symbolic.tape import NoSlopeError, Tape
 from invasim.engine.symbolic.traced import TracedPopulation
 from invasim.errors import InputError
 from invasim.experiments.measures import Linear
@@ -146,7 +146,11 @@ class Models:
         follower = self._follower(lambda step: efforts(step, tracked))
         self.play(population, follower, until, [measure], count)
         total: Any = sum(terms, tape.track(np.zeros((len(self), 1))))
-        return total.values[:, 0], tape.slopes(total, tracked)
+        with np.errstate(invalid="ignore"):
+            slopes = tape.slopes(total, tracked)
+        if any(np.isnan(slope).any() for slope in slopes):
+            raise NoSlopeError("a rate has no slope in some site, as a logarithm has none at 0.")
+        return total.values[:, 0], slopes
 
     def play(
         self,
