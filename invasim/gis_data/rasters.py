@@ -194,11 +194,11 @@ class RasterFile:
     def strips(self, band: int) -> Iterator[tuple[Frame, Floats]]:
         """The whole raster, a few rows at a time."""
         rows, columns = self.frame.shape
-        with self._open() as file:
-            for top in range(0, rows, step := max(_CELLS_AT_ONCE // columns, 1)):
+        for top in range(0, rows, step := max(_CELLS_AT_ONCE // columns, 1)):
+            with self._open() as file:
                 stored = self._stored(file, band, ((top, min(top + step, rows)), (0, columns)))
-                self._look_over(stored)
-                yield self.frame.part(top, 0, stored.shape), self._finished(stored, band)
+            self._look_over(stored)
+            yield self.frame.part(top, 0, stored.shape), self._finished(stored, band)
 
     def cells_at(self, points: Floats, crs: CRS) -> Integers:
         """The place in the flattened raster of the cell that holds each point, or -1."""
@@ -215,16 +215,16 @@ class RasterFile:
         strips = np.where(cells < 0, -1, rows // max(_CELLS_SAMPLED // self.frame.shape[1], 1))
         groups = [np.flatnonzero(strips == strip) for strip in np.unique(strips[strips >= 0])]
         size = max(min(math.prod(self.frame.shape), _CELLS_SAMPLED), len(cells))
-        with self._open() as file:
-            for some in in_parts(np.array(bands), max(_CELLS_AT_ONCE // size, 1)):
-                stored = np.full((len(some), len(cells)), np.nan)
+        for some in in_parts(np.array(bands), max(_CELLS_AT_ONCE // size, 1)):
+            stored = np.full((len(some), len(cells)), np.nan)
+            with self._open() as file:
                 for own in groups:
                     top, left = int(rows[own].min()), int(columns[own].min())
                     window = (top, int(rows[own].max()) + 1), (left, int(columns[own].max()) + 1)
                     part = self._stored_bands(file, some.tolist(), window)
                     stored[:, own] = part[:, rows[own] - top, columns[own] - left]
-                self._look_over(stored)
-                yield from map(self._finished, stored, some.tolist())
+            self._look_over(stored)
+            yield from map(self._finished, stored, some.tolist())
 
     def sample(self, band: int, points: Floats, crs: CRS) -> Floats:
         (values,) = self.at_cells([band], self.cells_at(points, crs))
@@ -328,6 +328,7 @@ class RasterFile:
 
     @contextmanager
     def _open(self, source: str | None = None) -> Iterator[Any]:
+        """Never across a `yield`: an abandoned reader would later close another's GDAL session."""
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NotGeoreferencedWarning)

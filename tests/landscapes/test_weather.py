@@ -1,13 +1,16 @@
 """Layers by day, week and dated month."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import xarray
 
 import invasim
+from invasim.gis_data.files import Inputs
 from invasim.gis_data.rasters import RasterFile
 from tests.support import document, write_raster
 
@@ -171,3 +174,10 @@ def test_degree_days_that_count_from_before_the_weather_say_so():
         time = {"step": "month", "years": 1, "first_year": year}
         notes = invasim.load_scenario(document(time=time, landscape=LAND, layers=layers)).notes
         assert ("degree-days count from before" in " ".join(notes)) == is_warned
+
+
+def test_a_reader_that_is_left_half_way_holds_nothing_open():
+    raster = RasterFile(write_stack(np.ones(3)), Inputs(Path(), {}), None, None)
+    for reader in raster.at_cells([1, 2], np.array([0])), raster.strips(1):
+        next(reader)
+        assert not rasterio.env.hasenv()
