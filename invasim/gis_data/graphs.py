@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 
 from invasim.errors import InputError, listing
-from invasim.gis_data.crs import ELLIPSOID, NOWHERE, parse_crs
+from invasim.gis_data.crs import NOWHERE, parse_crs
 from invasim.gis_data.objects import NODE
+from invasim.gis_data.projection import true_lengths
 
 _USUAL_LENGTH = 1000.0
-_NORTHING = 1 / (1 - ELLIPSOID.es)  # for a metre of ground, on the diagram's projection
 _STUB = 0.5  # of the line that leads into it, for an outlet that has only a point
 
 
@@ -99,10 +99,12 @@ def _laid_out(graph: nx.DiGraph, notes: list[str]) -> dict[Any, Any]:
     ]:
         raise InputError(f"a `length` is metres, above 0, and is not for {listing(wrong)}.")
     ends = {node: np.array([n * sum(lengths.values()), 0.0]) for n, node in enumerate(outlets)}
+    # For a metre of ground. Some versions of PROJ take this map's Earth for a sphere.
+    northing = 1000 / true_lengths(np.array([shapely.LineString([(0, 0), (0, 1000)])]), NOWHERE)[0]
     fans, lines = dict.fromkeys(outlets, (0.0, np.pi)), {}
     for node in reversed(list(nx.topological_sort(graph))):
         low, high = fans[node]
-        way = np.array([np.cos((low + high) / 2), np.sin((low + high) / 2) * _NORTHING])
+        way = np.array([np.cos((low + high) / 2), np.sin((low + high) / 2) * northing])
         start = ends[node] + lengths[node] * way
         lines[node] = shapely.LineString([start, ends[node]])
         edges = np.linspace(low, high, graph.in_degree(node) + 1)
