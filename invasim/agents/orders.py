@@ -55,8 +55,7 @@ class Orders(Programme):
         first: Step, agent: Any,
     ) -> None:  # fmt: skip
         super().__init__(lineage, methods, monitoring, first)
-        assert isinstance(lineage[-1], OwnManager)
-        self.settings, self._agent, self._step = lineage[-1], agent, first
+        self._agent, self._step = agent, first
         self.taking: str | None = None
         """The agent's method that is being called."""
         self._for_the_year: dict[str, Floats] = {}
@@ -70,11 +69,10 @@ class Orders(Programme):
         self._for_the_step = {}
         if not step.of_year:
             self._for_the_year, self._spent = {}, 0.0
-        try:
-            for self.taking in ("decide", "step")[bool(step.of_year) :] * self._works_in(step.year):  # noqa: B020
-                take_turns([self._agent], self.taking, step)
-        finally:
-            self.taking = None
+        if self._works_in(step.year):
+            if not step.of_year:
+                self._call("decide", step)
+            self._call("step", step)
         orders = self._for_the_year | self._for_the_step
         self._spent += self._cost(orders, range(step.index, step.index + 1))
         self._take_up({name: effort[None] for name, effort in orders.items()}, step)
@@ -103,6 +101,13 @@ class Orders(Programme):
         now, later = self._spans()
         this_step = self._cost(self._for_the_year | self._for_the_step, now) if self.taking else 0
         return self.budget - self._spent - this_step - self._cost(self._for_the_year, later)
+
+    def _call(self, method: str, step: Step) -> None:
+        self.taking = method
+        try:
+            take_turns([self._agent], method, step)
+        finally:
+            self.taking = None
 
     def _spans(self) -> tuple[range, range]:
         """This step, and the rest of its year."""

@@ -92,9 +92,8 @@ class InvasionModel(mesa.Model):
         if engine is not None and engine not in get_args(Engine):
             raise unknown("engine", engine, get_args(Engine))
         asked = engine or scenario.run.engine
-        asked = (
-            "agents" if asked == "auto" and agent_reporters else asked
-        )  # or some would be missed
+        if asked == "auto" and agent_reporters:
+            asked = "agents"  # `hybrid` would miss those in dense sites
         self.engine = choose_engine(asked, scenario.behaviour, ensemble=self._is_batch)
         self.blueprint = scenario
         self.alternative = scenario.alternative(alternative)
@@ -200,10 +199,8 @@ class InvasionModel(mesa.Model):
         Returns the number found. The manager pays, on top of any budget.
         """
         self._require_one_run("search")
-        settings, self._searches = (
-            named("survey", survey, self.blueprint.surveys),
-            self._searches + 1,
-        )
+        settings = named("survey", survey, self.blueprint.surveys)
+        self._searches += 1
         by_site = effort_by_site(effort, sites, self.landscape) * (self.now.open_share != 0)
         luck = f"{survey} by an agent {self._searches}"
         found, costs = searched(settings, luck, by_site, self.population, self.now)

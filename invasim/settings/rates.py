@@ -56,6 +56,9 @@ class Expression(Value):
     def as_written(self) -> str:
         return self.text
 
+    def by_stage(self, life_cycle: LifeCycle, stages: tuple[int, ...]) -> dict[int, Self]:
+        return dict.fromkeys(stages, self)
+
 
 class NonNegative(Expression):
     """An expression that is never below 0.

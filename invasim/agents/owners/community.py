@@ -1,6 +1,7 @@
 """All the landowners of a batch of runs, and the rules by which they choose each year."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -42,7 +43,6 @@ class Community:
         self._summed_actions, self._years = np.zeros_like(self.actions), 0
         self._in_the_year: Floats | None = None
         """The actions as means over their seasons so far, if any were changed for a step."""
-        self._seasons: Floats | None = None
         self._methods = manager.methods
         step.open_share = roster.open_share(self.conduct)
         self.year_gone = Ledger.blank(*self.actions.shape[:2])
@@ -104,15 +104,14 @@ class Community:
         self._years += 1
 
     def change_for_a_step(self, actions: Floats, as_the_year_began: Floats) -> None:
-        if self._seasons is None:
-            self._seasons = self._shares_of_seasons()
         if self._in_the_year is None:
             self._in_the_year = as_the_year_began.copy()
-        change = (actions - as_the_year_began) * self._seasons[self._step.of_year]
+        change = (actions - as_the_year_began) * self._shares_of_seasons[self._step.of_year]
         self._in_the_year += change
         self._summed_actions += change
         self.actions[...] = actions
 
+    @cached_property
     def _shares_of_seasons(self) -> Floats:
         """[step of the year, owner, number]: its share of the steps in which that takes effect."""
         calendar = self._step.scope.world.calendar

@@ -89,6 +89,7 @@ class Landowner(GeoAgent):
     @property
     def harvest_rate(self) -> Any:
         """Its chance of taking each individual in a step of its season. Set it to change that."""
+        # This is `_get`, spelled out, since each owner reads it of each neighbour.
         if (turns := self._turns) is None or (acting := turns.acting) is None:
             return self._own(self._community.actions[..., HARVEST])
         return (turns.chosen if acting is self else turns.shown)[HARVEST][self._position]

@@ -142,12 +142,13 @@ class Turns:
             if self.acting
             else self._community.actions[0, owner]
         )
-        for later, actions in enumerate(
-            [now, self._for_the_year[0, owner]][: 2 - self._is_deciding]
-        ):
+        orders = [(now, False)]
+        if not self._is_deciding:
+            orders.append((self._for_the_year[0, owner], True))
+        for actions, later in orders:
             for method, effort in zip(self._methods, actions[EFFORTS:], strict=True):
                 if effort:
-                    units, fixed = self._prices(method, later=bool(later))
+                    units, fixed = self._prices(method, later=later)
                     left -= effort * units[owner] + fixed[owner]
         return float(left)
 

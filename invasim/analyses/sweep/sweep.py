@@ -85,8 +85,9 @@ def sweep(
             announce(note)
 
     def attempt(more: dict[str, int], resources: Resources) -> Results:
-        larger = replace(given, document=overridden(document, more))
-        layout = lay_out(larger, only, workers, False) if more else first
+        layout = first
+        if more:
+            layout = lay_out(replace(given, document=overridden(document, more)), only, workers)
         if progress:
             announce(f"Running {size_of_sweep(layout.record)}.")
         return run_sweep(layout, resources)

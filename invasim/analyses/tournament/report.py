@@ -1,6 +1,7 @@
 """A tournament's section of the report."""
 
 from invasim.analyses.tournament.analysis import TOURNAMENT
+from invasim.arrays import best_of
 from invasim.errors import InputError, listing
 from invasim.experiments.report import Page
 from invasim.experiments.results.monte_carlo_error import basis_of
@@ -41,7 +42,7 @@ def _findings(results: Results) -> list[Finding]:
     elif len(close := rest[~rest["clearly_behind"]]):
         details.append(f"Within the noise of that: {quoted(close['rule'])}. Add runs to tell.")
     alike = pairings[pairings["rule"] == pairings["against"]].set_index("rule")["payoff"]
-    best = alike[alike >= alike.max() - 1e-9 * abs(alike.max())]
+    best = alike[best_of(alike.to_numpy())]
     details.append(
         f"If all follow one rule, the payoff is highest under {quoted(best.index)}, at "
         f"{in_prose(best.iloc[0])}."

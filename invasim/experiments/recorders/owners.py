@@ -43,8 +43,8 @@ class OwnerRecorder(Recorder):
             columns = harvest, stock, ledger.harvest, ledger.own_population, cost, community.payoffs
             for name, column in zip(_COLUMNS, columns, strict=True):
                 batch.add(("owners", name), column.T)
-            for name, column in zip(community.roster.methods, efforts, strict=True):
-                if _may_use_methods(batch.scenario):
+            if efforts and _may_use_methods(batch.scenario):
+                for name, column in zip(community.roster.methods, efforts, strict=True):
                     batch.add(("owners", f"effort_{name}"), column.T)
 
         batch.at_end(add_up)

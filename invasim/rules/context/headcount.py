@@ -1,6 +1,5 @@
 """Rates that read the population, through `count(NAME)`. They are worked out afresh each time."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +7,10 @@ import numpy as np
 
 from invasim.arrays import Integers, Rates
 from invasim.engine.population import Population
-from invasim.engine.symbolic.tape import values_of
 from invasim.engine.window import Window
-from invasim.errors import InputError
-from invasim.rules.context.scope import Scope
+from invasim.rules.context.scope import Scope, checked
 from invasim.settings.expressions import counted_in
-from invasim.settings.rates import Expression, PerStage, Rate
+from invasim.settings.rates import Expression, Rate
 from invasim.settings.stages import Selection
 
 
@@ -32,14 +29,8 @@ class Headcount:
     def evaluate(self, rate: Rate, scope: Scope, step: int, stages: Selection) -> Rates:
         """Over the sites that a rule sees now, and 0 outside the `stages`."""
         life_cycle = scope.world.life_cycle
-        chosen = life_cycle.indices(stages)
-        by_stage = (
-            rate.by_stage(life_cycle, chosen)
-            if isinstance(rate, PerStage)
-            else dict.fromkeys(chosen, rate)
-        )
         weights: dict[Expression, Rates] = {}
-        for stage, part in by_stage.items():
+        for stage, part in rate.by_stage(life_cycle, life_cycle.indices(stages)).items():
             weights.setdefault(part, np.zeros(len(life_cycle.names)))[stage] = 1
 
         def lookup(name: str) -> Any:
@@ -50,7 +41,11 @@ class Headcount:
             values = scope.value_of(name, step)
             return self._window.shown(values) if values.ndim else values
 
-        parts = [(self._checked(part, lookup), own) for part, own in weights.items()]
+        when = "" if self._population else "where every count is 0, "
+        parts = [
+            (checked(part.formula.of_numbers(lookup), part, self._window.axes, when), own)
+            for part, own in weights.items()
+        ]
         if len(parts) == 1 and parts[0][1].all():
             return parts[0][0]
         return sum((values * own for values, own in parts), np.zeros((1, 1, 1)))
@@ -72,14 +67,3 @@ class Headcount:
         whole = np.zeros((len(counts), self._window.size, 1))
         whole[:, sites] = total
         return self._window.shown(whole)
-
-    def _checked(self, expression: Expression, lookup: Callable[[str], Any]) -> Rates:
-        values = expression.formula.of_numbers(lookup)
-        values = values.reshape(1, 1, 1) if values.ndim == 0 else values
-        where = "" if self._population else "where every count is 0, "
-        self._window.axes.require(
-            values_of(values), expression.bounds, f'{where}"{expression.text}"'
-        )
-        if not expression.by_site and values.shape[1] > 1:
-            raise InputError(f'"{expression.text}" differs among sites, and one number is needed.')
-        return values

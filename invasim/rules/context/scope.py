@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from invasim.arrays import Integers, Rates, read_only
 from invasim.engine.sampling.streams import Streams
+from invasim.engine.symbolic.tape import values_of
 from invasim.engine.window import Axes
 from invasim.errors import InputError, unknown
 from invasim.rules.context.world import BUILT_IN, World
@@ -29,6 +30,15 @@ _parsed = lru_cache(maxsize=1024)(Expression.parse)
 
 def as_rate(written: Written) -> Rate:
     return written if isinstance(written, Expression | PerStage) else _parsed(str(written))
+
+
+def checked(values: Rates, expression: Expression, axes: Axes, when: str = "") -> Rates:
+    """An expression's values, as [replicate, site, 1], if they are what its key allows."""
+    values = values.reshape(1, 1, 1) if values.ndim == 0 else values
+    axes.require(values_of(values), expression.bounds, f'{when}"{expression.text}"')
+    if not expression.by_site and values.shape[1] > 1:
+        raise InputError(f'"{expression.text}" differs among sites, and one number is needed.')
+    return values
 
 
 class Scope:
@@ -86,10 +96,7 @@ class Scope:
     def _by_stage(self, rate: Rate, step: int, stages: Selection) -> Rates:
         life_cycle = self.world.life_cycle
         chosen = life_cycle.indices(stages)
-        if isinstance(rate, PerStage):
-            parts = rate.by_stage(life_cycle, chosen)
-        else:
-            parts = dict.fromkeys(chosen, rate)
+        parts = rate.by_stage(life_cycle, chosen)
         values = {part: self._checked(part, step) for part in dict.fromkeys(parts.values())}
         if len(values) == 1 and len(chosen) == len(life_cycle.names):
             return read_only(*values.values())
@@ -101,11 +108,7 @@ class Scope:
 
     def _checked(self, expression: Expression, step: int) -> Rates:
         values = expression.formula(lambda name: self.value_of(name, step))
-        values = values.reshape(1, 1, 1) if values.ndim == 0 else values
-        self.axes.require(values, expression.bounds, f'"{expression.text}"')
-        if not expression.by_site and values.shape[1] > 1:
-            raise InputError(f'"{expression.text}" differs among sites, and one number is needed.')
-        return values
+        return checked(values, expression, self.axes)
 
     def value_of(self, name: str, step: int) -> NDArray[Any]:
         world, calendar = self.world, self.world.calendar
