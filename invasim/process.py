@@ -8,7 +8,7 @@ import gc
 import io
 import sys
 
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Python would spend seconds searching imports for garbage
+_OBJECTS_BETWEEN_COLLECTIONS = 400_000  # Python would spend seconds searching imports for garbage
 
 _is_ours = False
 

@@ -1,11 +1,14 @@
-"""How the engine's functions are compiled and cached."""
+"""How the engine's functions are compiled and cached.
+
+numba takes half a second to start, so it is left until a kernel is first called.
+"""
 
 import hashlib
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar
-
-import numba
+from threading import Lock
+from typing import Any, TypeVar, cast
 
 from invasim.engine.sampling import hashing
 from invasim.engine.threads import WHOLE, Part, side_by_side, threads
@@ -20,19 +23,28 @@ _REVISION = hashlib.sha256(_SOURCE).hexdigest()[:8]
 _CALLED = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+_unannounced: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+_starting, _has_started = Lock(), False
+
+
 def allocating(function: Function) -> Function:
-    """Compile a function that kernels call, and that makes arrays."""
-    return numba.njit(**_CALLED)(function)
+    """Compile a function that kernels call, and that makes arrays. Python calls it as it is."""
+    return _for_kernels(function)
 
 
 def bounding(function: Function) -> Function:
     """Like `allocating`, for bounds that allow for rounding, which may then differ by processor."""
-    return numba.njit(**_CALLED, fastmath={"contract", "nsz"})(function)
+    return _for_kernels(function, fastmath={"contract", "nsz"})
 
 
 def inlined(function: Function) -> Function:
     """Compile a function into its callers, without the slow counting of references to arrays."""
-    return numba.njit(**_CALLED, forceinline=True, _nrt=False)(function)
+    return _for_kernels(function, forceinline=True, _nrt=False)
+
+
+def _for_kernels(function: Function, **options: Any) -> Function:
+    _unannounced.append((function, _CALLED | options))
+    return function
 
 
 def kernel(*, least_for_a_thread: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -58,6 +70,40 @@ def kernel(*, least_for_a_thread: int) -> Callable[[Callable[..., None]], Callab
 
 def serial_kernel(function: Function) -> Function:
     """Compile a function for one thread, and keep the result on disk if there is anywhere to."""
+    compiled = None
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            with _starting:
+                compiled = compiled or _compile(function)
+        return compiled(*arguments)
+
+    return cast(Function, call)
+
+
+def until_numba_starts(in_numpy: Callable[..., Any]) -> Callable[[Function], Function]:
+    """For a kernel that checking a scenario needs. Its twin must give the very same bits."""
+
+    def twinned(compiled: Function) -> Function:
+        @wraps(compiled)
+        def call(*arguments: Any) -> Any:
+            return compiled(*arguments) if _has_started else in_numpy(*arguments)
+
+        return cast(Function, call)
+
+    return twinned
+
+
+def _compile(function: Callable[..., Any]) -> Any:
+    import numba.extending
+
+    global _has_started
+    _has_started = True
+    while _unannounced:
+        helper, options = _unannounced.pop()
+        numba.extending.register_jitable(**options)(helper)
     function.__qualname__ += f"_{_REVISION}"
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)

@@ -8,8 +8,6 @@ import numpy as np
 from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
-from rasterio import warp
-from rasterio.enums import Resampling
 
 from invasim.arrays import Floats
 from invasim.gis_data.crs import transform_points, wrapped
@@ -202,6 +200,8 @@ def _commonest(values: Floats) -> Floats:
 
 
 def _warped(values: Floats, source: Frame, target: Frame, method: Resample) -> Floats:
+    from rasterio import warp
+
     warped = np.full(target.shape, np.nan)
     warp.reproject(
         values,
@@ -212,6 +212,6 @@ def _warped(values: Floats, source: Frame, target: Frame, method: Resample) -> F
         dst_crs=target.crs.to_wkt(),
         src_nodata=np.nan,
         dst_nodata=np.nan,
-        resampling=Resampling[method],
+        resampling=warp.Resampling[method],
     )
     return warped

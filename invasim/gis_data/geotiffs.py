@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 from numpy.typing import NDArray
-from rasterio.windows import Window
 
 from invasim.arrays import Integers
 from invasim.gis_data.frames import Frame
@@ -46,12 +44,15 @@ class Canvas:
                 self._blank[rows, columns] = values
                 for top, left in np.argwhere(is_needed) * _TILE:
                     tile = self._blank[top : top + _TILE, left : left + _TILE]
-                    file.write(tile, number, window=Window(left, top, *tile.shape[::-1]))
+                    window = (top, top + tile.shape[0]), (left, left + tile.shape[1])
+                    file.write(tile, number, window=window)
                 self._blank[rows, columns] = 0
 
 
 @contextmanager
 def _created(names: Collection[str], frame: Frame, path: Path) -> Iterator[Any]:
+    import rasterio
+
     height, width = frame.shape
     layout = {"width": width, "height": height, "count": len(names), "interleave": "band"}
     tiles = {"tiled": True, "blockxsize": _TILE, "blockysize": _TILE} if width > _TILE else {}
@@ -68,5 +69,7 @@ def _created(names: Collection[str], frame: Frame, path: Path) -> Iterator[Any]:
 
 def read_geotiff(path: Path) -> NDArray[np.float32]:
     """One that was written here."""
+    import rasterio
+
     with rasterio.open(path, driver="GTiff") as file:
         return file.read(1)

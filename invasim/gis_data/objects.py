@@ -14,7 +14,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-import rasterio
 from affine import Affine
 from numpy.typing import NDArray
 
@@ -77,6 +76,8 @@ def held_raster(
     values: NDArray[Any], transform: Affine, crs: Any = None, tags: dict[str, str] | None = None
 ) -> Held:
     """`values` is [row, column] or [band, row, column]. NaN and masked cells have no data."""
+    import rasterio
+
     if values.ndim not in (2, 3) or not values.size:
         raise InputError(
             f"a raster is [row, column] or [band, row, column], and this is {values.shape}."

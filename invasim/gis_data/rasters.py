@@ -14,12 +14,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-import rasterio
-import rasterio.windows
 from numpy.typing import NDArray
 from pyproj import CRS
-from rasterio.enums import ColorInterp, MaskFlags
-from rasterio.errors import NodataShadowWarning, NotGeoreferencedWarning, RasterioError
 
 from invasim.arrays import Flags, Floats, Integers, in_parts
 from invasim.errors import InputError, counted
@@ -273,7 +269,7 @@ class RasterFile:
         for turn in {-self.columns_round_the_world, 0, self.columns_round_the_world}:
             start, end = np.clip([left + turn, right + turn], 0, self.frame.shape[1]).tolist()
             if first < last and start < end:
-                part = rasterio.windows.Window.from_slices((first, last), (start, end))
+                part = (first, last), (start, end)
                 stored = file.read(bands, window=part)
                 place = np.s_[:, first - top : last - top, start - turn - left : end - turn - left]
                 values[place] = np.where(self._is_blank(file, bands, part, stored), np.nan, stored)
@@ -284,8 +280,8 @@ class RasterFile:
         has_tag = self._tag is not None and (not self._nodata or is_filler(np.array(self._tag)))
         blanks = self.comparable([*self._nodata, *self._missing, *[self._tag] * bool(has_tag)])
         is_blank = np.isin(self.comparable(stored.astype(np.float64)), blanks)
-        flags = self._masks[bands[0] - 1]
-        if flags == [MaskFlags.per_dataset] or (has_tag and MaskFlags.nodata in flags):
+        flags = [flag.name for flag in self._masks[bands[0] - 1]]
+        if flags == ["per_dataset"] or (has_tag and "nodata" in flags):
             is_blank |= file.read_masks(bands, window=part) == 0
         if self._alpha not in (0, *bands):
             is_blank |= file.read(self._alpha, window=part) == 0
@@ -329,6 +325,9 @@ class RasterFile:
     @contextmanager
     def _open(self, source: str | None = None) -> Iterator[Any]:
         """Never across a `yield`: an abandoned reader would later close another's GDAL session."""
+        import rasterio
+        from rasterio.errors import NodataShadowWarning, NotGeoreferencedWarning, RasterioError
+
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NotGeoreferencedWarning)
@@ -348,7 +347,7 @@ def _stored_crs(file: Any) -> CRS | None:
 
 def _alpha_band(file: Any) -> int:
     """0 for none. GDAL calls the last of any four bands of bytes alpha, so that must look it."""
-    if file.count < 2 or file.colorinterp[-1] != ColorInterp.alpha:
+    if file.count < 2 or file.colorinterp[-1].name != "alpha":
         return 0
     if file.count == 4 and file.dtypes[-1] == "uint8":
         glance = file.read(4, out_shape=tuple(min(side, 1000) for side in file.shape))

@@ -5,7 +5,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from rasterio.features import rasterize, shapes
 from scipy import sparse
 
 from invasim.arrays import Floats, Integers
@@ -181,6 +180,8 @@ def _of_grid(grid: Grid, polygons: Geometries) -> Overlaps:
 
 def _of_cells(grid: Grid, polygon: shapely.Geometry) -> tuple[Integers, Floats]:
     """Only the cells along its edge are cut. The rest are wholly in or out."""
+    from rasterio.features import rasterize
+
     rows, columns = grid.shape
     inside = shapely.transform(polygon, grid.frame.positions)
     inside = shapely.make_valid(inside, method="structure", keep_collapsed=False)
@@ -217,6 +218,8 @@ def merged(landscape: Landscape, labels: NDArray[Any], count: int) -> Geometries
     if isinstance(landscape, Shapes):
         groups = [landscape.geometries[labels == label] for label in range(1, count + 1)]
     else:
+        from rasterio.features import shapes
+
         grid, groups = Grid.required(landscape), [[] for _ in range(count)]
         picture = np.zeros(grid.shape, np.int32)
         picture.ravel()[grid.cells] = labels

@@ -9,7 +9,6 @@ import scipy
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
-from rasterio.features import rasterize
 
 from invasim.arrays import Flags, Floats, Integers
 from invasim.errors import InputError, counted
@@ -273,5 +272,7 @@ class Grid(Landscape):
 
 def cells_inside(frame: Frame, polygons: Geometries) -> NDArray[np.int32]:
     """[row, column]: the last of the polygons that holds each cell's centre, or `OFF_MAP`."""
+    from rasterio.features import rasterize
+
     numbered = zip(polygons, range(len(polygons)), strict=True)
     return rasterize(numbered, frame.shape, OFF_MAP, transform=frame.transform, dtype="int32")

@@ -9,7 +9,6 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from invasim.arrays import Floats, Integers
 from invasim.errors import InputError, counted, listing
@@ -150,7 +149,7 @@ class River(Shapes):
         first, second = (inflows @ inflows.T).nonzero()
         across = (self.lengths[first] + self.lengths[second]) / 2 * (first != second)
         meeting = sparse.csr_array((across, (first, second)), self._middles.shape)
-        return dijkstra(self._middles.maximum(meeting), directed=False)
+        return sparse.csgraph.dijkstra(self._middles.maximum(meeting), directed=False)
 
     @cached_property
     def _middles(self) -> sparse.csr_array:
@@ -159,7 +158,7 @@ class River(Shapes):
         return sparse.csr_array((between, tuple(self.links.T)), (len(self),) * 2)
 
     def _nearest(self, sources: Integers, limit: float) -> tuple[Integers, Floats, Integers]:
-        metres, _, source = dijkstra(
+        metres, _, source = sparse.csgraph.dijkstra(
             self._middles, False, sources, return_predecessors=True, limit=limit, min_only=True
         )
         sites = np.flatnonzero(np.isfinite(metres))

@@ -10,7 +10,6 @@ import shapely
 from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS
-from rasterio.features import shapes as outlines_of
 
 from invasim.arrays import Floats, Integers, among
 from invasim.gis_data.crs import NOWHERE
@@ -196,6 +195,8 @@ class CellGround(Ground):
         return _bounds(self.frame.points(across.ravel(), down.ravel()), 0)
 
     def outline(self, labels: NDArray[Any]) -> shapely.Geometry:
+        from rasterio.features import shapes as outlines_of
+
         sites = np.flatnonzero(labels)
         picture = self.picture(sites, labels[sites].astype(np.int32))
         zones = outlines_of(picture, picture > 0, transform=self.frame.transform)

@@ -24,6 +24,7 @@ class Settings(BaseModel):
         validate_default=True,
         allow_inf_nan=False,
         arbitrary_types_allowed=True,
+        defer_build=True,  # a scenario uses few of the kinds of table
     )
 
     @model_validator(mode="before")

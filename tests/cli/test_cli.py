@@ -210,6 +210,13 @@ def test_the_command_line_starts_without_the_slow_imports():
     assert subprocess.run([sys.executable, "-c", probe], check=False).returncode == 0
 
 
+def test_a_river_is_checked_without_the_libraries_that_only_runs_and_rasters_need():
+    slow = {"matplotlib", "mesa", "numba", "rasterio", "scipy.linalg", "scipy.stats"}
+    probe = f"import sys, invasim; invasim.check(); sys.exit(str({slow} & {{*sys.modules}}))"
+    done = subprocess.run([sys.executable, "-c", probe], capture_output=True, check=False)
+    assert done.stderr.split() == [b"set()"]
+
+
 def test_the_progress_bar_shows_on_a_terminal(invoke, scenario, monkeypatch, capsys):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")

@@ -147,9 +147,7 @@ def test_a_disk_that_fills_under_a_geopackage_is_named(room):
 
 def test_the_kernels_run_where_nothing_can_be_cached():
     """numba is left only a place that is not there, as it is when no folder can be written."""
-    program = (
-        "import invasim.engine.kernels as k, numpy; assert k.all_within(numpy.ones(1), 0., 2.)"
-    )
+    program = "import invasim.engine.kernels as k, numpy; k.age(numpy.ones((1, 1, 2)))"
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
     subprocess.run([sys.executable, "-c", program], env=os.environ | nowhere, check=True)
 

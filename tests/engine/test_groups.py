@@ -1,12 +1,12 @@
 """The kernels cut a batch into groups, and go through each in one of several ways."""
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from invasim import Links
+from invasim.engine.compiled import serial_kernel
 from invasim.engine.dispersal.operators import Leavers
 from invasim.engine.dispersal.routing import Arrivals
 from invasim.engine.sampling import binomial, thinning
@@ -23,7 +23,7 @@ def batch(shape, occupied):
     return rng, counts, child(np.ones(1, np.uint64), np.arange(shape[0])), np.arange(shape[1])
 
 
-@numba.njit
+@serial_kernel
 def flagged(given):
     flags = binomial.new_flags(len(given))
     for place, flag in enumerate(given):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from invasim.engine.sampling import binomial, poisson, special_functions, thinning
+from invasim.engine.sampling import binomial, poisson, thinning
 from invasim.engine.sampling.hashing import child
 from invasim.engine.sampling.streams import Streams
 from tests.support import SIGNIFICANCE, fit
@@ -72,9 +72,7 @@ def test_the_test_notices_a_rate_that_is_two_percent_wrong(n):
     assert fit(poissons(n * 1.02), stats.poisson(n)) < SIGNIFICANCE
 
 
-def test_the_squeeze_never_contradicts_scipys_mass_and_settles_nearly_every_point(monkeypatch):
-    for name, function in (("squared", special_functions.squared), ("_rarer", binomial._rarer)):
-        monkeypatch.setattr(binomial, name, function.py_func)
+def test_the_squeeze_never_contradicts_scipys_mass_and_settles_nearly_every_point():
     random = np.random.default_rng(1)
     n = np.round(10 ** (1.31 + 13.6 * random.random(30_000) ** 3))
     p = 10 / n * (0.05 * n) ** random.random(len(n))
@@ -84,7 +82,7 @@ def test_the_squeeze_never_contradicts_scipys_mass_and_settles_nearly_every_poin
 
     def verdicts(heights):
         found = np.empty(len(n))
-        binomial._squeeze.py_func(n, p, k, heights, 1.15 + 2.53 * sd, np.empty(len(n)), found)
+        binomial._squeeze(n, p, k, heights, 1.15 + 2.53 * sd, np.empty(len(n)), found)
         return found
 
     assert (verdicts(ratio * (1 - 1e-6)) != binomial._REJECTED).all()
@@ -99,15 +97,8 @@ def test_the_full_rejection_test_agrees_with_scipys_mass(digits, where, sigmas):
     mode = np.floor((n + 1) * p)
     k = np.clip(np.round(mode + sigmas * np.sqrt(n * p * (1 - p))), 0, n)
     ratio = stats.binom.pmf(k, n, p) / stats.binom.pmf(mode, n, p)
-    in_python = pytest.MonkeyPatch()
-    in_python.setattr(special_functions, "_tail", special_functions._tail.py_func)
-    in_python.setattr(binomial, "log_binomial_ratio", special_functions.log_binomial_ratio.py_func)
-    try:
-        under, over = ratio * (1 - 1e-5), ratio * (1 + 1e-5)
-        assert binomial._is_under_mass.py_func(n, p, k, under)
-        assert not binomial._is_under_mass.py_func(n, p, k, over)
-    finally:
-        in_python.undo()
+    assert binomial._is_under_mass(n, p, k, ratio * (1 - 1e-5))
+    assert not binomial._is_under_mass(n, p, k, ratio * (1 + 1e-5))
 
 
 def test_keys_are_the_published_splitmix64_sequence():

@@ -1,7 +1,6 @@
 """How often walkers visit each site, by one sparse factorisation that serves every step."""
 
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from invasim.arrays import Floats
 from invasim.errors import InputError
@@ -19,7 +18,9 @@ class Visits:
                 f"{sites:,}. Use the counts engine, or a coarser landscape.cell."
             )
         matrix = (sparse.eye_array(sites, format="csr") - moves).T
-        self._factors = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        self._factors = sparse.linalg.splu(
+            matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
+        )
 
     def of(self, start: Floats) -> Floats:
         """n (I - Q)^-1"""

@@ -6,7 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from invasim.arrays import Counts, Flags, Floats, Integers, Keys
-from invasim.engine.compiled import inlined, kernel, serial_kernel, share, uniform
+from invasim.engine.compiled import (
+    inlined,
+    kernel,
+    serial_kernel,
+    share,
+    uniform,
+    until_numba_starts,
+)
 from invasim.engine.kernels import entry
 from invasim.engine.threads import Part
 
@@ -98,6 +105,14 @@ def choose(routes: Routes, row: Any, source: Any, turn: int, u: float) -> int:
     return low
 
 
+def _sum_tails_in_numpy(shares: Floats, bounds: Integers, remaining: Floats) -> None:
+    degrees = np.diff(bounds)
+    for degree in np.unique(degrees):
+        last_first = bounds[1:][degrees == degree, None] - 1 - np.arange(degree)
+        remaining[:, last_first] = shares[:, last_first].cumsum(axis=2)
+
+
+@until_numba_starts(_sum_tails_in_numpy)
 @kernel(least_for_a_thread=200_000)
 def sum_tails(part: Part, shares: Floats, bounds: Integers, remaining: Floats) -> None:
     """Summed from the end, so that a source's last link takes exactly all who are left."""

@@ -13,17 +13,20 @@ import numpy as np
 
 from invasim.arrays import Floats, Integers, Keys
 from invasim.engine import compiled
-from invasim.engine.sampling.hashing import child
+from invasim.engine.sampling.hashing import child, uniform
 
 
+@compiled.until_numba_starts(child)
 @compiled.serial_kernel
-def _children(keys: Keys, label: Keys, found: Keys) -> None:
+def _children(keys: Keys, label: Keys) -> Keys:
     """Every primitive needs these, and NumPy takes ten times as long over a batch."""
-    number = label[0]
+    found, number = np.empty(len(keys), np.uint64), label[0]
     for index in range(len(keys)):
         found[index] = compiled.child(keys[index], number)
+    return found
 
 
+@compiled.until_numba_starts(lambda keys, labels: uniform(child(keys[:, None], labels)))
 @compiled.serial_kernel
 def _uniforms(keys: Keys, labels: Integers) -> Floats:
     found = np.empty((len(keys), len(labels)))
@@ -74,9 +77,7 @@ class Streams:
 
     def next_keys(self) -> Keys:
         self._calls += 1
-        keys = np.empty(len(self._runs), np.uint64)
-        _children(self._runs, _number_of(f"{self._place} {self._calls}"), keys)
-        return keys
+        return _children(self._runs, _number_of(f"{self._place} {self._calls}"))
 
     def uniforms(self, labels: Integers) -> Floats:
         """[replicate, label]"""

@@ -10,7 +10,6 @@ import numpy as np
 import scipy
 from pydantic import Field, model_validator
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from invasim.arrays import Floats, Integers
 from invasim.engine.dispersal.links import tail_sums
@@ -162,7 +161,7 @@ def _mean_hops(terrain: Terrain, shares: Floats, totals: Floats, stopping: Float
         is_move = (shares > 0) & (terrain.ends != OFF_MAP)
         ends = terrain.starts[is_move], terrain.ends[is_move]
         links = sparse.coo_array((shares[is_move], ends), (len(totals),) * 2)
-        part_of = connected_components(links, connection="weak")[1]
+        part_of = sparse.csgraph.connected_components(links, connection="weak")[1]
         ended, walked = np.bincount(part_of, totals * stopping), np.bincount(part_of, totals)
         if (is_trapped := (ended * MAX_HOPS < walked)[part_of]).any():
             raise InputError(
