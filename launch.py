@@ -13,6 +13,7 @@ import os
 import subprocess
 import sys
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -20,6 +21,7 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = ENVIRONMENT / "installed-from"
 OLDEST_PYTHON = (3, 11)
+MOST_INSTALLERS = 4
 PARTS = ["run", "view", "develop"]
 PART_FOR = {"view": "view", "test": "develop", "docs": "develop", "install": "develop"}
 # For the tests' many processes. pip would compile on one core, and the packages' own tests too.
@@ -36,6 +38,18 @@ for example, engine in (("methow", "counts"), ("tegu", "expected"), ("gravity", 
 """
 
 
+def failure_of(*arguments: str) -> str:
+    """What Python printed, if it failed."""
+    done = subprocess.run(
+        [str(PYTHON), *arguments], cwd=ROOT, capture_output=True, text=True, check=False
+    )
+    return f"{done.stdout}{done.stderr}\n" if done.returncode else ""
+
+
+def pip_install(packages: list[str]) -> str:
+    return failure_of("-m", "pip", "install", "--quiet", "--no-deps", "--no-compile", *packages)
+
+
 def install(wanted: str) -> None:
     """That part of the pins and those before it, unless they were installed here already."""
     pins = (ROOT / "requirements.txt").read_text()
@@ -50,15 +64,18 @@ def install(wanted: str) -> None:
     if not has_environment:
         venv.create(ENVIRONMENT, with_pip=True)
     sections = dict(one.split("\n", 1) for one in pins.split("# part: ")[1:])
-    (listed := ENVIRONMENT / "pins.txt").write_text("".join(sections[part] for part in missing))
-    pip = ["-m", "pip", "install", "--quiet", "--no-deps", "--no-compile"]
-    steps = [[*pip, "-r", str(listed), *([] if done else ["-e", str(ROOT)])]]
-    for step in steps + [["-c", WARM_UP]] * (wanted == "develop"):
-        result = subprocess.run(
-            [str(PYTHON), *step], cwd=ROOT, capture_output=True, text=True, check=False
-        )
-        if result.returncode:
-            sys.exit(f"{result.stdout}{result.stderr}The installation failed. Run this again.")
+    lines = [line for part in missing for line in sections[part].splitlines() if line]
+    itself = [] if done else ["-e", str(ROOT)]
+    # pip keeps to one core, so several share the pins. Old versions are replaced by one alone.
+    ways = 1 if has_environment and not done else min(os.cpu_count() or 1, MOST_INSTALLERS)
+    with ThreadPoolExecutor(ways) as pool:
+        shares = [lines[number::ways] + itself * (number == 0) for number in range(ways)]
+        failures = [failure for failure in pool.map(pip_install, shares) if failure]
+    failure = pip_install(lines + itself) if failures and ways > 1 else "".join(failures)
+    if not failure and wanted == "develop":
+        failure = failure_of("-c", WARM_UP)
+    if failure:
+        sys.exit(f"{failure}The installation failed. Run this again.")
     STAMP.write_text(" ".join([digest, *parts]))
 
 
