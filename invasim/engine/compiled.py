@@ -97,18 +97,24 @@ def until_numba_starts(in_numpy: Callable[..., Any]) -> Callable[[Function], Fun
 
 
 def _compile(function: Callable[..., Any]) -> Any:
-    import numba.extending
+    import numba
 
     global _has_started
     _has_started = True
     while _unannounced:
-        helper, options = _unannounced.pop()
-        numba.extending.register_jitable(**options)(helper)
+        _announce(*_unannounced.pop())
     function.__qualname__ += f"_{_REVISION}"
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # neither the installation nor the home folder can be written
         return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+def _announce(helper: Callable[..., Any], options: dict[str, Any]) -> None:
+    from numba.extending import overload
+
+    # A loop of a constant length must be known as such, or the loop around it is not vectorised.
+    overload(helper, options, strict=False, prefer_literal=True)(lambda *types: helper)
 
 
 child = inlined(hashing.child)
