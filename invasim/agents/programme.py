@@ -279,10 +279,11 @@ def _survey_of(lineage: tuple[Strategy, ...]) -> str | None:
 
 def searches_of(strategy: Strategy, methods: Mapping[str, Method]) -> set[str]:
     """The surveys that it names as methods."""
-    if isinstance(strategy, Combined):
+    surveys = {name for name, method in methods.items() if isinstance(method, Searching)}
+    if not surveys or isinstance(strategy, Combined):
         return set()
     named = strategy.methods if isinstance(strategy, Scheduled) else names_of(MethodName, strategy)
-    return {name for name in named if isinstance(methods.get(name), Searching)}
+    return surveys.intersection(named)
 
 
 def _goes_by_finds(lineage: tuple[Strategy, ...], methods: Mapping[str, Method]) -> bool:
@@ -295,7 +296,7 @@ def _goes_by_finds(lineage: tuple[Strategy, ...], methods: Mapping[str, Method])
 
 def _season_of(strategy: Strategy, methods: Mapping[str, Method], calendar: Calendar) -> set[int]:
     usual = [name for name, method in methods.items() if not isinstance(method, Searching)]
-    named = names_of(MethodName, strategy)
+    named = names_of(MethodName, strategy) if methods else []
     return {step for name in named or usual for step in calendar.season(methods[name].months)}
 
 

@@ -5,7 +5,7 @@ numba takes half a second to start, so it is left until a kernel is first called
 
 import hashlib
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
 from threading import Lock
 from typing import Any, TypeVar, cast
@@ -54,14 +54,12 @@ def kernel(*, least_for_a_thread: int) -> Callable[[Callable[..., None]], Callab
     """
 
     def shared(function: Callable[..., None]) -> Callable[..., None]:
-        compiled = serial_kernel(function)
-
         def call(*arguments: Any) -> None:
             parts = arguments[0].size // least_for_a_thread
             if parts > 1 and threads() > 1:
-                side_by_side(compiled, min(parts, threads()), arguments)
+                side_by_side(_compiled(function), min(parts, threads()), arguments)
             else:
-                compiled(WHOLE, *arguments)
+                _compiled(function)(WHOLE, *arguments)
 
         return call
 
@@ -70,40 +68,35 @@ def kernel(*, least_for_a_thread: int) -> Callable[[Callable[..., None]], Callab
 
 def serial_kernel(function: Function) -> Function:
     """Compile a function for one thread, and keep the result on disk if there is anywhere to."""
-    compiled = None
-
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            with _starting:
-                compiled = compiled or _compile(function)
-        return compiled(*arguments)
-
-    return cast(Function, call)
+    return cast(Function, wraps(function)(lambda *arguments: _compiled(function)(*arguments)))
 
 
-def until_numba_starts(in_numpy: Callable[..., Any]) -> Callable[[Function], Function]:
-    """For a kernel that checking a scenario needs. Its twin must give the very same bits."""
+def twinned_kernel(in_numpy: Callable[..., Any]) -> Callable[[Function], Function]:
+    """A `serial_kernel` that checking a scenario needs.
 
-    def twinned(compiled: Function) -> Function:
-        @wraps(compiled)
+    Its twin stands in until numba has started, and must give the very same bits.
+    """
+
+    def twinned(function: Function) -> Function:
+        @wraps(function)
         def call(*arguments: Any) -> Any:
-            return compiled(*arguments) if _has_started else in_numpy(*arguments)
+            return _compiled(function)(*arguments) if _has_started else in_numpy(*arguments)
 
         return cast(Function, call)
 
     return twinned
 
 
-def _compile(function: Callable[..., Any]) -> Any:
-    import numba
-
+@cache
+def _compiled(function: Callable[..., Any]) -> Any:
     global _has_started
-    _has_started = True
-    while _unannounced:
-        _announce(*_unannounced.pop())
-    function.__qualname__ += f"_{_REVISION}"
+    with _starting:
+        import numba
+
+        _has_started = True
+        while _unannounced:
+            _announce(*_unannounced.pop())
+    function.__qualname__ = f"{function.__name__}_{_REVISION}"
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # neither the installation nor the home folder can be written

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from invasim.arrays import Counts, Flags, Floats, Integers, Rates
-from invasim.engine.compiled import inlined, kernel, serial_kernel, share, until_numba_starts
+from invasim.engine.compiled import inlined, kernel, serial_kernel, share, twinned_kernel
 from invasim.engine.threads import Part
 
 PRESENT = 0.5
@@ -43,8 +43,7 @@ def block(array: NDArray[Any], number: int) -> tuple[int, int, int]:
     return replicate, first, min(first + _SITES_IN_A_BLOCK, array.shape[1])
 
 
-@until_numba_starts(lambda x, low, high: (np.isfinite(x) & (x >= low) & (x <= high)).all())
-@serial_kernel
+@twinned_kernel(lambda x, low, high: (np.isfinite(x) & (x >= low) & (x <= high)).all())
 def all_within(values: Rates, low: float, high: float) -> bool:
     """And finite."""
     flat, inside = values.ravel(), 0

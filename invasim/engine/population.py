@@ -288,7 +288,8 @@ class Population(ABC):
             is_wanted = np.broadcast_to(sites_with_any(arrivals), self.window.size)
             self.window.include(np.flatnonzero(is_wanted))
         shape = (self.axes.shape[0], len(self.window.sites), self.axes.shape[2])
-        arrivals = np.broadcast_to(self.window.accept(arrivals), shape)
+        if (arrivals := self.window.accept(arrivals)).shape != shape:
+            arrivals = np.broadcast_to(arrivals, shape)
         self.axes.require_room(arrivals.sum(axis=(1, 2)))
         self._add(arrivals, poisson)
         if self.window.has_parts:

@@ -75,10 +75,10 @@ class Axes:
         )
 
     def require_room(self, individuals: ByRun) -> None:
-        if individuals.max() > MAX_INDIVIDUALS:
+        if individuals[most := individuals.argmax()] > MAX_INDIVIDUALS:  # quicker than `max`
             raise InputError(
                 "the population passes the limit of 10^15 individuals in parameter set "
-                f"{self.parameter_sets[individuals.argmax()]}. Add a `ceiling` rule, or check "
+                f"{self.parameter_sets[most]}. Add a `ceiling` rule, or check "
                 "the rates and the starting count."
             )
 

@@ -243,6 +243,9 @@ class InvasionModel(mesa.Model):
     def _step_and_collect(self, *arguments: Any, **options: Any) -> None:
         """A user's own `datacollector` gets one row a step, whether or not they ask it to."""
         collector, (last, rows) = self.datacollector, self._collected
+        if collector is self._first_collector:
+            type(self).step(self, *arguments, **options)
+            return
         if collector is last and _rows_in(collector) > rows:  # they collect between steps
             for values in collector.model_vars.values():
                 del values[rows - 1]
@@ -250,7 +253,7 @@ class InvasionModel(mesa.Model):
         rows = _rows_in(collector)
         type(self).step(self, *arguments, **options)
         is_left_to_us = _rows_in(collector) == rows and self._collected[1] >= 0
-        if collector and collector is not self._first_collector and is_left_to_us:
+        if collector and is_left_to_us:
             collector.collect(self)
             self._collected = collector, _rows_in(collector)
 
@@ -375,7 +378,7 @@ class InvasionModel(mesa.Model):
             reports[f"abundance_{group}"] = by_stage.take(stages, axis=1).sum(axis=1)
         reports |= {
             "occupied": occupied_sites / len(self.landscape),
-            "eradicated": 1.0 * (total <= PRESENT),
+            "eradicated": (total <= PRESENT).astype(np.float64),
             "escaped": population.total_escaped(),
             "removed": self.manager.total_removed,
             "cost": self.manager.spent,
@@ -403,7 +406,7 @@ def _positions(parameter_set: ArrayLike, replicate: ArrayLike, sets: int) -> lis
         numbers = np.broadcast_arrays(np.ravel(parameter_set), np.ravel(replicate))
     except ValueError:
         raise InputError("parameter_set and replicate must be lists of the same length.") from None
-    if any(array.dtype.kind not in "iu" or not (array >= 1).all() for array in numbers):
+    if any(array.dtype.kind not in "iu" or array.min(initial=1) < 1 for array in numbers):
         raise InputError("parameter_set and replicate are whole numbers that count from 1.")
     if numbers[0].max() > sets:
         raise InputError(f"there is no parameter set {numbers[0].max()}: the last is {sets}.")

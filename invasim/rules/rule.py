@@ -102,19 +102,19 @@ class Schedule:
 
     def __init__(self, rules: Iterable[Rule]) -> None:
         self._rules = list(rules)
-        seen: Counter[str] = Counter()
-        self._occurrences = []
-        for rule in self._rules:
-            self._occurrences.append(seen[rule.label])
-            seen[rule.label] += 1
 
     def __iter__(self) -> Iterator[Rule]:
         return iter(self._rules)
 
     @cached_property
-    def _names(self) -> list[frozenset[str]]:
-        """Those that each rule's rates read."""
-        return [frozenset().union(*map(names_in, rates_in(rule))) for rule in self._rules]
+    def _turns(self) -> list[tuple[Rule, str, int, frozenset[str]]]:
+        """Each rule, its label, how many before it have that, and the names that its rates read."""
+        turns, seen = [], Counter[str]()
+        for rule in self._rules:
+            names = frozenset[str]().union(*map(names_in, rates_in(rule)))
+            turns.append((rule, rule.label, seen[rule.label], names))
+            seen[rule.label] += 1
+        return turns
 
     def apply(
         self,
@@ -124,13 +124,12 @@ class Schedule:
         after: Callable[[str], None] = lambda label: None,
     ) -> None:
         world, window = step.scope.world, population.window
-        rules = zip(self._rules[part], self._occurrences[part], self._names[part], strict=True)
         between = Headcount(population, window, world.counts_outside_rules, is_live=True)
         step.headcount = between
-        for rule, occurrence, names in rules:
-            if step.is_in(rule.months):
-                step.streams.enter(step.index, rule.label, occurrence)
-                where = f'the rule "{rule.label}" in step {step.index + 1}'
+        for rule, label, occurrence, names in self._turns[part]:
+            if not rule.months or step.is_in(rule.months):
+                step.streams.enter(step.index, label, occurrence)
+                where = f'the rule "{label}" in step {step.index + 1}'
                 with located(where), window.focus(rule.local):
                     if world.life_cycle.has_several:
                         species = self._species_of(rule, world)
@@ -139,7 +138,7 @@ class Schedule:
                     else:
                         _apply(rule, names, population, step)
                 step.headcount = between
-                after(rule.label)
+                after(label)
 
     def _species_of(self, rule: Rule, world: World) -> Stages | None:
         if (key := ("species of", id(rule))) not in world.remembered:

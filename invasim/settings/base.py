@@ -215,7 +215,7 @@ def values_in(settings: object, path: KeyPath = ()) -> Iterator[tuple[KeyPath, V
     if isinstance(settings, Value):
         yield path, settings
     elif isinstance(settings, Settings | dict):
-        for key, inner in dict(settings).items():
+        for key, inner in settings.items() if isinstance(settings, dict) else settings:
             yield from values_in(inner, (*path, key))
     elif isinstance(settings, list):
         for index, inner in enumerate(settings):

@@ -103,7 +103,7 @@ class LifeCycle:
         chosen = [one for one in self.species if one.role == "invader"] or self.species[:1]
         return tuple(stage for one in chosen for stage in one.stages)
 
-    @property
+    @cached_property
     def others(self) -> list[str]:
         """What results show beside the invader: each species, but a host stage by stage."""
         return [

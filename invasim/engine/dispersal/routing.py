@@ -11,8 +11,8 @@ from invasim.engine.compiled import (
     kernel,
     serial_kernel,
     share,
+    twinned_kernel,
     uniform,
-    until_numba_starts,
 )
 from invasim.engine.kernels import entry
 from invasim.engine.threads import Part
@@ -112,11 +112,10 @@ def _sum_tails_in_numpy(shares: Floats, bounds: Integers, remaining: Floats) -> 
         remaining[:, last_first] = shares[:, last_first].cumsum(axis=2)
 
 
-@until_numba_starts(_sum_tails_in_numpy)
-@kernel(least_for_a_thread=200_000)
-def sum_tails(part: Part, shares: Floats, bounds: Integers, remaining: Floats) -> None:
+@twinned_kernel(_sum_tails_in_numpy)
+def sum_tails(shares: Floats, bounds: Integers, remaining: Floats) -> None:
     """Summed from the end, so that a source's last link takes exactly all who are left."""
-    for source in share(part, len(bounds) - 1):
+    for source in range(len(bounds) - 1):
         for row in range(len(shares)):
             total = 0.0
             for link in range(bounds[source + 1] - 1, bounds[source] - 1, -1):

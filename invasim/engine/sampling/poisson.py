@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from invasim.arrays import Floats, Integers, Keys
+from invasim.arrays import Floats, Integers, Keys, read_only
 from invasim.engine.compiled import allocating, child, inlined, kernel, share, uniform
 from invasim.engine.sampling.special_functions import decays, log_poisson_mass
 from invasim.engine.threads import Part
@@ -21,7 +21,7 @@ _MOST_BY_INVERSION = 160  # P(more) is below 1e-60 for a small mean
 def poissons(means: Floats, keys: Keys, labels: Integers) -> Integers:
     """From `means[row, column]`, with a key for each row and a label for each column."""
     drawn = np.zeros(means.shape, np.int64)
-    _draw(np.require(means, np.float64, ["C", "W"]), keys, labels, drawn)
+    _draw(read_only(np.ascontiguousarray(means, np.float64)), keys, labels, drawn)
     return drawn
 
 

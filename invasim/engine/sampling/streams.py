@@ -16,8 +16,7 @@ from invasim.engine import compiled
 from invasim.engine.sampling.hashing import child, uniform
 
 
-@compiled.until_numba_starts(child)
-@compiled.serial_kernel
+@compiled.twinned_kernel(child)
 def _children(keys: Keys, label: Keys) -> Keys:
     """Every primitive needs these, and NumPy takes ten times as long over a batch."""
     found, number = np.empty(len(keys), np.uint64), label[0]
@@ -26,8 +25,7 @@ def _children(keys: Keys, label: Keys) -> Keys:
     return found
 
 
-@compiled.until_numba_starts(lambda keys, labels: uniform(child(keys[:, None], labels)))
-@compiled.serial_kernel
+@compiled.twinned_kernel(lambda keys, labels: uniform(child(keys[:, None], labels)))
 def _uniforms(keys: Keys, labels: Integers) -> Floats:
     found = np.empty((len(keys), len(labels)))
     for row in range(len(keys)):

@@ -242,7 +242,7 @@ class Step:
 
     def within_reach(self, values: Rates) -> Rates:
         """Over the window: what is left of a chance or an effort where landowners refuse access."""
-        if not np.ndim(self.open_share):
+        if isinstance(self.open_share, float):
             return values
         return values * self.window.select(np.reshape(self.open_share, (1, -1, 1)))
 

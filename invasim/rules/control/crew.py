@@ -207,7 +207,8 @@ class Crew:
 
     def hazard(self, tasks: Sequence[Task], stanza: str, step: Step) -> Rates | float:
         total: Rates | float = 0.0
-        reaching = [task for task in tasks if stanza in task.campaign.method.stanzas]
+        if not (reaching := [task for task in tasks if stanza in task.campaign.method.stanzas]):
+            return total
         for gear, effort in self._gears(reaching, step).values():
             catchability, passes = map(step.evaluate, (gear.stanzas[stanza], gear.passes))
             total = total + step.within_reach(effort) * catchability * passes

@@ -1,6 +1,6 @@
 """Effort by run and site. On a large map it is held only for the sites that may have some."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -33,7 +33,7 @@ class Effort:
         return map_wide if is_all else map_wide[:, self.sites]
 
     def times(self, map_wide: NDArray[Any]) -> Self:
-        return replace(self, values=self.values * self.at_sites(map_wide))
+        return type(self)(self.values * self.at_sites(map_wide), self.size, self.sites)
 
     def positions(self, columns: Integers) -> Integers:
         """On the map, of some columns of the `values`."""
@@ -52,5 +52,6 @@ class Effort:
         return laid_along(window.sites, self.values, self.sites)
 
     def is_like(self, other: "Effort") -> bool:
-        has_same_sites = np.array_equal(self.sites, other.sites)  # type: ignore[arg-type]
-        return has_same_sites and np.array_equal(self.values, other.values)
+        if self.sites is None or other.sites is None:
+            return self.sites is other.sites and np.array_equal(self.values, other.values)
+        return np.array_equal(self.sites, other.sites) and np.array_equal(self.values, other.values)
