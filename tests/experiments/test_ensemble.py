@@ -70,6 +70,22 @@ def test_an_alternative_that_is_also_a_baseline_is_run_once_and_gives_the_same(m
     assert_identical(once, run_ensemble(scenario, names, batch_size=scenario.replicates + 1))
 
 
+@pytest.mark.parametrize(
+    ("sets", "most", "is_once"),
+    [(5, 8, False), (3, 8, False), (6, 8, True), (6, 9, True), (5, 4, False), (4, 4, True)],
+)
+def test_a_baseline_is_the_same_wherever_the_chunks_begin(monkeypatch, sets, most, is_once):
+    tables = invasion(parameters=UNCERTAIN | {"sets": sets}, run={"replicates": 4})
+    tables["objectives"]["occupied"]["above"] = {"share": 0.9, "of": "none"}
+    whole, made, model_of = invasim.run(tables), [], chunks.model_of
+    monkeypatch.setattr(chunks, "_RUNS_IN_A_BATCH", most)
+    monkeypatch.setattr(
+        chunks, "model_of", lambda *given: made.extend(given[2]) or model_of(*given)
+    )
+    assert invasim.run(tables, workers=1).runs.equals(whole.runs)
+    assert len(made) == len(whole.runs) + (0 if is_once else 4 * sets)
+
+
 def test_chunks_join_into_the_means_and_quantiles_of_all_the_runs(monkeypatch):
     tables = invasion(parameters=UNCERTAIN, run={"replicates": 30})
     tables["objectives"]["occupied"]["above"] = {"share": 0.5, "of": "none"}

@@ -103,16 +103,23 @@ class Study:
         scenario = self.scenarios[number]
         wanted = {name: one.baseline for name, one in scenario.objectives.items() if one.baseline}
         alternatives = {alternative for alternative, _ in wanted.values()}
-        sizes = _runs_in_a_chunk(scenario), self.batch_size or runs_in_a_batch(scenario)
         if (
             len(alternatives) == 1
             and alternatives <= {*names}
-            and all(size >= scenario.runs or size % scenario.replicates == 0 for size in sizes)
             and not any(scenario.objectives[name].observes for name in wanted)
+            and self._keeps_sets_whole(scenario)
         ):
             return dict.fromkeys(wanted, Course(number, *alternatives))
         shared = {one: Course(number, one[0], name) for name, one in wanted.items()}
         return {name: shared[one] for name, one in wanted.items()}
+
+    def _keeps_sets_whole(self, scenario: Scenario) -> bool:
+        chunks = in_parts(range(scenario.runs), _runs_in_a_chunk(scenario))
+        batches = (batch for runs in chunks for batch in self._batches(scenario, runs))
+        return all(batch.start % scenario.replicates == 0 for batch in batches)
+
+    def _batches(self, scenario: Scenario, runs: range) -> list[range]:
+        return in_parts(runs, self.batch_size or runs_in_a_batch(scenario))
 
     def baseline_in(self, tally: Tally, course: Course, objective: str) -> Floats:
         """[set]: an objective's baseline, from the finished course that gives it."""
@@ -137,7 +144,7 @@ class Study:
         scenario, tally = self.scenarios[self._latest], Tally()
         try:
             with on_one_thread():
-                for runs in in_parts(chunk.runs, self.batch_size or runs_in_a_batch(scenario)):
+                for runs in self._batches(scenario, chunk.runs):
                     self._run_batch(chunk, np.arange(runs.start, runs.stop), tally, tell)
         except InputError as error:
             raise RunError(f"{scenario.label}: {error}") from None
