@@ -7,9 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -19,7 +17,7 @@ import psutil
 
 import invasim
 from benchmarks.john_day_numpy import run_study
-from benchmarks.measuring import machine, measure
+from benchmarks.measuring import machine, measure, share_drawing
 
 ROUNDS = 3
 
@@ -51,25 +49,6 @@ def as_a_command(folder: Path) -> Callable[[], None]:
     return work
 
 
-def share_drawing(folder: Path) -> float:
-    """Of the time on one core, in the kernels that find the cells at risk and draw for them."""
-    from invasim.engine.dispersal import scattering
-    from invasim.engine.sampling import poisson, thinning
-
-    work, spent = with_invasim(folder, 1), []
-
-    def timed(kernel: Callable[..., None], *arguments: Any) -> None:
-        start = time.perf_counter()
-        kernel(*arguments)
-        spent.append(time.perf_counter() - start)
-
-    for module, name in ((thinning, "_thin"), (scattering, "scatter"), (poisson, "_draw")):
-        setattr(module, name, partial(timed, getattr(module, name)))
-    start = time.perf_counter()
-    work()
-    return sum(spent) / (time.perf_counter() - start)
-
-
 def main(folder: Path) -> None:
     print(f"John Day River, 21,000 runs, medians of {ROUNDS} rounds ({machine()})")
     contenders: dict[str, tuple[Any, ...]] = {
@@ -94,7 +73,7 @@ def main(folder: Path) -> None:
             f"{name:<20}{median(one[name].seconds for one in rounds):5.1f} s, {speed(name)}{memory}"
         )
     print(f"All cores against one: {speed('invasim, all cores', 'invasim, one core')}")
-    print(f"Drawing takes {share_drawing(folder):.0%} of the time on one core.")
+    print(f"Drawing takes {share_drawing(with_invasim(folder, 1)):.0%} of the time on one core.")
     gaps = (
         (rounds[0]["invasim, all cores"].value - rounds[0]["NumPy, vectorised"].value).abs().max()
     )

@@ -10,8 +10,11 @@ import time
 import zipfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, wait
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import psutil
 
@@ -52,6 +55,26 @@ def _measure_here(prepare: Callable[..., Callable[[], Any]], *arguments: Any) ->
     seconds = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return Measured(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), value)
+
+
+def share_drawing(work: Callable[[], Any]) -> float:
+    """Of work on one core, the time in the kernels that find the cells at risk and draw."""
+    from invasim.engine.dispersal import scattering
+    from invasim.engine.sampling import poisson, thinning
+
+    spent = []
+
+    def timed(kernel: Callable[..., None], *arguments: Any) -> None:
+        start = time.perf_counter()
+        kernel(*arguments)
+        spent.append(time.perf_counter() - start)
+
+    with ExitStack() as stack:
+        for module, name in ((thinning, "_thin"), (scattering, "scatter"), (poisson, "_draw")):
+            stack.enter_context(patch.object(module, name, partial(timed, getattr(module, name))))
+        start = time.perf_counter()
+        work()
+        return sum(spent) / (time.perf_counter() - start)
 
 
 def released() -> Path:

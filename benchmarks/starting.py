@@ -15,6 +15,9 @@ from benchmarks.measuring import machine, released
 
 ROOT = Path(__file__).parents[1]
 _FOR_A_RUN = ("launch.py", "pyproject.toml", "requirements.txt", "README.md", "LICENSE")
+_LIBRARIES = "typer, pydantic.main, geopandas, pyogrio, networkx, scipy.sparse, scipy.special"
+_ONLY_IMPORTS = f"import gc; gc.disable(); import {_LIBRARIES}; gc.freeze()"
+"""What checking a river cannot do without, with the command's own short cuts."""
 
 
 def seconds(folder: Path, *arguments: str) -> float:
@@ -39,9 +42,11 @@ def main() -> None:
     versions = released(), ROOT
     for one in versions:  # Python may have been told not to keep its bytecode
         seconds(one, "-m", "compileall", "invasim")
-    rounds = [[seconds(one, "-m", "invasim", "check") for one in versions] for _ in range(8)][1:]
-    old, new = map(median, zip(*rounds, strict=True))
+    commands = [(one, "-m", "invasim", "check") for one in versions] + [(ROOT, "-c", _ONLY_IMPORTS)]
+    rounds = [[seconds(*command) for command in commands] for _ in range(12)][1:]
+    old, new, imports = map(median, zip(*rounds, strict=True))
     print(f"invasim check: {old:.2f} s in the release, and {new:.2f} s, a ratio of {new / old:.2f}")
+    print(f"Its libraries' imports alone: {imports:.2f} s, a ratio of {imports / old:.2f}")
     (old, old_size), (new, size) = map(first_run, versions)
     print(
         f"The first run: {old:.0f} s and {old_size:,.0f} MB in the release, and {new:.0f} s and "
