@@ -24,6 +24,10 @@ OLDEST_PYTHON = (3, 11)
 MOST_INSTALLERS = 4
 PARTS = ["run", "view", "develop"]
 PART_FOR = {"view": "view", "test": "develop", "docs": "develop", "install": "develop"}
+# What `invasim.engine.warm_up` imports.
+FOR_THE_KERNELS = (
+    "charset-normalizer cloudpickle lazy-loader llvmlite loky numba numpy psutil pyyaml scipy"
+)
 # For the tests' many processes. pip would compile on one core, and the packages' own tests too.
 WARM_UP = """
 import subprocess, sys, sysconfig
@@ -50,6 +54,24 @@ def pip_install(packages: list[str]) -> str:
     return failure_of("-m", "pip", "install", "--quiet", "--no-deps", "--no-compile", *packages)
 
 
+def compile_kernels(packages: list[str]) -> str:
+    """It takes as long as installing everything else, so it starts as soon as it can."""
+    if not (failure := pip_install(packages)):
+        failure_of("-m", "invasim.engine.warm_up")  # if this fails, the first run compiles them
+    return failure
+
+
+def install_side_by_side(lines: list[str], itself: list[str], ways: int) -> str:
+    """pip keeps to one core, so several share the pins."""
+    first = [line for line in lines if line.partition("==")[0] in FOR_THE_KERNELS.split()]
+    rest, others = [line for line in lines if line not in first], ways - bool(first)
+    with ThreadPoolExecutor(ways) as pool:
+        jobs = [pool.submit(compile_kernels, first)] if first else []
+        for number in range(others):
+            jobs.append(pool.submit(pip_install, rest[number::others] + itself * (number == 0)))
+    return pip_install(lines + itself) if any(job.result() for job in jobs) else ""
+
+
 def install(wanted: str) -> None:
     """That part of the pins and those before it, unless they were installed here already."""
     pins = (ROOT / "requirements.txt").read_text()
@@ -66,12 +88,11 @@ def install(wanted: str) -> None:
     sections = dict(one.split("\n", 1) for one in pins.split("# part: ")[1:])
     lines = [line for part in missing for line in sections[part].splitlines() if line]
     itself = [] if done else ["-e", str(ROOT)]
-    # pip keeps to one core, so several share the pins. Old versions are replaced by one alone.
-    ways = 1 if has_environment and not done else min(os.cpu_count() or 1, MOST_INSTALLERS)
-    with ThreadPoolExecutor(ways) as pool:
-        shares = [lines[number::ways] + itself * (number == 0) for number in range(ways)]
-        failures = [failure for failure in pool.map(pip_install, shares) if failure]
-    failure = pip_install(lines + itself) if failures and ways > 1 else "".join(failures)
+    ways = min(os.cpu_count() or 1, MOST_INSTALLERS)
+    if ways == 1 or (has_environment and not done):  # old versions are replaced by one pip alone
+        failure = pip_install(lines + itself)
+    else:
+        failure = install_side_by_side(lines, itself, ways)
     if not failure and wanted == "develop":
         failure = failure_of("-c", WARM_UP)
     if failure:

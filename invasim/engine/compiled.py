@@ -54,6 +54,7 @@ def kernel(*, least_for_a_thread: int) -> Callable[[Callable[..., None]], Callab
     """
 
     def shared(function: Callable[..., None]) -> Callable[..., None]:
+        @wraps(function)
         def call(*arguments: Any) -> None:
             parts = arguments[0].size // least_for_a_thread
             if parts > 1 and threads() > 1:

@@ -1,6 +1,9 @@
 """How `launch.py` shares the pins among installers. pip itself is left out."""
 
 import runpy
+import subprocess
+import sys
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
@@ -55,3 +58,38 @@ def test_a_failure_is_shown_and_is_not_taken_for_an_installation(launcher):
     with pytest.raises(SystemExit, match="No such package"):
         launcher["install"]("run")
     assert not launcher["STAMP"].exists()
+
+
+def test_the_kernels_are_compiled_once_their_own_packages_are_in(launcher):
+    launcher["FOR_THE_KERNELS"], ran = "b d", []
+    launcher["failure_of"] = lambda *given: ran.append(["b", "d"] in launcher["asked"]) or "Failed."
+    launcher["install"]("run")
+    assert sorted(launcher["asked"]) == [["a"], ["b", "d"], ["c"]]
+    assert ran == [True]
+    assert launcher["STAMP"].exists()
+
+
+WARMING_UP = """
+import sys
+before = {*sys.modules}
+from invasim.engine import compiled, warm_up
+from invasim.engine.sampling import poisson, thinning
+warm_up.warm_up()
+print(*{name.partition(".")[0] for name in {*sys.modules} - before})
+import invasim
+invasim.InvasionModel(invasim.load_scenario("methow"), replicate=[1, 2]).run_model()
+for kernel in thinning._thin, poisson._draw, warm_up.scatter:
+    assert len(compiled._compiled(kernel.__wrapped__).signatures) == 1, kernel
+"""
+
+
+def test_warming_up_needs_only_those_packages_and_compiles_what_a_run_uses(launcher):
+    done = subprocess.run(
+        [sys.executable, "-c", WARMING_UP], capture_output=True, text=True, check=False
+    )
+    assert not done.returncode, done.stderr
+    owners = packages_distributions()
+    needed = {one for module in done.stdout.split() for one in owners.get(module, [])}
+    names = {one.lower().replace("_", "-") for one in needed}
+    assert "numba" in names
+    assert names <= {"invasim", *launcher["FOR_THE_KERNELS"].split()}
