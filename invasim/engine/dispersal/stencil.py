@@ -24,6 +24,7 @@ from invasim.landscapes.grid import Grid
 _TRANSFORMED_CELL = 12
 _COPIED_CELL, _STARTING_A_ROW = 0.12, 3
 _STARTING_A_TRANSFORM = 100_000
+_CELLS_FOR_A_THREAD = 60_000  # a smaller transform ends before a second thread could help
 _NOWHERE = -(2**40)
 
 _NOISE = 1e-14
@@ -179,18 +180,14 @@ class Convolution:
         total, largest = _lay_out(numbers, stage, sites, grid.cells, grid.shape[1], box, plane)
         if total == 0:
             return plane, 0, 0
+        workers = max(min(plane.size // _CELLS_FOR_A_THREAD, threads()), 1)
         if shape != self._shape:
-            self._shape, self._spectrum = (
-                shape,
-                scipy.fft.rfft2(self._pattern, shape, workers=threads()),
-            )
-        spectrum = scipy.fft.rfft2(plane, workers=threads())
+            self._spectrum = scipy.fft.rfft2(self._pattern, shape, workers=workers)
+            self._shape = shape
+        spectrum = scipy.fft.rfft2(plane, workers=workers)
         spectrum *= self._spectrum
-        return (
-            scipy.fft.irfft2(spectrum, shape, overwrite_x=True, workers=threads()),
-            total,
-            _NOISE * largest,
-        )
+        landed = scipy.fft.irfft2(spectrum, shape, overwrite_x=True, workers=workers)
+        return landed, total, _NOISE * largest
 
     @cached_property
     def _turned_back(self) -> Floats:

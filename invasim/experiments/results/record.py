@@ -88,12 +88,15 @@ def _source_hash() -> str:
     return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
+_version_of = cache(version)  # a package that is upgraded on the disk stays as it was imported
+
+
 def versions() -> dict[str, str]:
     return {
         "invasim": __version__,
         "invasim_source": _source_hash(),
         "python": platform.python_version(),
-        **{package: version(package) for package in _PACKAGES},
+        **{package: _version_of(package) for package in _PACKAGES},
     }
 
 

@@ -158,5 +158,8 @@ def minor_paths(table: Table) -> Flags:
 
 
 def _has(table: Table, column: str, codes: tuple[str, ...]) -> Flags:
-    cells = table.text(column) if table.find([column]) else [""] * len(table.frame)
-    return np.array([loose(cell) in codes for cell in cells], bool)
+    if not table.find([column]):
+        return np.zeros(len(table.frame), bool)
+    cells = table.text(column)
+    wanted = {cell for cell in set(cells) if loose(cell) in codes}
+    return np.array([cell in wanted for cell in cells], bool)
