@@ -157,12 +157,13 @@ class CountPopulation(Population):
 
     def _add_poisson(self, means: Floats, into: int) -> None:
         with self.window.editing(self._counts) as counts:
-            counts[..., into] += poissons(means, self._streams.next_keys(), self.window.sites)
+            own = counts[..., into]
+            own += poissons(means, self._streams.next_keys(), self.window.sites)
 
     def _rounded(self, number: Rates) -> Rates:
         """Up or down by chance, which keeps the mean."""
         keys, whole = self._streams.next_keys(), np.floor(number)
-        if not np.array_equal(whole, number):
+        if np.count_nonzero(whole != number):
             ones = np.ones((len(keys), len(self.window.sites), number.shape[2]), np.int64)
             whole = whole + thinning.thin(ones, number - whole, keys, self.window.sites)
         return read_only(np.ascontiguousarray(whole))

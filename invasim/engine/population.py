@@ -142,7 +142,7 @@ class Population(ABC):
         """This also lets the window go of sites that have emptied."""
         if self._several:
             return self._census_of_species(self._several, shrink=True)
-        replicates, _, stages = self.axes.shape
+        replicates, _, stages = self._counts.shape
         staged, occupied = np.zeros((replicates, stages * by_stage)), np.zeros(replicates, np.int64)
         total, is_held = np.zeros(replicates), np.zeros(len(self.window.sites), dtype=bool)
         kernels.census(self._present(), staged, total, occupied, is_held)
@@ -372,8 +372,8 @@ class Population(ABC):
         return Arrivals(self._counts, self._escaped, first_stage, window.marks, window.shift)
 
     def _rates(self, values: ArrayLike, bounds: Bounds, what: str) -> Rates:
-        checked = self.axes.rates(values, bounds, what)
-        return checked if self.window.focused else read_only(self.window.select(checked))
+        checked = (window := self.window).axes.rates(values, bounds, what)
+        return checked if window.focused else read_only(window.select(checked))
 
     def _numbers(self, values: ArrayLike) -> Floats:
         return np.asarray(values, dtype=np.float64)

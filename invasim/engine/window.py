@@ -48,7 +48,7 @@ class Axes:
         array = np.asarray(values, dtype=np.float64)
         if array.ndim < 2:
             array = array.reshape(1, 1, -1)
-        if not fits(array, self.shape):
+        if not _fits(array.shape, self.shape):
             raise InputError(
                 f"{what} has the shape {np.shape(values)}. It must be a number, a list by stage, "
                 f"or fit [replicate, site, stage], here {self.shape}."
@@ -142,7 +142,7 @@ class Window:
     @property
     def axes(self) -> Axes:
         """The axes that a rule sees now."""
-        return self._axes if self.focused and not self.is_whole else self.map_axes
+        return self.map_axes if self._is_small or not self.focused or self.is_whole else self._axes
 
     def refresh(self) -> None:
         """Take note of `marks` that a kernel has set."""

@@ -8,7 +8,7 @@ from typing import Any, Self, get_args
 import geopandas
 import mesa
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from invasim.agents.geo import GeoSpace
 from invasim.agents.invader import INVADERS, Invader
@@ -89,7 +89,8 @@ class InvasionModel(mesa.Model):
         self._agents_made = 0
         self._space: GeoSpace | None = None
         self._watchers: dict[str | None, list[Callable[[], None]]] = {}
-        self._is_batch = np.ndim(parameter_set) > 0 or np.ndim(replicate) > 0
+        asked_for = np.asarray(parameter_set), np.asarray(replicate)
+        self._is_batch = any(one.ndim for one in asked_for)
         if engine is not None and engine not in get_args(Engine):
             raise unknown("engine", engine, get_args(Engine))
         asked = engine or scenario.run.engine
@@ -100,7 +101,7 @@ class InvasionModel(mesa.Model):
         self.alternative = scenario.alternative(alternative)
         self.landscape = scenario.world.landscape
 
-        sets, replicates = _positions(parameter_set, replicate, len(scenario.world.parameters))
+        sets, replicates = _positions(*asked_for, len(scenario.world.parameters))
         streams = Streams.seeded(seed, scenario.world.parameters.luck(sets), replicates)
         scope = Scope(scenario.world, sets, streams)
         self.population = self._empty_population(scope.axes, streams)
@@ -383,7 +384,8 @@ class InvasionModel(mesa.Model):
             "removed": self.manager.total_removed,
             "cost": self.manager.spent,
         }
-        reports |= {f"removed_{name}": n for name, n in self.manager.removed_by_gear.items()}
+        for name, removed in self.manager.removed_by_gear.items():
+            reports[f"removed_{name}"] = removed
         if any(method.release for method in self.blueprint.methods.values()):
             reports["released"] = self.manager.total_released
         if self.community:
@@ -401,9 +403,9 @@ def _reported(name: str, model: InvasionModel) -> Any:
     return model._reports[name]
 
 
-def _positions(parameter_set: ArrayLike, replicate: ArrayLike, sets: int) -> list[Integers]:
+def _positions(parameter_set: NDArray[Any], replicate: NDArray[Any], sets: int) -> list[Integers]:
     try:
-        numbers = np.broadcast_arrays(np.ravel(parameter_set), np.ravel(replicate))
+        numbers = np.broadcast_arrays(parameter_set.ravel(), replicate.ravel())
     except ValueError:
         raise InputError("parameter_set and replicate must be lists of the same length.") from None
     if any(array.dtype.kind not in "iu" or array.min(initial=1) < 1 for array in numbers):

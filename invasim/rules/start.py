@@ -249,6 +249,8 @@ def _by_year_of_age(shares: list[NonNegative], step: Step) -> Rates:
 
 def _split(founders: Population, shares: Rates) -> Counts:
     """A multinomial draw, as a binomial for each stage in turn."""
+    if shares.size == 1 and shares.any():
+        return founders.thin(1)
     split = np.zeros((*founders.counts.shape[:2], shares.shape[2]), founders.dtype)
     left = np.cumsum(shares[..., ::-1], axis=2)[..., ::-1]
     for stage in np.flatnonzero(shares.any(axis=(0, 1))):
